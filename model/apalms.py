@@ -14,8 +14,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from unhum.model.arithmetic import compiled, round_even, round_shift, saturate
+from unhum.model.arithmetic import round_even, round_shift, saturate
 from unhum.model.base import Counts, Floats, MainsParameters, Model, check_choice, check_integer, check_number
+from unhum.model.compiling import compiled
 
 _PAPER_STEPS = (0.03, 0.0004)
 _PAPER_WIDTH = 10

@@ -2,22 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TypeVar, cast
-
-import numba
-
-F = TypeVar("F", bound=Callable[..., object])
-
-
-def compiled(function: F) -> F:
-    """Compile with Numba, cached on disk. With NUMBA_DISABLE_JIT=1 it runs as plain Python."""
-    return cast(F, numba.njit(cache=True, nogil=True)(function))
-
-
-def inlined(function: F) -> F:
-    """`compiled`, for code that makes no arrays. Calls and reference counts would cost more than its work."""
-    return cast(F, numba.njit(cache=True, nogil=True, forceinline=True, _nrt=False)(function))
+from unhum.model.compiling import compiled, inlined
 
 
 @compiled

@@ -8,9 +8,10 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unhum.model.arithmetic import compiled, round_even, round_shift, saturate
+from unhum.model.arithmetic import round_even, round_shift, saturate
 from unhum.model.base import Counts, Floats, MainsParameters, Model
 from unhum.model.biquad_design import Cascade
+from unhum.model.compiling import compiled
 
 
 @dataclass(frozen=True, kw_only=True)

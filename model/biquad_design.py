@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unhum.model.arithmetic import compiled
 from unhum.model.base import Floats
+from unhum.model.compiling import compiled
 
 MAX_COEFFICIENT_BITS = 30
 _COEFFICIENT_LIMIT = 4  # with 30 fraction bits, the model's partial products then fit int64

@@ -15,10 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unhum.model.arithmetic import compiled, round_shift, saturate
+from unhum.model.arithmetic import round_shift, saturate
 from unhum.model.base import Counts, Floats, Model
 from unhum.model.clms_parameters import ClmsParameters, Gains
 from unhum.model.clms_reference import paper_coefficients, reference
+from unhum.model.compiling import compiled
 
 __all__ = ["ClmsModel", "ClmsParameters", "reference"]
 

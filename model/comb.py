@@ -11,9 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from unhum.model.arithmetic import compiled, round_even, round_shift, saturate
+from unhum.model.arithmetic import round_even, round_shift, saturate
 from unhum.model.base import Counts, Floats, MainsParameters, Model, check_choice, check_integer, check_number
 from unhum.model.comb_delay import MAX_ORDER, Delay, half_period
+from unhum.model.compiling import compiled
 
 _MAX_SHIFT = 10
 _MAX_HALF_PERIOD = 4096

@@ -13,8 +13,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from unhum.model.arithmetic import compiled, round_shift, saturate
+from unhum.model.arithmetic import round_shift, saturate
 from unhum.model.base import Counts, MainsParameters, Model, check_choice, check_integer, check_number
+from unhum.model.compiling import compiled
 from unhum.model.kalman_fir_coefficients import FRACTION_BITS, Coefficients, derive, expand
 from unhum.model.kalman_fir_design import TABLE_I, TABLE_I_PROJECTION, WIDEST_D, Notch, search_curve
 

@@ -20,8 +20,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from unhum.model.arithmetic import compiled
 from unhum.model.base import Counts, Floats
+from unhum.model.compiling import compiled
 from unhum.model.kalman_fir_design import Notch, gain_at, pole, residue
 
 WORD_BITS = 31  # two 16-bit multiplier inputs, of which the low one needs a spare sign bit

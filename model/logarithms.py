@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from unhum.model.arithmetic import inlined, times
+from unhum.model.arithmetic import times
+from unhum.model.compiling import inlined
 
 LOG_BITS = 12
 OCTAVE = 1 << LOG_BITS  # the logarithm of a factor of two

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from unhum.model.arithmetic import clamp, inlined, times
+from unhum.model.arithmetic import clamp, times
 from unhum.model.base import Counts, Model
+from unhum.model.compiling import inlined
 from unhum.model.logarithms import OCTAVE
 from unhum.model.track_parameters import HIGHEST_ORDER, PHASE_BITS, TrackParameters
 from unhum.model.track_state import Design, Record, Records, State

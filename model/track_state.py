@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unhum.model import track_tuning as tuning
-from unhum.model.arithmetic import inlined
 from unhum.model.base import Counts
+from unhum.model.compiling import inlined
 from unhum.model.logarithms import OCTAVE
 from unhum.model.track_parameters import Candidate, Harmonic, TrackParameters
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 
 from unhum.model import track_tuning as tuning
-from unhum.model.arithmetic import clamp, inlined, times
+from unhum.model.arithmetic import clamp, times
+from unhum.model.compiling import inlined
 from unhum.model.logarithms import OCTAVE, log_add, log_square, scale
 from unhum.model.track_parameters import PHASE_BITS
 from unhum.model.track_state import Design, Record, Records, State, start_search
