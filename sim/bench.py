@@ -1,4 +1,4 @@
-"""The cocotb bench that every core shares. It runs inside the simulator; see `verify` for the outside."""
+"""The cocotb bench that every core shares. It runs inside the simulator; `bench_runner` starts it."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Bench:
         self.dut, self.job = dut, job
         self.edge = RisingEdge(dut.clk)
         self.dice = random.Random(job["seed"])
-        self.compared = self.latency = 0
+        self.compared = self.latency = self.waits = 0
         self.where = "reset"
 
     def read(self, name: str) -> int:
@@ -61,7 +61,7 @@ class Bench:
             getattr(dut, name).value = value
 
         while samples or received < len(results):
-            sample, channel = divmod(step["first_result"] + received, channels)
+            sample, channel = divmod(step["first_result"] * channels + received, channels)
             self.where = f"{step['stimulus']}, sample {sample}, channel {channel}"
             offering = offering or (bool(samples) and dice.random() >= step["stalls"])
             ready = dice.random() >= step["stalls"]
@@ -90,6 +90,7 @@ class Bench:
             elif held:
                 raise Mismatch(f"{self.where}: the core withdrew a result before it was taken")
             held = bool(valid) and not ready
+            self.waits += held
 
             patience_ns = self.job["patience"] * PERIOD_NS
             if now - last_transfer >= patience_ns:
@@ -117,6 +118,11 @@ async def core_equals_model(dut: Any) -> None:
             mismatch = f"a result took {bench.latency} clocks, but the core states {job['latency']}"
     except Mismatch as error:
         mismatch = str(error)
-    outcome = {"samples": bench.compared, "latency": bench.latency, "mismatch": mismatch}
+    outcome = {
+        "samples": bench.compared,
+        "latency": bench.latency,
+        "waits": bench.waits,
+        "mismatch": mismatch,
+    }
     (folder / "outcome.json").write_text(json.dumps(outcome))
     assert mismatch is None, mismatch

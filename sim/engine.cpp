@@ -14,7 +14,7 @@ struct Engine {
     VerilatedContext context;
     Vtop *core;
     std::minstd_rand dice;
-    uint64_t clocks = 0;
+    uint64_t clocks = 0, waits = 0;
 #if VM_TRACE
     VerilatedVcdC waveform;
 #endif
@@ -64,14 +64,18 @@ extern "C" void engine_reset(Engine *engine) {
 
 extern "C" uint64_t engine_clocks(Engine *engine) { return engine->clocks; }
 
-// Returns the number of results, or -1 minus that if `patience` clocks pass with no transfer.
-extern "C" int64_t engine_stream(Engine *engine, const int64_t *in, int64_t inputs, int64_t *out,
-                                 int64_t outputs, const int64_t *controls, int64_t *status,
-                                 int64_t patience, int64_t stall_percent) {
+extern "C" uint64_t engine_waits(Engine *engine) { return engine->waits; }
+
+enum Fault { NONE, HUNG, WITHDREW, CHANGED, UNCALLED_FOR };  // as `_FAULTS` in engine.py
+
+// Counts the results in `received`. The core has hung if `patience` clocks pass with no transfer.
+extern "C" Fault engine_stream(Engine *engine, const int64_t *in, int64_t inputs, int64_t *out,
+                               int64_t outputs, const int64_t *controls, int64_t *status,
+                               int64_t patience, int64_t stall_percent, int64_t &received) {
     Vtop &core = *engine->core;
     set_controls(core, controls);
-    int64_t sent = 0, received = 0, idle = 0;
-    bool offering = false;
+    int64_t sent = 0, idle = 0;
+    bool offering = false, held = false;
     while (sent < inputs || received < outputs) {
         if (!offering && sent < inputs) offering = !engine->stalls(stall_percent);
         core.i___05Fvalid = offering;
@@ -83,14 +87,22 @@ extern "C" int64_t engine_stream(Engine *engine, const int64_t *in, int64_t inpu
             offering = false;
             idle = 0;
         }
-        if (core.o___05Fvalid && core.o___05Fready) {
-            get_status(core, status + received % CHANNELS * STATUS_PORTS);
-            out[received++] = core.o___05Fpayload;
-            idle = 0;
+        if (core.o___05Fvalid) {
+            if (received == outputs) return UNCALLED_FOR;
+            if (held && out[received] != core.o___05Fpayload) return CHANGED;
+            out[received] = core.o___05Fpayload;
+            held = !core.o___05Fready;
+            engine->waits += held;
+            if (!held) {
+                get_status(core, status + received++ % CHANNELS * STATUS_PORTS);
+                idle = 0;
+            }
+        } else if (held) {
+            return WITHDREW;
         }
         engine->set_clock(1);
         engine->clocks++;
-        if (++idle > patience) return -1 - received;
+        if (++idle > patience) return HUNG;
     }
-    return received;
+    return NONE;
 }

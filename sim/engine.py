@@ -16,6 +16,16 @@ from unhum.model.base import Counts, Model, Parameters
 from unhum.sim.verilator import build_library
 
 _CLOCKS_PER_CALL = 20_000_000  # Ctrl-C is noticed only between calls
+_FAULTS = (
+    "the core hung",
+    "the core withdrew a result before it was taken",
+    "the core changed a result before it was taken",
+    "the core gave a result that no input called for",
+)
+
+
+class HandshakeError(RuntimeError):
+    """The core broke a rule of its streams."""
 
 
 def patience(core: Core[Any]) -> int:
@@ -50,7 +60,7 @@ class RtlEngine(Model[Parameters]):
     ) -> None:
         super().__init__(core.parameters)
         self.controls = {name: port.init for name, port in core.controls.items()}
-        self._core, self._stall_percent = core, round(100 * stalls)
+        self._core, self.stalls = core, stalls
         self._status = np.zeros((core.parameters.channels, len(core.status)), np.int64)
         self._library = library = build_library(
             verilog or core,
@@ -60,8 +70,11 @@ class RtlEngine(Model[Parameters]):
         )
         array, number = np.ctypeslib.ndpointer(np.int64, flags="C"), ctypes.c_int64
         library.engine_open.restype = ctypes.c_void_p
-        library.engine_clocks.restype = library.engine_stream.restype = number
-        library.engine_stream.argtypes = [ctypes.c_void_p, *(array, number) * 2, array, array, number, number]
+        library.engine_clocks.restype = library.engine_waits.restype = number
+        library.engine_stream.argtypes = [
+            *(ctypes.c_void_p, array, number, array, number),
+            *(array, array, number, number, ctypes.c_void_p),
+        ]
         self._handle = ctypes.c_void_p(library.engine_open(vcd and os.fsencode(vcd)))
         self._release = weakref.finalize(self, library.engine_close, self._handle)
         self.reset()
@@ -70,6 +83,11 @@ class RtlEngine(Model[Parameters]):
     def clocks(self) -> int:
         """Clocks spent on samples so far."""
         return int(self._library.engine_clocks(self._open_handle()))
+
+    @property
+    def waits(self) -> int:
+        """Clocks so far on which a result stood ready and was not taken."""
+        return int(self._library.engine_waits(self._open_handle()))
 
     def reset(self) -> None:
         self._library.engine_reset(self._open_handle())
@@ -97,14 +115,18 @@ class RtlEngine(Model[Parameters]):
         due = self._frames_in - self._frames_out if self._frames_in >= self._core.lookahead else 0
         out = np.empty((due, channels), np.int64)
         controls = [self.controls[name] % (1 << len(port)) for name, port in self._core.controls.items()]
-        received = self._library.engine_stream(
+        received = ctypes.c_int64(0)
+        fault = self._library.engine_stream(
             self._open_handle(),
             *(np.ascontiguousarray(x.T, np.int64), x.size, out, out.size),
-            *(np.array(controls, np.int64), self._status, patience(self._core), self._stall_percent),
+            *(np.array(controls, np.int64), self._status, patience(self._core), round(100 * self.stalls)),
+            ctypes.byref(received),
         )
-        if received < 0:
-            sample, channel = divmod(-1 - received, channels)
-            raise RuntimeError(f"the core hung at sample {self._frames_out + sample} of channel {channel}")
+        if fault:
+            sample, channel = divmod(received.value, channels)
+            raise HandshakeError(
+                f"sample {self._frames_out + sample}, channel {channel}: {_FAULTS[fault - 1]}"
+            )
         self._frames_out += due
         return _from_bits(out.T, self._core.o.payload.shape())
 

@@ -1,106 +1,109 @@
-"""What the bench feeds a core, and what the golden model says must come back."""
+"""The signals that a core is checked on. Their lengths are multiples of the filter's settling time."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from unhum.hdl.core import Core
 from unhum.model.base import Counts, Floats, Model, Parameters
+from unhum.sim.settling import Wave, hum_hz, settling_frames
+
+RECORDING = "recording"
+HUM = ("tones", "jump", "stalls")  # the stimuli in which every filter must be at work
+_JUMP = -2  # the hum doubles and turns over
 
 
-@dataclass
-class Step:
-    """A stretch of frames with steady controls. Plain lists keep NumPy out of the simulator."""
+@dataclass(frozen=True)
+class Stimulus:
+    """`wave` counts frames from the last reset. Without `reset`, it carries on from the stimulus before."""
 
-    stimulus: str
-    reset: bool
-    stalls: float
-    controls: dict[str, int]
-    samples: list[int]
-    first_result: int
-    results: list[int]
-    status: dict[str, list[int]] = field(default_factory=dict)  # with the last frame of results
+    name: str
+    frames: int
+    wave: Wave
+    reset: bool = True
+    stalls: bool = False
+    changes_controls: bool = False
 
 
-def signals(parameters: Parameters, seed: int) -> Iterator[tuple[str, Floats]]:
-    """Named inputs in counts, different in every channel, not yet rounded or clipped."""
-    rng = np.random.default_rng(seed)
-    fs, channels, top = parameters.fs, parameters.channels, parameters.full_scale
-    stated = getattr(parameters, "mains", "auto")
-    mains = min(60.0, fs / 3) if stated == "auto" else float(stated)
-    # Long enough for an adaptive filter to settle, yet bounded when there are many channels.
-    frames = max(min(max(int(1.5 * fs), 400), 6000 // channels), 2 * parameters.lookahead, 64)
-    short = max(frames // 3, 2 * parameters.lookahead)
+class _Sources:
+    """Waves with a full scale of 1, different in every channel."""
 
-    def each(low: float, high: float) -> Floats:
-        return rng.uniform(low, high, (channels, 1))
+    def __init__(self, parameters: Parameters, seed: int, drifts_from: int) -> None:
+        self._p, self._rng, self._drifts_from = parameters, np.random.default_rng(seed), drifts_from
+        self.mains, self.offset = hum_hz(parameters), self.each(-0.3, 0.3)
+        self.level, self._turn = self.each(0.1, 0.2), self.each(0, 1)
 
-    def tone(hz: float, length: int) -> Floats:
-        return np.sin(2 * np.pi * (hz * np.arange(length) / fs + each(0, 1)))
+    def each(self, low: float, high: float) -> Floats:
+        return self._rng.uniform(low, high, (self._p.channels, 1))
 
-    def noise(length: int) -> Floats:
-        return rng.standard_normal((channels, length))
+    def tone(self, hz: float, n: Counts | Floats) -> Floats:
+        return np.sin(2 * np.pi * (hz * n / self._p.fs + self._turn))
 
-    impulse = np.zeros((channels, short))
-    impulse[np.arange(channels), 1 + np.arange(channels) % 7] = top * (-1) ** np.arange(channels)
-    yield "impulse", impulse
+    def noise(self, n: Counts) -> Floats:
+        return self._rng.standard_normal((self._p.channels, len(n)))
 
-    hum = sum(tone(order * mains * 1.004, frames) / order**2 for order in (1, 2, 3))
-    yield "tones", top * (each(0.1, 0.4) * hum + 0.02 * tone(mains / 6, frames) + each(-0.3, 0.3))
-    yield "faint tone", each(3, 12) * tone(mains, short) + noise(short) + top * each(-0.9, 0.9)
-    yield "noise", top * noise(short) * np.geomspace(2 / top, 1, short)
-    squares = [tone(hz, short // 2) for hz in (mains, -mains, mains / 7, fs / 2)]
-    yield "full-scale square waves", top * np.sign(np.hstack(squares))
+    def hum(self, n: Counts, gain: float = 1) -> Floats:
+        """Three harmonics on a slow wave and an offset. After `drifts_from` they are 0.4 % too low."""
+        warped = n - 0.004 * np.maximum(n - self._drifts_from, 0)
+        harmonics = sum(self.tone(order * self.mains, warped) / order**2 for order in (1, 2, 3))
+        return gain * self.level * harmonics + 0.02 * self.tone(self.mains / 6, n) + self.offset
 
-    events = top * (each(0.05, 0.2) * tone(mains, frames) + 0.001 * noise(frames))
-    events[:, frames // 3 :] *= -2
-    events[0, frames // 2 : 2 * frames // 3] = top
-    events[-1, 3 * frames // 4 : 5 * frames // 6] = 0
-    yield "jump, rail and gap", events
 
+def frames_to_settle(model: Model[Any], seed: int) -> int:
+    """On the very hum that the first stimulus begins with."""
+    p = model.parameters
+    sources = _Sources(p, seed, drifts_from=2**62)
+    return settling_frames(
+        model, lambda n: p.full_scale * sources.hum(n), lambda n: p.full_scale * sources.hum(n, _JUMP)
+    )
+
+
+def stimuli(parameters: Parameters, settling: int, seed: int) -> list[Stimulus]:
+    """First what befalls a filter at work, then what it may meet from reset. `settling` is in frames."""
+    s, top, channels = _Sources(parameters, seed, settling), parameters.full_scale, parameters.channels
+    found: list[Stimulus] = []
+
+    def add(name: str, length: float, wave: Callable[[Counts], Floats], **how: bool) -> None:
+        frames = max(math.ceil(length * settling), 2 * parameters.lookahead * how.get("reset", True))
+        found.append(Stimulus(name, frames, lambda n: top * wave(n), **how))
+
+    def jumped(n: Counts) -> Floats:
+        return s.hum(n, _JUMP) + 0.001 * s.noise(n)
+
+    def held(channel: int, value: float) -> Callable[[Counts], Floats]:
+        return lambda n: np.where(np.arange(channels)[:, None] == channel, value, jumped(n))
+
+    def square(hz: float) -> Callable[[Counts], Floats]:
+        return lambda n: np.sign(s.tone(hz, n))
+
+    add("tones", 1.25, s.hum)
+    add("jump", 1, jumped, reset=False)
+    add("stalls", 0.25, lambda n: jumped(n) + 0.02 * s.noise(n), reset=False, stalls=True)
+    add("rail", 0.25, held(0, 1), reset=False)
+    add("gap", 0.25, held(channels - 1, 0), reset=False)
+    add("controls", 0.5, jumped, reset=False, stalls=True, changes_controls=True)
+    # Against the hum that is being subtracted, so that the output saturates.
+    add("overload", 0.25, lambda n: 0.97 * np.sign(s.hum(n) - s.offset), reset=False)
+
+    rows = np.arange(channels)[:, None]
+    add("impulse", 0.25, lambda n: (n == 1 + rows % 7) * (-1.0) ** rows)
+    counts = s.each(3, 12)
+    add("faint tone", 1, lambda n: (counts * s.tone(s.mains, n) + s.noise(n)) / top + 3 * s.offset)
+    add("noise", 0.25, lambda n: s.noise(n) * (2 / top) ** np.maximum(1 - 4 * n / settling, 0))
+    add("full-scale square wave", 1.25, square(s.mains))
+    add("square wave turned over", 0.2, lambda n: -square(s.mains)(n), reset=False)
+    add("slow square wave", 0.2, square(s.mains / 7), reset=False)
+    add("fastest square wave", 0.2, square(parameters.fs / 2), reset=False)
     # These drive an adaptive filter's frequency to both its limits.
-    for name, share in [("tone too high", 1.1), ("tone too low", 0.9)]:
-        yield name, top * each(0.2, 0.9) * tone(share * mains, frames // 2)
-
-    yield "stalls", top * (0.3 * tone(mains, short) + 0.1 * noise(short))
-    yield "reset in mid-stream", top * (each(-0.5, 0.5) + 0.2 * tone(mains, short) + 0.01 * noise(short))
-
-
-def to_counts(signal: Floats | Counts, parameters: Parameters) -> Counts:
-    return np.clip(np.rint(signal), -parameters.full_scale, parameters.full_scale - 1).astype(np.int64)
+    add("tone too high", 1, lambda n: 4.5 * s.level * s.tone(1.1 * s.mains, n))
+    add("tone too low", 1, lambda n: 4.5 * s.level * s.tone(0.9 * s.mains, n))
+    add("stalls from reset", 0.25, lambda n: s.hum(n) + 0.1 * s.noise(n), stalls=True, changes_controls=True)
+    return found
 
 
-def plan(
-    core: Core[Any], new_model: Callable[[], Model[Any]], recording: Counts | None = None, seed: int = 0
-) -> list[Step]:
-    """Each stimulus from reset, cut into steps so that controls vary and status is read often."""
-    parameters, rng = core.parameters, np.random.default_rng(seed)
-    inputs = [(name, to_counts(signal, parameters)) for name, signal in signals(parameters, seed)]
-    if recording is not None:
-        inputs.append(("recording", to_counts(recording, parameters)))
-    steps = []
-    for name, x in inputs:
-        model, results = new_model(), 0
-        for index, block in enumerate(np.array_split(x, min(12, x.shape[1]), axis=1)):
-            if name in ("stalls", "tones") and index >= 6:
-                for control, port in core.controls.items():
-                    model.controls[control] = int(rng.integers(1 << len(port)))
-            y = model.process(np.ascontiguousarray(block))
-            steps.append(
-                Step(
-                    stimulus=name,
-                    reset=index == 0,
-                    stalls=(0.3, 0.6, 0.9)[index % 3] if name == "stalls" else 0,
-                    controls=dict(model.controls),
-                    samples=block.T.ravel().tolist(),
-                    first_result=results,
-                    results=y.T.ravel().tolist(),
-                    status={port: np.asarray(values).tolist() for port, values in model.status().items()},
-                )
-            )
-            results += y.size
-    return steps
+def recorded(x: Counts) -> Stimulus:
+    return Stimulus(RECORDING, x.shape[1], lambda n: x[:, n])

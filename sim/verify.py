@@ -1,33 +1,25 @@
-"""Runs the shared cocotb bench on a core, under Verilator or Icarus."""
+"""Checks a core against its model: under cocotb as far as that is quick, and then in the compiled engine."""
 
 from __future__ import annotations
 
-import contextlib
-import json
-import logging
-import tempfile
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from pathlib import Path
+import dataclasses
+import math
+import shutil
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from cocotb_tools import config
-from cocotb_tools.runner import get_runner
-
 from unhum.hdl.core import Core
-from unhum.hdl.verilog import to_verilog
-from unhum.model.base import Counts, Model, check_choice
-from unhum.sim import verilator
-from unhum.sim.engine import patience
-from unhum.sim.stimuli import plan
-from unhum.sim.tools import require, run, telling_line
+from unhum.model.base import Counts, Model
+from unhum.sim.bench_runner import run_bench
+from unhum.sim.compare import compare
+from unhum.sim.engine import RtlEngine
+from unhum.sim.plan import Outcome, Step, plan
+from unhum.sim.stimuli import Stimulus, frames_to_settle, recorded, stimuli
 
+# What cocotb gets through in some seconds under Verilator. A recording gets as much again.
+_COCOTB_SAMPLES, _COCOTB_CLOCKS = 20_000, 3_000_000
 
-@dataclass(frozen=True)
-class Outcome:
-    samples: int  # compared and found equal
-    latency: int  # the longest seen, in clocks
-    mismatch: str | None
+Progress = Callable[[str, int, int], None]  # the stimulus, the samples done, and all the samples
 
 
 def verify(
@@ -37,61 +29,38 @@ def verify(
     *,
     recording: Counts | None = None,
     seed: int = 0,
-    verilog: str | None = None,
-    plusargs: Mapping[str, int] | None = None,
+    progress: Progress = lambda *_: None,
 ) -> Outcome:
-    """Compare every sample with the model's. `verilog` replaces the core's own, with the same ports."""
-    check_choice("simulator", simulator, ("verilator", "icarus"))
-    job = {
-        "steps": [vars(step) for step in plan(core, new_model, recording, seed)],
-        "seed": seed,
-        "width": core.parameters.width,
-        "channels": core.parameters.channels,
-        "latency": core.latency,
-        "lookahead": core.lookahead,
-        "patience": patience(core),
-        "signed": ["o__payload", *(name for name, port in core.status.items() if port.shape().signed)],
-    }
-    with tempfile.TemporaryDirectory(prefix="unhum-") as scratch:
-        folder = Path(scratch)
-        (folder / "job.json").write_text(json.dumps(job))
-        if simulator == "icarus":
-            built = _build_icarus(verilog or to_verilog(core), folder)
-        else:
-            built = _build_verilator(verilog or core)
-        runner = get_runner(simulator)
-        runner.log.setLevel(logging.CRITICAL)
-        # The runner may exit on a failed test. The outcome file says more than that does.
-        with contextlib.suppress(SystemExit, RuntimeError):
-            runner.test(
-                test_module="unhum.sim.bench",
-                hdl_toplevel="top",
-                hdl_toplevel_lang="verilog",
-                build_dir=built,
-                test_dir=folder,
-                plusargs=[f"+{name}={value}" for name, value in (plusargs or {}).items()],
-                extra_env={"UNHUM_BENCH": scratch, "COCOTB_REWRITE_ASSERTION_FILES": ""},
-                results_xml=str(folder / "results.xml"),
-                log_file=folder / "log",
-            )
-        if not (folder / "outcome.json").exists():
-            raise RuntimeError(f"{simulator} did not finish: {telling_line((folder / 'log').read_text())}")
-        return Outcome(**json.loads((folder / "outcome.json").read_text()))
+    """Where cocotb would be too slow it gets each stimulus shortened, and the engine then gets them whole."""
+    p, settling = core.parameters, frames_to_settle(new_model(), seed)
+    whole = stimuli(p, settling, seed)
+    most_frames = max(min(_COCOTB_SAMPLES, _COCOTB_CLOCKS // core.latency) // p.channels, 1)
+    if simulator == "icarus" and shutil.which("g++") is None:
+        most_frames = 2**62  # there is no engine to hand over to
+
+    shortened = min(settling, math.ceil(settling * most_frames / _frames(whole)))
+    brief = stimuli(p, shortened, seed)
+    if recording is not None:
+        whole.append(recorded(recording))
+        brief.append(recorded(recording[:, :most_frames]))
+
+    bench = run_bench(core, list(plan(core, new_model, brief, seed)), simulator, seed=seed)
+    if bench.mismatch or _frames(brief) == _frames(whole):
+        return bench
+    steps = _reporting(plan(core, new_model, whole, seed), _frames(whole) * p.channels, progress)
+    engine = RtlEngine(core)
+    outcome = compare(engine, steps)
+    engine.close()
+    return dataclasses.replace(outcome, cocotb_samples=bench.samples, latency=bench.latency)
 
 
-def _build_icarus(verilog: str, folder: Path) -> Path:
-    (folder / "top.v").write_text(f"`timescale 1ns/1ns\n{verilog}")
-    # As SystemVerilog, which cocotb's runner asks for, `always @*` blocks miss their first evaluation.
-    run([require("iverilog", "iverilog"), "-g2005", "-s", "top", "-o", "sim.vvp", "top.v"], folder)
-    return folder
+def _frames(stimuli: Iterable[Stimulus]) -> int:
+    return sum(stimulus.frames for stimulus in stimuli)
 
 
-def _build_verilator(design: Core[Any] | str) -> Path:
-    return verilator.build(
-        design,
-        config.share_dir / "lib" / "verilator" / "verilator.cpp",
-        headers={},
-        runtime=["verilated_vpi", "verilated_dpi"],
-        verilator_flags=["--vpi", "--public-flat-rw"],
-        link_flags=[f"-Wl,-rpath,{config.libs_dir}", f"-L{config.libs_dir}", "-lcocotbvpi_verilator"],
-    ).parent
+def _reporting(steps: Iterable[Step], total: int, progress: Progress) -> Iterator[Step]:
+    done = 0
+    for step in steps:
+        progress(step.stimulus, done, total)
+        yield step
+        done += step.samples.size

@@ -25,7 +25,16 @@ def ice40_netlist(core, folder):
 
 
 def with_faults(core, folder, count, seed):
-    """Verilog whose extra input `fault` switches on one of `count` mutations, from 1; and those."""
+    """Verilog whose extra input `fault` switches on one of `count` mutations, from 1; and their names."""
     prepare = ["proc -norom", "flatten -noscopeinfo", "memory_collect", "opt -fast", "wreduce", "opt_clean"]
     mutate = [f"mutate -list {count} -seed {seed} -ctrl fault 8 1 -o faults.ys", "script faults.ys"]
-    return _yosys(core, folder, *prepare, *mutate), (folder / "faults.ys").read_text().splitlines()
+    verilog = _yosys(core, folder, *prepare, *mutate)
+    return verilog, [_fault_name(line) for line in (folder / "faults.ys").read_text().splitlines()]
+
+
+def _fault_name(command):
+    it = dict(re.findall(r" -(\w+) (\S+)", command))
+    cell = it["cell"].removeprefix("$flatten\\")
+    return f"{it['mode']} {it['port']}[{it['portbit']}] of {cell}" + (
+        f" by bit {it['ctrlbit']}" if "ctrlbit" in it else ""
+    )

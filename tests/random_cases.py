@@ -5,7 +5,8 @@ from hypothesis import reject
 from hypothesis import strategies as st
 
 from unhum._filters import FILTERS
-from unhum.sim.stimuli import to_counts
+from unhum.sim.settling import to_counts
+from unhum.sim.stimuli import Stimulus, frames_to_settle, stimuli
 
 
 def between(low, high):
@@ -74,3 +75,25 @@ def restless(parameters, frames, seed):
         )
         left -= length
     return to_counts(np.hstack(stretches), p)
+
+
+def at_work(model, frames, seed):
+    """A restless start. From reset, hum until the filter settles, a jump, and `frames` restless ones."""
+    p, settling = model.parameters, frames_to_settle(model, seed)
+    start, rest = restless(p, max(settling // 4, p.lookahead), seed + 1), restless(p, frames, seed)
+    tones, jump, *_ = stimuli(p, settling, seed)
+    return [
+        Stimulus("restless start", start.shape[1], lambda n: start[:, n]),
+        tones,
+        jump,
+        Stimulus("restless", frames, lambda n: rest[:, n - tones.frames - jump.frames], reset=False),
+    ]
+
+
+def end_to_end(parameters, stimuli):
+    """As one array of counts, for what cannot be reset."""
+    pieces, end = [], 0
+    for it in stimuli:
+        end = it.frames + (0 if it.reset else end)
+        pieces.append(to_counts(it.wave(np.arange(end - it.frames, end)), parameters))
+    return np.hstack(pieces)

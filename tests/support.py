@@ -1,16 +1,25 @@
 """Checks that the filters' tests share."""
 
+from functools import partial
+
 import numpy as np
 from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
-from random_cases import restless
+from random_cases import at_work
 from scipy import signal
 
 from unhum._filters import find_filter
 from unhum.hdl.comb import Comb
 from unhum.hdl.core import Core
+from unhum.sim.compare import compare
 from unhum.sim.engine import RtlEngine
-from unhum.sim.stimuli import plan
+from unhum.sim.plan import plan
+from unhum.sim.stimuli import frames_to_settle, recorded, stimuli
+
+
+def bench_steps(core, new_model, seed=0, recording=None):
+    whole = stimuli(core.parameters, frames_to_settle(new_model(), seed), seed)
+    return plan(core, new_model, whole if recording is None else [*whole, recorded(recording)], seed)
 
 
 def assert_core_equals_model(name, *, seed=0, recording=None, verilog=None, **options):
@@ -18,29 +27,13 @@ def assert_core_equals_model(name, *, seed=0, recording=None, verilog=None, **op
     row = find_filter(name)
     parameters = row.parameters(**{"fs": row.usual_fs, **options})
     core = row.core(parameters)
-    play(
-        RtlEngine(core, stalls=0.3, verilog=verilog),
-        plan(core, lambda: row.model(parameters), recording, seed),
-    )
+    steps = bench_steps(core, partial(row.model, parameters), seed, recording)
+    assert compare(RtlEngine(core, stalls=0.3, verilog=verilog), steps).failure is None
 
 
-def play(engine, steps):
-    for step in steps:
-        if step.reset:
-            engine.reset()
-        engine.controls.update(step.controls)
-        y = engine.process(np.reshape(step.samples, (-1, engine.parameters.channels)).T)
-        where = f"{step.stimulus}, from result {step.first_result}"
-        np.testing.assert_array_equal(y.T.ravel(), step.results, err_msg=where)
-        if step.results:
-            assert {port: list(values) for port, values in engine.status().items()} == step.status, where
-
-
-def soak(engine, model):
+def long_run(core, new_model, samples=600_000, seed=100):
     """A fault far below the output's last bit shows only where it tips a rounding, which is seldom."""
-    p = model.parameters
-    x = restless(p, 600_000 // p.channels, seed=100)
-    np.testing.assert_array_equal(engine.process(x), model.process(x))
+    return plan(core, new_model, at_work(new_model(), samples // core.parameters.channels, seed), seed)
 
 
 def line_cut_db(x, y, fs, mains):
@@ -48,6 +41,19 @@ def line_cut_db(x, y, fs, mains):
     f, (before, after) = signal.welch(np.stack([x, y]).astype(float), fs, nperseg=int(2 * fs))
     line = abs(f - mains) <= 0.5
     return 10 * np.log10(before[..., line].sum(axis=-1) / after[..., line].sum(axis=-1))
+
+
+class Impostor(Core):
+    """Has the ports of a real core, and any that are added."""
+
+    def __init__(self, core, **added):
+        further = {name: core.signature.members[name] for name in [*core.controls, *core.status]}
+        super().__init__(core.parameters, **further, **added)
+        self.core = core
+
+    @property
+    def latency(self):
+        return self.core.latency
 
 
 class Broken(Core):
@@ -78,6 +84,8 @@ class Broken(Core):
             m.d.comb += self.o.payload.eq(Mux(comb.o.payload == 32767, -32768, comb.o.payload))
         if self.fault == "ignores stalls":
             m.d.comb += comb.o.ready.eq(1)
+        if self.fault == "flickers":
+            m.d.comb += self.o.payload.eq(comb.o.payload ^ ~self.o.ready)
         if self.fault == "hangs":
             m.d.comb += self.o.valid.eq(comb.o.valid & (results != 7))
         return m

@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 from avr.lockstep import Lockstep
 from avr.tools import run_in_simavr
+from random_cases import end_to_end
 
 from unhum.firmware.build import HEX_NAME, build_firmware
-from unhum.model.bands import BANDS, BandsParameters
+from unhum.model.bands import BANDS, BandsModel, BandsParameters
 from unhum.sim.avr_engine import FirmwareChip, read_frames
 from unhum.sim.avr_figures import measure, model_output
-from unhum.sim.stimuli import signals, to_counts
+from unhum.sim.settling import to_counts
+from unhum.sim.stimuli import frames_to_settle, stimuli
 
 FOUR_BANDS = {"fs": 512, "width": 10, "switchable": True, "rates": (128, 512)}
 OPTIONS = [
@@ -31,7 +33,8 @@ def hard_input(parameters):
     """The cores' stimuli end to end, then rails that take the canceller's words to their limits."""
     t, mains = np.arange(600) / 512, parameters.mains
     rails = [1e4 * np.sin(2 * np.pi * hz * t) for hz in (mains, mains + 4, mains - 4, 0.7)]
-    return to_counts(np.hstack([*(x[0] for _, x in signals(parameters, 0)), *rails]), parameters)
+    x = end_to_end(parameters, stimuli(parameters, frames_to_settle(BandsModel(parameters), 0), 0))
+    return to_counts(np.hstack([x[0], *rails]), parameters)
 
 
 def in_simavr(firmware, x, lines):

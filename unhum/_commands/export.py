@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from unhum._atomic import whole_folder
@@ -20,11 +21,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from unhum._export import export_files
+    from unhum._export.vectors import make_vectors
+    from unhum.sim.plan import LEAST_CHANGED
 
     row = find_filter(args.filter)
     parameters = core_parameters(row, args, channels=args.channels)
     name = f"unhum_{row.name.replace('-', '_')}" if args.name is None else args.name
-    files = export_files(row, parameters, name)
+    vectors = make_vectors(partial(row.model, parameters))
+    files = export_files(row, parameters, name, vectors)
     with whole_folder(args.output) as folder:
         for file, text in files.items():
             (folder / file).write_text(text)
@@ -34,5 +38,16 @@ def run(args: argparse.Namespace) -> int:
         f"{name}: {parameters.channels} x {parameters.width} bits at {parameters.fs:g} Hz, "
         f"latency {latency} clocks"
     )
-    show(args, {"module": name, "latency": latency, "files": paths}, "\n".join([heading, *paths]))
+    checked = {
+        "vectors": len(vectors.inputs),
+        "changed_share": vectors.changed_share,
+        "lead_in": vectors.lead_in,
+    }
+    coverage = f"{len(vectors.inputs):,} vectors, of which the filter changes {vectors.changed_share:.0%}"
+    if vectors.lead_in:
+        coverage += f", after {vectors.lead_in:,} samples that the testbench makes"
+    results = {"module": name, "latency": latency, "files": paths, **checked}
+    show(args, results, "\n".join([heading, coverage, *paths]))
+    if vectors.changed_share < LEAST_CHANGED:
+        raise RuntimeError("the testbench will fail: with these parameters the filter hardly touches its hum")
     return 0

@@ -1,8 +1,9 @@
-"""`unhum verify`: the RTL against the golden model, under cocotb."""
+"""`unhum verify`: the RTL against the golden model."""
 
 from __future__ import annotations
 
 import argparse
+import time
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +13,9 @@ from unhum._filters import FILTERS, Filter, find_filter
 
 if TYPE_CHECKING:
     from unhum.model.base import Counts, Parameters
+    from unhum.sim.plan import Outcome
+
+_PROGRESS_SECONDS = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,6 +63,7 @@ def _jobs(args: argparse.Namespace) -> list[tuple[Filter, Parameters, Counts | N
 
 
 def run(args: argparse.Namespace) -> int:
+    from unhum.sim.stimuli import RECORDING
     from unhum.sim.verify import verify
 
     outcomes = {}
@@ -70,9 +75,41 @@ def run(args: argparse.Namespace) -> int:
             args.sim,
             recording=recording,
             seed=args.seed,
+            progress=_Progress(),
         )
-        if outcome.mismatch:
-            say(f"{row.name}: {outcome.mismatch}")
-    rows = [(name, o.samples, o.mismatch or "equal to the model") for name, o in outcomes.items()]
-    show(args, {name: vars(o) for name, o in outcomes.items()}, table(["filter", "samples", "result"], rows))
-    return int(any(outcome.mismatch for outcome in outcomes.values()))
+        if outcome.equal[RECORDING]:
+            say(f"{row.name} changed {outcome.changed_share(RECORDING):.0%} of the recording's samples")
+        if outcome.failure:
+            say(f"{row.name}: {outcome.failure}")
+    results = {
+        name: {"samples": it.samples, **vars(it), "changed_share": it.changed_share(), "failure": it.failure}
+        for name, it in outcomes.items()
+    }
+    header = ["filter", "samples", "changed", "lock", "saturation", "stalls", "result"]
+    show(args, results, table(header, [(name, *_cells(it)) for name, it in outcomes.items()]))
+    return int(any(outcome.failure for outcome in outcomes.values()))
+
+
+def _cells(outcome: Outcome) -> list[str]:
+    seen = [
+        {True: "yes", False: "no", None: "-"}[it]
+        for it in (outcome.locked, outcome.saturated, outcome.stalled)
+    ]
+    return [
+        str(outcome.samples),
+        f"{outcome.changed_share():.0%}",
+        *seen,
+        outcome.failure or "equal to the model",
+    ]
+
+
+class _Progress:
+    """Whole lines, since this often runs into a log."""
+
+    def __init__(self) -> None:
+        self._due = 0.0
+
+    def __call__(self, stimulus: str, done: int, total: int) -> None:
+        if time.monotonic() >= self._due:
+            self._due = time.monotonic() + _PROGRESS_SECONDS
+            say(f"  compiled engine: {done / total:4.0%} of {total:,} samples, {stimulus}")
