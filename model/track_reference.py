@@ -15,6 +15,7 @@ from unhum.model.track_parameters import TrackParameters
 
 Complexes = NDArray[np.complex128]
 _TINY = 1e-12
+_KEPT_AT_EDGE = 0.5  # of the confidence, each block that the oscillator is at its limit
 
 
 def _linear(logarithm: float) -> float:
@@ -86,10 +87,11 @@ class _Search:
         self.drift, self.confidence, self.fade = np.zeros((3, *shape))
         self.variance = np.full(shape, _linear(tuning.UNKNOWN))
         self.colour = np.full(shape, _linear(tuning.FIRST_COLOUR))
-        self.floor = np.full(p.channels, np.nan)
+        self.floor, self.shrink = np.full(p.channels, np.nan), np.full(p.channels, tuning.FIRST_SHRINK)
+        self.previous, self.repeats = self.first, np.zeros((p.channels, 1), int)
         self.phase_loop, self.gain_loop = _Loop(tuning.PHASE_LOOP, 1), _Loop(tuning.GAIN_LOOP, p.channels)
 
-    def cancel(self, x: Floats, is_flat: NDArray[np.bool_]) -> tuple[Floats, _Block]:
+    def cancel(self, x: Floats) -> tuple[Floats, _Block]:
         carriers = np.exp(1j * np.outer(self.orders, self.phase + self.omega * np.arange(x.shape[1])))
         self.phase += self.omega * x.shape[1]
         high_pass = [1, -2, 1], np.poly([1 - self.p.leak / 2**15] * 2)
@@ -98,15 +100,26 @@ class _Search:
         shown = self.fade * self.weight
         hidden = np.where(self.aliased, self.weight - shown, 0)
         residual -= ((self.weight - hidden) @ filtered.conj()).real
+        # Sixteen bits, scaled by the block before, clip a residual that grows some 256 times at once.
+        most = 2.0 ** (15 + self.shrink[:, None])
+        residual = np.clip(residual, -most, most)
 
         response = abs(filtered[:, -1]) ** 2
         bounded = np.maximum(response, tuning.LEAST_RESPONSE)
         error = 2 / self.size * residual @ filtered.T / bounded
         power = np.mean(residual**2, axis=1) + 1
+        self.shrink = np.clip(np.rint(np.log2(power) / 2 - tuning.RESIDUAL_BITS), 0, 15)
         explained = (abs(error) ** 2 * bounded / 2) @ ~self.aliased
         noise = np.maximum(power - explained, power / 2**tuning.LEAST_UNEXPLAINED_BITS)
+        is_flat = self._find_flat(x)
         y = np.where(is_flat, x, x - (shown @ carriers.conj()).real)
         return y, _Block(error - hidden, noise, response, is_flat.sum(axis=1) > 0)
+
+    def _find_flat(self, x: Floats) -> NDArray[np.bool_]:
+        samples, has_changed = np.arange(x.shape[1]), np.diff(x, prepend=self.previous) != 0
+        repeats = samples - np.maximum.accumulate(np.where(has_changed, samples, -1 - self.repeats), axis=1)
+        self.previous, self.repeats = x[:, -1:], repeats[:, -1:]
+        return np.asarray(repeats >= self.p.flat_samples)
 
     def learn(self, block: _Block) -> None:
         error, alive = block.error, ~block.is_dead[:, None]
@@ -180,7 +193,7 @@ class _Search:
         return np.minimum(gain, 2 ** (self.most_gain / OCTAVE)), before + noise
 
     def _decide(self, block: _Block) -> None:
-        self.confidence /= 1 + self.at_edge
+        self.confidence *= _KEPT_AT_EDGE if self.at_edge else 1
         is_unsure = self.confidence[:, :1] < tuning.ALIASED_FROM / OCTAVE
         is_held = self.aliased & (is_unsure | (block.response < tuning.BLIND_RESPONSE))
         self.weight[is_held], self.confidence[is_held], self.variance[is_held] = 0, 0, _linear(tuning.UNKNOWN)
@@ -204,17 +217,15 @@ class _Search:
 def track_reference(parameters: TrackParameters, counts: Floats) -> Floats:
     """Clean channels by samples."""
     p, x = parameters, np.asarray(counts, float) * 2**parameters.input_shift
-    samples = np.arange(x.shape[1])
-    changed_at = np.maximum.accumulate(samples * (np.diff(x, prepend=x[:, :1]) != 0), axis=1)
-    is_flat, y = samples - changed_at >= p.flat_samples, np.empty_like(x)
+    y = np.empty_like(x)
     search, choice, patience, start = None, 1, tuning.FIRST_PATIENCE, 0
     while start < x.shape[1]:
         if search is None or search.timer > patience:
             choice = 1 - choice
             search = _Search(p, choice, x[:, start])
         stretch = slice(start, start + search.size)
-        y[:, stretch], block = search.cancel(x[:, stretch], is_flat[:, stretch])
+        y[:, stretch], block = search.cancel(x[:, stretch])
         search.learn(block)
         patience = min(patience + p.patience_growth * (not block.is_dead.all()), tuning.MOST_PATIENCE)
         start += search.size
-    return np.asarray(y / 2.0**p.input_shift)
+    return np.asarray(np.clip(y / 2.0**p.input_shift, -p.full_scale, p.full_scale - 1))
