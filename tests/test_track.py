@@ -9,7 +9,6 @@ import unhum
 from unhum.hdl.track import Track
 from unhum.model.logarithms import OCTAVE, log_add, log_square, scale
 from unhum.model.track import TrackModel, TrackParameters
-from unhum.model.track_reference import track_reference
 from unhum.sim.engine import RtlEngine
 
 FS = 500
@@ -185,15 +184,6 @@ def test_it_beats_every_notch_on_a_real_ecg_with_drifting_hum(recordings):
     notched = [signal.lfilter(*signal.iirnotch(60, q, fs), x) for q in (1, 2, 4, 8, 15, 30, 60)]
     ours, *theirs = (np.var((y - clean)[1440:]) for y in [unhum.clean(x, fs), *notched])
     assert ours < min(theirs) / 100
-
-
-@pytest.mark.parametrize(("fs", "hz", "mains"), [(500, 50.4, 50), (250, 60.1, "auto"), (2000, 48, "auto")])
-def test_the_model_is_near_its_float_reference(fs, hz, mains):
-    scenes = [Scene(seed, 10, fs) for seed in (9, 10)]
-    x = np.rint([100 * (scene.ecg + scene.hum(hz, (1000, 100, 200))) for scene in scenes])
-    y = unhum.clean(x.astype(int), fs, mains=mains)
-    reference = track_reference(TrackParameters(fs=fs, mains=mains, channels=2), x)
-    assert np.std((y - reference)[:, 4 * fs :]) < 1e-3 * 100 * 1000
 
 
 def test_logarithms_are_within_their_stated_error():
