@@ -49,7 +49,7 @@ SURVIVORS = {
         "const0 B[1] of canceller.$procmux$37": SAME_CONSTANT,
     },
     "kalman-fir": {
-        "inv A[0] of $62": "a true fault, but of under 2**-21 counts in the sum, so it seldom tips a rounding",
+        "inv A[0] of $62": "a true fault, but of under 2**-21 counts, so it seldom tips a rounding",
         "const1 B[0] of sequencer.$113": SAME_CONSTANT,
         "cnot0 A[0] of sequencer.$procmux$9_CMP0 by bit 1": DECIDED,
     },

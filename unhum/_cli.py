@@ -14,7 +14,7 @@ COMMANDS = {
     "demo": "clean a synthetic ECG in the RTL and draw the result",
     "clean": "take the hum out of a recording",
     "inspect": "show each channel's hum, and how each filter does on it",
-    "verify": "check the RTL against the golden model under cocotb",
+    "verify": "check the RTL against the golden model",
     "export": "write a core as Verilog for any flow",
     "build": "make a bitstream for a board",
     "virtual-board": "run a board's design behind a pseudo-terminal",
