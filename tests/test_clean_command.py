@@ -261,6 +261,12 @@ def test_a_formula_in_a_header_is_not_written_back(tmp_path):
     assert (tmp_path / "out.csv").read_text().startswith("'=1+1,\"'@a,b\"\n")
 
 
+def test_a_formula_behind_empty_quotes_is_not_written_back(tmp_path):
+    np.savetxt(tmp_path / "in.csv", X.T, delimiter=",", header='""=1+1,b', comments="")
+    clean(tmp_path / "in.csv", tmp_path / "out.csv", "--fs", 250)
+    assert next(csv.reader((tmp_path / "out.csv").read_text().splitlines())) == ["'=1+1", "b"]
+
+
 def test_control_characters_in_a_name_do_not_reach_the_terminal(tmp_path):
     source = npz(tmp_path, X * [[1], [0]], channels=["a\x1b[2J", "b\x1b[2J"])
     err = clean(source, tmp_path / "out.edf").err

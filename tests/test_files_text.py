@@ -67,6 +67,8 @@ SAME_CONTENT = {
     "all quoted": re.sub(r"[^,\n]+", r'"\g<0>"', PLAIN),
     "trailing delimiter": PLAIN.replace("\n", ",\n"),
     "title rows": f"Recording 12\nSubject,7\nExported 2024-03-05 13:04\n\n{PLAIN}",
+    "title that quotes the delimiter": 'Delimiter: ","\n' + re.sub(r"[^,\n]+", r'"\g<0>"', PLAIN),
+    "title with a stray quote": f'"Study",3.5" disk\n{PLAIN}',
     "padded title rows": f"Recording 12,,\n,,\n{PLAIN}",
     "blank rows": PLAIN.replace("\n", "\n\n"),
     "rows of delimiters": PLAIN.replace("\n1.000", "\n,,\n1.000") + ",,\n,,\n",
@@ -125,6 +127,31 @@ def test_its_own_format_keeps_every_byte_but_the_cleaned_cells(tmp_path):
     assert re.sub(cell, "", written) == re.sub(cell, "", text)
     y = [float(value.replace(",", ".")) for value in re.findall(cell, written)]
     np.testing.assert_allclose(y, cleaned(X[0], FS), atol=1e-4)
+
+
+@pytest.mark.parametrize("rows", [[9], [9, 11], range(9, 600, 3)], ids=["once", "twice", "often"])
+@pytest.mark.parametrize(
+    ("delimiter", "first", "last"),
+    [
+        (",", '"a"', '5" disk'),
+        (",", 'a;"b', "c"),
+        (";", 'a,"b', "c"),
+        (",", '"a\nb"', '5"'),
+        (",", '5"', '"a,b'),
+        (" ", '"a b"', '5"'),
+        (" ", "a", '"'),
+    ],
+)
+def test_a_stray_quote_moves_no_cell_and_swallows_no_row(tmp_path, delimiter, first, last, rows):
+    lines = [["time", "state", "ECG", "note"]]
+    lines += [[f"{t:.3f}", "x", f"{a:.2f}", "x"] for t, a in zip(T, X[0], strict=True)]
+    for n in rows:
+        lines[n][1::2] = first, last
+    text = "".join(f"{delimiter.join(line)}\n" for line in lines)
+    clean(save(tmp_path, text), tmp_path / "out.csv")
+    written, cell = (tmp_path / "out.csv").read_text(), rf"(?<={delimiter})-?\d+\.\d+"
+    assert re.sub(cell, "", written) == re.sub(cell, "", text)
+    np.testing.assert_allclose(np.array(re.findall(cell, written), float), cleaned(X[0], FS), atol=1e-4)
 
 
 @pytest.mark.parametrize(

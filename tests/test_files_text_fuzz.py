@@ -11,7 +11,7 @@ from recording_support import hummy, table_text, try_clean
 
 from unhum._formats.choose import open_recording
 from unhum._formats.recording import Request
-from unhum._formats.text_lines import pieces_of, split_rows
+from unhum._formats.text_lines import WHITESPACE, TextFile, pieces_of, split_rows
 
 EXAMPLES = pytest.mark.parametrize("examples", [200, pytest.param(10_000, marks=pytest.mark.campaign)])
 X = hummy(250, 0.16)
@@ -119,11 +119,56 @@ def test_damage_ends_in_one_line_or_in_an_output_of_the_same_shape(tmp_path, exa
         np.testing.assert_array_equal(after[untouched], before[untouched])
 
 
+def csv_cells(line, delimiter):
+    if delimiter == WHITESPACE:
+        line = line.strip(" \t\r\n").replace("\t", " ")
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+
+
+def check_cut(line, delimiter):
+    pieces, cells = pieces_of(line, delimiter), csv_cells(line, delimiter)
+    assert "".join(pieces) == line
+    assert [cell.strip() for cell in split_rows([line, line], delimiter)[0]] == cells
+    assert ["".join(csv_cells(piece, delimiter)) for piece in pieces[1::2]] == cells
+    for n in range(len(cells)):
+        changed = "".join([*pieces[: 2 * n + 1], "7", *pieces[2 * n + 2 :]])
+        assert csv_cells(changed, delimiter) == [*cells[:n], "7", *cells[n + 1 :]]
+        assert changed.endswith("\r\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "delimiter", "cells"),
+    [
+        ('1",",', ",", ['1"', '",']),
+        ('1,"a"",2', ",", ["1", '"a"",2']),
+        ('"a"b"c, "d,""e" ,2', ",", ['"a"b"c', '"d,""e"', "2"]),
+        ('1 "a 2 ', WHITESPACE, ["1", '"a 2']),
+        ('5"\t"a ""b" 2', WHITESPACE, ['5"', '"a ""b"', "2"]),
+    ],
+)
+def test_only_the_start_of_a_cell_opens_a_quote_and_the_line_end_closes_it(text, delimiter, cells):
+    assert pieces_of(f"{text}\r\n", delimiter)[1::2] == cells
+    check_cut(f"{text}\r\n", delimiter)
+
+
 @EXAMPLES
 def test_a_line_is_cut_where_the_csv_module_cuts_it_and_joins_up_again(examples):
-    @fuzz(examples, st.text('1a ,;\t"', min_size=1, max_size=12), st.sampled_from(",;\t "))
+    @fuzz(examples, st.text('1a ,;|\t"', min_size=1, max_size=12), st.sampled_from(",;|\t "))
     def _(text, delimiter):
-        pieces = pieces_of(f"{text}\r\n", delimiter)
-        assert "".join(pieces) == f"{text}\r\n"
-        if text.count('"') % 2 == 0 and text.strip(" \t"):
-            assert len(pieces[1::2]) == len(split_rows([f"{text}\r\n"], delimiter)[0])
+        check_cut(f"{text}\r\n", delimiter)
+
+
+@EXAMPLES
+def test_lines_are_joined_only_inside_what_the_csv_module_takes_for_one_cell(tmp_path, examples):
+    @fuzz(examples, st.text('1 ,;\t"\n', max_size=16), st.sampled_from(",;\t "))
+    def _(text, delimiter):
+        content = f"1{delimiter}{text}\r\n"
+        (tmp_path / "in.csv").write_bytes(content.encode())
+        try:
+            lines = [line for _, line in TextFile.sniff(tmp_path / "in.csv").lines(delimiter)]
+        except ValueError as error:
+            assert "a quote is never closed" in str(error)
+            return
+        assert "".join(lines) == content
+        for line in filter(str.strip, lines):
+            check_cut(line.rstrip("\r\n") + "\r\n", delimiter)  # csv refuses a line end outside quotes

@@ -139,7 +139,7 @@ class TextRecording(Recording):
         delimiter = self._layout.delimiter
         rows = _Rows()
         waiting: list[tuple[int, str, str]] = []  # what they are depends on whether samples follow
-        for number, line in self._file.lines():
+        for number, line in self._file.lines(delimiter):
             if number < self._layout.first_line:
                 waiting.append(
                     (number, self._defused(line) if number in self._layout.header_lines else line, "other")
@@ -188,12 +188,9 @@ class TextRecording(Recording):
 
     def _defused(self, header_line: str) -> str:
         pieces = pieces_of(header_line, self._layout.delimiter)
-        pieces[1::2] = [
-            '"' + as_text(cell[1:])
-            if cell.startswith('"') and as_text(cell[1:-1]) != cell[1:-1]
-            else as_text(cell)
-            for cell in pieces[1::2]
-        ]
+        for n, cell in enumerate(split_row(header_line, self._layout.delimiter)):
+            if as_text(cell) != cell:
+                pieces[2 * n + 1] = re.sub('^"?', r"\g<0>'", pieces[2 * n + 1])
         return "".join(pieces)
 
     def _columns(self, rows: _Rows) -> list[Sequence[str]]:
@@ -244,8 +241,6 @@ class TextRecording(Recording):
                     place, cleaned = 2 * self._kept[index] + 1, block.samples[index]
                     cells = format_cleaned(cleaned, extent, counts=extent.whole)
                     for row in np.flatnonzero(np.isfinite(rows.values[index])).tolist():
-                        if place >= len(table[row]):
-                            raise self._file.error(rows.numbers[row], "its quotes do not pair up")
                         table[row][place] = self._in_style_of(table[row][place], cells[row])
                 file.writelines(
                     before + "".join(pieces) for before, pieces in zip(rows.before, table, strict=True)

@@ -41,15 +41,16 @@ class Layout:
 
 
 def find_layout(file: TextFile, decimal: str | None) -> Layout:
-    head = _head(file)
-    candidates = [line for line in head if re.search(r"\d", line[1]) and not is_comment(line[1])]
-    # Titles come first, so the later lines tell what a row of samples looks like.
-    sample = candidates[len(candidates) // 2 :][-_SAMPLE_LINES:]
-    delimiter = _delimiter([text for _, text in sample], head)
+    head = _head(file, None)
+    candidates, sample = _candidates(head)
+    delimiter = _delimiter(sample, head)
     if delimiter == "," and decimal != "." and _is_one_column(file, candidates, head, decimal):
         delimiter, decimal = ";", ","
+    if any('"' in text for _, text in head):  # which quotes join lines depends on the delimiter
+        head = _head(file, delimiter)
+        candidates, sample = _candidates(head)
 
-    rows = [split_row(text, delimiter) for _, text in sample]
+    rows = [split_row(text, delimiter) for text in sample]
     if (widest := max(map(len, rows), default=0)) > MAX_FILE_CHANNELS:
         raise ValueError(
             f"{file.path} has {widest} columns: unhum reads up to {MAX_FILE_CHANNELS}, one row a sample"
@@ -86,14 +87,20 @@ def find_layout(file: TextFile, decimal: str | None) -> Layout:
     )
 
 
-def _head(file: TextFile) -> list[Line]:
+def _head(file: TextFile, delimiter: str | None) -> list[Line]:
     head, size = [], 0
-    for line in file.lines():
+    for line in file.lines(delimiter):
         head.append(line)
         size += len(line[1])
         if size > _HEAD_CHARACTERS or len(head) >= _HEAD_LINES:
             break
     return head
+
+
+def _candidates(head: Sequence[Line]) -> tuple[list[Line], list[str]]:
+    """The lines that may be samples, and some of the later ones: titles come first."""
+    lines = [line for line in head if re.search(r"\d", line[1]) and not is_comment(line[1])]
+    return lines, [text for _, text in lines[len(lines) // 2 :][-_SAMPLE_LINES:]]
 
 
 def _holds_numbers(cells: Sequence[str]) -> bool:

@@ -26,6 +26,8 @@ _PACKED = {
     b"\x1f\x8b": "compressed",
 }
 _OPENS_QUOTE = re.compile(r'(^|[,;\t|]) *"')
+# As the csv module has it: only a cell's first character opens a quote, and "" inside one does not close it.
+_IN_QUOTES = r'"(?:[^"]|"")*+'
 _MOST_LINES_IN_A_CELL = 20
 
 
@@ -68,20 +70,24 @@ class TextFile:
     def _errors(self) -> str:
         return "surrogateescape" if self.encoding == "utf-8" else "surrogatepass"
 
-    def lines(self) -> Iterator[tuple[int, str]]:
-        """Each line with its number and its line end. Lines that a quoted cell spans come as one."""
+    def lines(self, delimiter: str | None) -> Iterator[tuple[int, str]]:
+        """Each line with its number and its line end. Lines that a quoted cell spans come as one.
+
+        Without a delimiter the joining is a guess, good enough to find the delimiter by.
+        """
         number = 0
         with self.path.open(encoding=self.encoding, errors=self._errors, newline="") as file:
             try:
                 file.read(1 if self.mark else 0)
                 while line := file.readline(MAX_LINE + 2):
                     number = first = number + 1
-                    if '"' in line and not is_comment(line) and _OPENS_QUOTE.search(line):
-                        while line.count('"') % 2 and len(line) <= MAX_LINE:
-                            more = file.readline(MAX_LINE)
-                            if not more or number - first >= _MOST_LINES_IN_A_CELL:
-                                raise self.error(first, "a quote is never closed")
-                            number, line = number + 1, line + more
+                    while '"' in line and len(line) <= MAX_LINE and _runs_on(line, delimiter):
+                        more = file.readline(MAX_LINE)
+                        if not more or number - first >= _MOST_LINES_IN_A_CELL:
+                            if delimiter is None:
+                                break
+                            raise self.error(first, "a quote is never closed")
+                        number, line = number + 1, line + more
                     if len(line) > MAX_LINE:
                         raise self.error(
                             first, f"it is over {MAX_LINE} characters long; each row must be one sample"
@@ -94,6 +100,17 @@ class TextFile:
 
     def error(self, line: int, cause: str) -> ValueError:
         return ValueError(f"{self.path}, line {line}: {cause}")
+
+
+def _runs_on(line: str, delimiter: str | None) -> bool:
+    """Whether the line ends inside a quoted cell that the next line continues.
+
+    Titles and notes are not written as CSV: `Delimiter: ";"` and a ditto mark after a space end their lines.
+    """
+    if line.count('"') % 2 == 0 or is_comment(line) or not _OPENS_QUOTE.search(line):
+        return False
+    last_cells = (pieces_of(line, each)[-2] for each in delimiter or f",;\t|{WHITESPACE}")
+    return any(re.fullmatch(_IN_QUOTES, cell) for cell in last_cells)
 
 
 def is_comment(line: str) -> bool:
@@ -122,7 +139,7 @@ def split_rows(lines: Sequence[str], delimiter: str) -> list[list[str]]:
         lines = [line.strip(" \t\r\n").replace("\t", " ") for line in lines]
     try:
         rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:  # a line end outside quotes, in lines that were joined for a stray quote
+    except csv.Error:  # a line end outside quotes, in lines that were joined for another delimiter
         rows = []
     if len(rows) == len(lines):
         return rows
@@ -137,21 +154,26 @@ def split_row(line: str, delimiter: str) -> list[str]:
 
 
 def pieces_of(line: str, delimiter: str) -> list[str]:
-    """The line cut up so that joining gives it back. Cell n, without its padding, is piece 2n + 1."""
+    """The line cut where `split_rows` cuts it, so that joining gives it back.
+
+    Cell n, with its quotes and without its padding, is piece 2n + 1.
+    """
     if delimiter == WHITESPACE:
-        return re.split(r'((?:"[^"]*")+[^ \t\r\n]*|[^ \t\r\n]+)', line)
-    pieces, position = [], 0
+        body = line.rstrip(" \t\r\n")
+        *pieces, _ = re.split(rf"({_IN_QUOTES}[^ \t]*|[^ \t]+)", body)
+        return [*pieces, line[len(body) :]]
+    pieces, position, end = [], 0, len(line.rstrip("\r\n"))
     stop = re.escape(delimiter)
-    cell = re.compile(rf'( *)((?:"[^"]*")*[^{stop}\r\n]*)({stop}?)')
+    cell = re.compile(rf"( *)((?:{_IN_QUOTES})?[^{stop}]*)({stop}?)")
     between = ""
     while True:
-        match = cell.match(line, position)
+        match = cell.match(line, position, end)
         assert match is not None
         text = match[2].rstrip(" ")
         pieces += [between + match[1], text]
         between, position = match[2][len(text) :] + match[3], match.end()
         if not match[3]:
-            return [*pieces, between + line[position:]]
+            return [*pieces, between + line[end:]]
 
 
 def as_text(cell: str) -> str:
