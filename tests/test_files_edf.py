@@ -130,6 +130,18 @@ def test_a_new_edf_has_the_right_rate_and_length_in_mne(tmp_path, fs):
     np.testing.assert_allclose(raw.get_data(units="uV"), cleaned(x, fs), atol=0.02)
 
 
+@pytest.mark.parametrize(
+    ("other", "name"),
+    [(b"b", "v\u9d75w"), (b"\xb5V", "véµµw"), (("\u9d75" * 6).encode()[:16], "v\u9d75w")],
+    ids=["no evidence", "Latin-1", "UTF-8 cut short"],
+)
+def test_all_labels_settle_their_encoding(tmp_path, other, name):
+    data = bytearray(night(source := tmp_path / "in.edf").read_bytes())
+    data[256:288] = "véµµw".encode("latin-1").ljust(16) + other.ljust(16)  # the first is also valid UTF-8
+    source.write_bytes(data)
+    assert clean(source, tmp_path / "out.edf").names[0] == name
+
+
 def test_a_gap_becomes_a_bad_annotation(tmp_path):
     x = np.where(np.arange(2000) // 100 == 5, np.nan, SLOW)
     (tmp_path / "in.csv").write_text(table_text("ECG", x))

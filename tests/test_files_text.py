@@ -176,6 +176,32 @@ def test_names_are_told_from_titles_and_from_samples(tmp_path, text, names):
     np.testing.assert_array_equal(x, X[: len(names)])
 
 
+BOTH = "véµµw".encode("cp1252")  # also valid UTF-8
+
+
+@pytest.mark.parametrize(
+    ("above", "header", "below", "names"),
+    [
+        (b"", BOTH + b",b", b"", ["v\u9d75w", "b"]),  # truly ambiguous, and UTF-8 wins
+        (b"", BOTH + b",\xb5V", b"", ["véµµw", "µV"]),
+        (b"", BOTH + b"\xe9,b", b"", ["véµµwé", "b"]),
+        (b"# Gr\xf6\xdfe\n", BOTH + b",b", b"", ["véµµw", "b"]),
+        (b"", BOTH + b",b", b"#\n" * 60_000 + b"# fr\xfch\n", ["véµµw", "b"]),
+        (codecs.BOM_UTF8, BOTH + b",\xb5V", b"", ["v\u9d75w", "µV"]),
+        (b"\xf8\x80\n", "Größe,µV".encode(), b"", ["Größe", "µV"]),  # noise, as a serial log starts
+    ],
+    ids=["no evidence", "other name", "same name", "title", "footer", "byte-order mark", "damaged UTF-8"],
+)
+def test_the_whole_file_settles_the_encoding_of_its_names(tmp_path, above, header, below, names):
+    assert load_signals(save(tmp_path, above + header + b"\n" + BARE.encode() + below), FS)[2] == names
+
+
+def test_notes_are_converted_in_the_encoding_of_the_names(tmp_path):
+    text = table_text("Größe,note", X[0], ["véµµw"] * len(T))
+    clean(save(tmp_path, text.encode("cp1252")), tmp_path / "out.tsv", "--fs", FS)
+    assert (tmp_path / "out.tsv").read_text("utf-8").endswith("\tvéµµw\n")
+
+
 COUNTS = np.rint(X + 5000).astype(int)
 GROUPED = table_text("a;b", (f"{a:,};{b:,}" for a, b in COUNTS.T))
 

@@ -1,5 +1,6 @@
 """Fuzzes the text-table parser: a table reads back exactly, and damage ends in a result or a refusal."""
 
+import contextlib
 import csv
 import io
 
@@ -63,7 +64,8 @@ def read(path, frames=1000, decimal=None):
 @st.composite
 def tables(draw):
     """A table written by Python's csv module, with its numbers and names."""
-    name = st.text("abcµé<&\"',; ", max_size=6).map(lambda text: f"v{text}w")
+    parts = st.lists(st.sampled_from([*"abcµé<&\"',; ", "éµµ"]), max_size=6)
+    name = parts.map(lambda parts: f"v{''.join(parts)}w")
     names = draw(st.lists(name, min_size=1, max_size=4))
     number = st.floats(-1e9, 1e9) | st.integers(-5000, 5000).map(float) | st.just(np.nan)
     rows = draw(st.lists(st.lists(number, min_size=len(names), max_size=len(names)), max_size=12))
@@ -77,7 +79,13 @@ def tables(draw):
     writer.writerow(names)
     writer.writerows([gap if np.isnan(v) else repr(v).replace(".", decimal) for v in row] for row in rows)
     encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
-    return text.getvalue().encode(encoding), np.array(rows).T, names
+    content = text.getvalue().encode(encoding)
+    if encoding == "cp1252":
+        # Truly ambiguous: éµµ is one character of UTF-8. If the whole file is valid UTF-8, that wins.
+        with contextlib.suppress(UnicodeDecodeError):
+            content.decode()
+            names = [name.encode(encoding).decode() for name in names]
+    return content, np.array(rows).T, names
 
 
 @EXAMPLES

@@ -6,6 +6,7 @@ sliced here.
 
 from __future__ import annotations
 
+import codecs
 import contextlib
 import math
 import re
@@ -20,6 +21,7 @@ import edfio
 import numpy as np
 from numpy.typing import NDArray
 
+from unhum._formats.code_page import is_code_page
 from unhum._formats.recording import (
     Annotation,
     Block,
@@ -108,11 +110,16 @@ class EdfRecording(Recording):
         edf = self._parse()
         if edf.bytes_in_header_record != len(self._header):
             raise ValueError(f"its header has {len(self._header)} bytes, not {edf.bytes_in_header_record}")
+        fields = (text for signal in edf.signals for text in (signal.label, signal.physical_dimension))
+        # A field's width may cut its last character short. This decoder leaves such a character out.
+        self._is_latin1 = is_code_page(
+            codecs.utf_8_decode(text.encode("latin-1"), "surrogateescape")[0] for text in fields
+        )
         self.channels = [self._channel(number, signal) for number, signal in enumerate(edf.signals, 1)]
         self.frame_rate = 1 / (self._duration or 1)
 
     def _channel(self, number: int, signal: Any) -> Channel:
-        name = _readable(signal.label) or f"ch{number}"
+        name = self._readable(signal.label) or f"ch{number}"
         low, high = signal.digital_range
         step = (signal.physical_max - signal.physical_min) / (high - low) if high != low else 0.0
         top = 1 << (8 * self._size - 1)
@@ -122,9 +129,15 @@ class EdfRecording(Recording):
         else:
             scale = Scale(1.0, 0.0, -top, top - 1)  # not calibrated
         role = role_by_name(name) or ("marker" if "trigger" in signal.transducer_type.lower() else "")
-        return Channel(
-            name, _readable(signal.physical_dimension), role, signal.samples_per_data_record, scale
-        )
+        unit = self._readable(signal.physical_dimension)
+        return Channel(name, unit, role, signal.samples_per_data_record, scale)
+
+    def _readable(self, text: str) -> str:
+        """The standard asks for ASCII. Recorders also write Latin-1 and UTF-8."""
+        if not self._is_latin1:
+            with contextlib.suppress(UnicodeError):
+                text = text.encode("latin-1").decode()
+        return text.strip(" \0")
 
     def _count_records(self, stated: int) -> None:
         self.frames, spare = divmod(self.path.stat().st_size - len(self._header), self._record_bytes)
@@ -211,10 +224,3 @@ class EdfRecording(Recording):
     def extras(self) -> list[str]:
         fields = self._header[8:88].split()
         return ["the patient's details"] if set(fields) - {b"X"} else []
-
-
-def _readable(text: str) -> str:
-    """The standard asks for ASCII. Recorders also write Latin-1 and UTF-8."""
-    with contextlib.suppress(UnicodeError):
-        text = text.encode("latin-1").decode()
-    return text.strip(" \0")

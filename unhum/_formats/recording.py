@@ -70,7 +70,7 @@ class Block:
     samples: list[Floats]  # for each channel, in its unit; NaN is a gap
     raw: Any = None  # the frames as stored, for `Recording.rewrite`
     pause: float = 0.0  # seconds missing before this block; negative where the clock was set back
-    texts: dict[int, Sequence[str]] = field(default_factory=dict)  # channels that are not numbers
+    texts: Mapping[int, Sequence[str]] = field(default_factory=dict)  # channels that are not numbers
 
 
 class Annotation(NamedTuple):

@@ -225,7 +225,7 @@ class TextRecording(Recording):
                 after = rows.after if stop == len(rows.lines) else ""
                 raw = _Rows(rows.numbers[part], rows.lines[part], rows.before[part], after, values)
                 texts = {
-                    index: columns[n][part]
+                    index: list(map(self._file.readable, columns[n][part]))
                     for index, n in enumerate(self._kept)
                     if n in self._texts | self._lenient
                 }

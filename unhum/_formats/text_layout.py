@@ -10,7 +10,7 @@ from itertools import zip_longest
 
 from unhum._formats.recording import MAX_FILE_CHANNELS
 from unhum._formats.roles import role_by_name
-from unhum._formats.text_lines import WHITESPACE, TextFile, from_text, is_comment, readable, split_row
+from unhum._formats.text_lines import WHITESPACE, TextFile, from_text, is_comment, split_row
 from unhum._formats.text_numbers import decimal_marks, is_gap, is_number
 
 Line = tuple[int, str]
@@ -64,7 +64,8 @@ def find_layout(file: TextFile, decimal: str | None) -> Layout:
 
     first = _first_row(file, head, delimiter, numeric, width)
     header = _header(file, head[:first], delimiter, numeric, width)
-    names, units = _names([cells for _, cells in header], max([widest, *(len(cells) for _, cells in header)]))
+    headings = [list(map(file.readable, cells)) for _, cells in header]
+    names, units = _names(headings, max([widest, *map(len, headings)]))
     if len(names) > MAX_FILE_CHANNELS:
         raise file.error(
             header[0][0], f"it names {len(names)} columns, and unhum reads up to {MAX_FILE_CHANNELS}"
@@ -77,7 +78,7 @@ def find_layout(file: TextFile, decimal: str | None) -> Layout:
         first_line=head[first][0],
         header_lines=header_lines,
         preamble=[
-            readable(text).strip()
+            file.readable(text).strip()
             for number, text in head[:first]
             if number not in header_lines and text.strip()
         ],
@@ -262,7 +263,7 @@ def _names(header: Sequence[Sequence[str]], width: int) -> tuple[list[str], list
 
 def _name(cell: str) -> str:
     quoted = re.fullmatch(r"'(.*)'", cell)  # as PhysioNet's rdsamp writes them
-    return readable(quoted[1] if quoted and from_text(cell) == cell else from_text(cell))
+    return quoted[1] if quoted and from_text(cell) == cell else from_text(cell)
 
 
 def _decimal(file: TextFile, body: Sequence[Line], delimiter: str, numeric: Sequence[int]) -> str:

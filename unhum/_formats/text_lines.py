@@ -7,8 +7,11 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 from typing import IO
+
+from unhum._formats.code_page import ESCAPES, as_code_page, is_code_page
 
 MAX_LINE = 100_000
 WHITESPACE = " "  # as a delimiter: any run of spaces and tabs
@@ -70,13 +73,31 @@ class TextFile:
     def _errors(self) -> str:
         return "surrogateescape" if self.encoding == "utf-8" else "surrogatepass"
 
+    def _open(self) -> IO[str]:
+        return self.path.open(encoding=self.encoding, errors=self._errors, newline="")
+
+    @cached_property
+    def _is_code_page(self) -> bool:
+        if self.mark or self.encoding != "utf-8":
+            return False
+        with self._open() as file:
+            return is_code_page(iter(partial(file.read, 1 << 20), ""))
+
+    def readable(self, text: str) -> str:
+        """For names and notes: bytes that are not UTF-8 are shown as Western European."""
+        if text.isascii():
+            return text
+        if self._is_code_page:
+            return as_code_page(text)
+        return ESCAPES.sub(lambda match: as_code_page(match[0]), text).encode(errors="replace").decode()
+
     def lines(self, delimiter: str | None) -> Iterator[tuple[int, str]]:
         """Each line with its number and its line end. Lines that a quoted cell spans come as one.
 
         Without a delimiter the joining is a guess, good enough to find the delimiter by.
         """
         number = 0
-        with self.path.open(encoding=self.encoding, errors=self._errors, newline="") as file:
+        with self._open() as file:
             try:
                 file.read(1 if self.mark else 0)
                 while line := file.readline(MAX_LINE + 2):
@@ -116,22 +137,6 @@ def _runs_on(line: str, delimiter: str | None) -> bool:
 def is_comment(line: str) -> bool:
     text = line.lstrip(' "')
     return text.startswith(("#", "%", "//", "```")) and not re.match(r"#(N/A|NV|[A-Z/0]+[!?])", text)
-
-
-def readable(text: str) -> str:
-    """For names: bytes that are not UTF-8 are shown as Western European."""
-    try:
-        text.encode()
-    except UnicodeError:
-        return (
-            "".join(
-                bytes([ord(c) - 0xDC00]).decode("cp1252", "replace") if "\udc80" <= c <= "\udcff" else c
-                for c in text
-            )
-            .encode(errors="replace")
-            .decode()
-        )
-    return text
 
 
 def split_rows(lines: Sequence[str], delimiter: str) -> list[list[str]]:

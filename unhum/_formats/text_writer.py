@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from unhum._formats.recording import Block, Extent, Recording
-from unhum._formats.text_lines import as_text, readable
+from unhum._formats.text_lines import as_text
 from unhum._formats.text_numbers import format_cleaned, format_exact
 
 
@@ -61,5 +61,5 @@ def _cells(recording: Recording, block: Block, index: int, part: slice, extent: 
         cells = format_cleaned(values, extent, counts=recording.holds_counts)
     texts = block.texts[index][part] if index in block.texts else None
     for row in np.flatnonzero(np.isnan(values)).tolist():
-        cells[row] = "" if texts is None else as_text(readable(texts[row].strip()))
+        cells[row] = "" if texts is None else as_text(texts[row].strip())
     return cells
