@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 import wfdb
-from recording_support import clean, cleaned, hummy, refusal, tone
+from recording_support import clean, cleaned, hummy, refusal, tone, try_clean
 
 X = hummy(250, 4.004)  # an odd length, since format 212 packs pairs
 COUNTS = np.rint(X).astype(int)
@@ -77,12 +77,68 @@ def test_a_record_in_segments_becomes_one(tmp_path):
         ("in.hea", lambda data: data.split(b"\n")[0], "it describes 0 of its 2 signals"),
         ("in.hea", lambda data: data.replace(b" 212 ", b" 213 "), "storage format 213"),
         ("in.hea", lambda data: b"<html>", "is not a WFDB file"),
+        ("in.hea", lambda data: data.replace(b" 0.5(", b" -inf("), "in.hea is damaged"),
     ],
 )
 def test_a_damaged_record_is_refused(tmp_path, name, damage, message):
     source, file = record(tmp_path), tmp_path / name
     file.write_bytes(damage(file.read_bytes())) if damage else file.unlink()
     assert message in refusal(source, tmp_path / "out.hea")
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+    return path
+
+
+UNREADABLE_GAINS = ["nan", "inf", "Infinity", "1e-999", "2E2", "+2e2"]
+EXTREME_SCALES = ["1e999", "1e308", "1e-305", "1e-320", f"200({'9' * 18})", f"200(-{'9' * 400})"]
+
+
+@pytest.mark.parametrize("name", ["in.hea", "both.hea"])
+@pytest.mark.parametrize(
+    ("scale", "cause"),
+    [
+        *((gain, "the gain is not a number") for gain in UNREADABLE_GAINS),
+        *((f"200({baseline})", "the baseline is not a whole") for baseline in ("nan", "inf", "1e5", "1.5")),
+        *((scale, "too large or too small") for scale in EXTREME_SCALES),
+    ],
+    ids=lambda value: value[:16],
+)
+def test_an_unusable_gain_or_baseline_is_refused(tmp_path, name, scale, cause):
+    edit(record(tmp_path), "0.5(0)", scale)
+    (tmp_path / "both.hea").write_text("both/2 2 250 2002\nin 1001\nin 1001\n")
+    result = try_clean(tmp_path / name, tmp_path / "out.edf")
+    assert (result.status, result.err.count("\n")) == (2, 1)
+    assert "in.hea scales signal 2" in result.err and cause in result.err
+
+
+@pytest.mark.parametrize("rate", ["0", "-250", "nan", "inf", "2.5e2", "1e-320", "0.0000000001", "fast"])
+def test_an_unusable_rate_is_refused(tmp_path, rate):
+    source = edit(record(tmp_path), " 250 1001 13:04:59 05/03/2024", f" {rate}")
+    assert f"in.hea gives the sampling rate as '{rate}'" in refusal(source, tmp_path / "out.edf")
+
+
+@pytest.mark.parametrize(
+    ("written", "gain"),
+    [("0", 200), ("0.0e0", 200), ("-5", -5), ("+20", 20), ("1e-290", 1e-290), ("1e300", 1e300)],
+)
+def test_any_other_gain_has_its_meaning(tmp_path, written, gain):
+    source = edit(record(tmp_path), "0.5(0)", f"{written}(0)")
+    for suffix in (".edf", ".hea", ".npy"):
+        assert "encountered" not in clean(source, tmp_path / f"out{suffix}").err
+    y = np.load(tmp_path / "out.npy")[:, 1] * gain
+    np.testing.assert_allclose(y, cleaned(COUNTS[1].astype(float), 250), atol=0.01)
+
+
+def test_values_beyond_a_format_do_not_become_infinite(tmp_path):
+    source = edit(record(tmp_path), "0.5(0)", "1e-40(0)")
+    assert "too large for WAV" in refusal(source, tmp_path / "out.wav")
+    np.savez(tmp_path / "in.npz", x=X * 1e-307, fs=250)
+    clean(tmp_path / "in.npz", tmp_path / "out.hea")
+    y = wfdb.rdrecord(tmp_path / "out").p_signal.T
+    np.testing.assert_allclose(y * 1e307, cleaned(X, 250), atol=0.5)
 
 
 def test_a_wrong_checksum_gets_a_warning(tmp_path):

@@ -142,6 +142,16 @@ def test_all_labels_settle_their_encoding(tmp_path, other, name):
     assert clean(source, tmp_path / "out.edf").names[0] == name
 
 
+@pytest.mark.parametrize("top", [b"1e308", b"1e-318"])
+def test_a_range_beyond_floats_is_refused(tmp_path, top):
+    data = night(source := tmp_path / "in.edf").read_bytes()
+    source.write_bytes(
+        data.replace(b"-3000   ", b"0       ", 1).replace(b" 3000    ", b" " + top.ljust(8), 1)
+    )
+    message = refusal(source, tmp_path / "out.edf")
+    assert "in.edf" in message and "the range of 'ECG', 0 to " in message
+
+
 def test_a_gap_becomes_a_bad_annotation(tmp_path):
     x = np.where(np.arange(2000) // 100 == 5, np.nan, SLOW)
     (tmp_path / "in.csv").write_text(table_text("ECG", x))

@@ -126,6 +126,9 @@ class EdfRecording(Recording):
         if step and math.isfinite(step):
             zero = high - signal.physical_max / step
             scale = Scale(step, zero, max(min(low, high), -top), min(max(low, high), top - 1))
+            if not scale.fits_floats:
+                ends = f"{signal.physical_min:g} to {signal.physical_max:g}"
+                raise ValueError(f"the range of {name!r}, {ends}, is too large or too fine for 64-bit floats")
         else:
             scale = Scale(1.0, 0.0, -top, top - 1)  # not calibrated
         role = role_by_name(name) or ("marker" if "trigger" in signal.transducer_type.lower() else "")

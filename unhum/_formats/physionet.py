@@ -17,6 +17,7 @@ import numpy as np
 import wfdb
 
 from unhum._formats.recording import (
+    FINEST_STEP,
     Annotation,
     Block,
     Channel,
@@ -38,6 +39,8 @@ _BITS |= dict.fromkeys(("16", "61", "160", "516"), 16)
 _STORED_BITS = {**_BITS, "8": 8, "310": 32 / 3, "311": 32 / 3, "508": 0, "516": 0, "524": 0}
 _WRITABLE = ("80", "212", "16", "24", "32")  # what wfdb can write piece by piece
 _OTHER_FILES = {".hea", ".dat", ".edf", ".bdf", ".wav", ".npy", ".npz", ".mat", ".zip", ".gz"}
+# What C's strtod takes from the start of a field, as the WFDB library reads a rate or a gain.
+_NUMBER = re.compile(r"[-+]?(inf|nan|(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)", re.IGNORECASE)
 
 
 def check_record_name(path: Path) -> None:
@@ -51,6 +54,33 @@ def _header_of(output: Path) -> Path:
 
 def _gap_count(storage: str) -> int:
     return -(1 << (_BITS[storage] - 1))
+
+
+def _scale(record: Any, index: int) -> Scale:
+    top = (1 << (_BITS.get(record.fmt[index], 32) - 1)) - 1
+    return Scale(1 / record.adc_gain[index], record.baseline[index], -top, top)
+
+
+def _check_numbers(header: Path, record: Any) -> None:
+    """wfdb stops at what it does not expect, and says nothing: 2.5e2 Hz is 2.5 Hz, and nan is the default."""
+    lines = map(str.split, header.read_text("ascii", "ignore").splitlines())
+    rate, *gains = ("".join(fields[2:3]) for fields in lines if fields and not fields[0].startswith("#"))
+    stated = _NUMBER.match(rate)
+    if rate and not (stated and record.fs > 0 and math.isclose(float(stated[0]), record.fs, rel_tol=1e-6)):
+        raise ValueError(f"{header} gives the sampling rate as {rate[:40]!r}: use a plain decimal above 0 Hz")
+    for index, gain in enumerate([] if isinstance(record, wfdb.MultiRecord) else gains):
+        stated = _NUMBER.match(gain)
+        # A gain that is zero or left out marks a signal as not calibrated, and stands for 200.
+        is_given = stated and not re.fullmatch(r"[-+0.]+(e.*)?", stated[0])
+        if stated and is_given and float(stated[0]) != record.adc_gain[index]:
+            cause = "the gain is not a number that wfdb can read"
+        elif re.match(r"[^/(]*\((?!-?\d*(\)|/|$))", gain):
+            cause = "the baseline is not a whole number that wfdb can read"
+        elif not _scale(record, index).fits_floats:
+            cause = "the gain or the baseline is too large or too small for 64-bit floats"
+        else:
+            continue
+        raise ValueError(f"{header} scales signal {index + 1} by {gain[:40]!r}: {cause}")
 
 
 class WfdbRecording(Recording):
@@ -68,10 +98,15 @@ class WfdbRecording(Recording):
             record = wfdb.rdheader(self._name, rd_segments=True)
         self._check_channel_count(record.n_sig)
         self._segmented = isinstance(record, wfdb.MultiRecord)
-        self.files.append(header)
-        for part in filter(None, record.segments) if self._segmented else [record]:
-            self.files.append(header.with_name(f"{part.record_name}.hea"))
-            self._check_signal_files(part)
+        parts = {header: record}
+        if self._segmented:
+            segments = zip(record.seg_name, record.segments, strict=True)
+            parts |= {header.with_name(f"{name}.hea"): part for name, part in segments if part}
+        for file, part in parts.items():
+            self.files.append(file)
+            if not isinstance(part, wfdb.MultiRecord):
+                self._check_signal_files(part)
+            _check_numbers(file, part)
         self._annotation_files = [
             file
             for file in header.parent.glob(f"{glob.escape(header.stem)}.*")
@@ -88,8 +123,6 @@ class WfdbRecording(Recording):
         self.frames = record.sig_len or self._record.sig_len
         self._checksums = None if self._segmented else record.checksum
         self.frame_rate, self.start = float(record.fs), record.base_datetime
-        if not self.frame_rate > 0:
-            raise ValueError(f"{header} is damaged: its sampling rate is {self.frame_rate:g} Hz")
         self.channels = [self._channel(index) for index in range(record.n_sig)]
         self._check_stated_rate(request.fs)
 
@@ -155,10 +188,7 @@ class WfdbRecording(Recording):
     def _channel(self, index: int) -> Channel:
         record = self._record
         name = (record.sig_name[index] or "").strip() or f"ch{index + 1}"
-        scale = None
-        if not self._segmented:  # each segment has a scale of its own
-            top = -_gap_count(record.fmt[index]) - 1
-            scale = Scale(1 / record.adc_gain[index], record.baseline[index], -top, top)
+        scale = None if self._segmented else _scale(record, index)  # each segment has a scale of its own
         unit = (record.units[index] if record.units else None) or ""
         return Channel(name, unit, role_by_name(name), record.samps_per_frame[index], scale)
 
@@ -294,6 +324,7 @@ def _fitted_scale(extent: Extent, top: int) -> Scale:
     """WFDB's baseline is a 32-bit whole number of counts."""
     low, high = extent.limits
     step = max((high - low) / (2 * top - 4), max(abs(low), abs(high)) / 2**30) or 1.0
+    step = max(step, FINEST_STEP)  # or the gain, its inverse, would overflow
     return Scale(step, -round((low + high) / 2 / step), -top, top)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
+import sys
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -18,6 +19,8 @@ from unhum._atomic import DISK_FULL
 from unhum.model.base import Counts, Floats
 
 MAX_FILE_CHANNELS = 1024
+FINEST_STEP = sys.float_info.min  # below it, floats lose digits
+_LARGEST_VALUE = 1e300  # leaves room to add up a block of samples
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,12 @@ class Scale:
     zero: float
     low: int
     high: int
+
+    @property
+    def fits_floats(self) -> bool:
+        """Whether every count has a value of its own that is safe to compute with."""
+        reach = max(abs(self.low - self.zero), abs(self.high - self.zero))
+        return reach <= 2**52 and FINEST_STEP <= abs(self.step) <= _LARGEST_VALUE / max(reach, 1)
 
     def physical(self, counts: Any) -> Floats:
         values: Floats = np.subtract(counts, self.zero, dtype=np.float64)

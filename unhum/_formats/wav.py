@@ -89,6 +89,9 @@ def check_wav_rate(rate: float) -> None:
 
 def write_wav(path: Path, spool: Spool) -> None:
     """As 32-bit floats in the channels' own units, which keeps both the scale and the gaps."""
+    peak = max(abs(limit) for extent in spool.extents for limit in extent.limits)
+    if peak > float(np.finfo(np.float32).max):
+        raise ValueError(f"{spool.recording.path} reaches {peak:g}, too large for WAV: choose another format")
     kind = "WAV" if 4 * spool.frames * len(spool.channels) < 0xFFFF_0000 else "RF64"
     try:
         with soundfile.SoundFile(
