@@ -8,7 +8,7 @@ import re
 import numpy as np
 import pytest
 from brainflow.data_filter import DataFilter
-from recording_support import clean, cleaned, hummy, refusal, table_text, tone
+from recording_support import clean, cleaned, hummy, refusal, table_text, tone, try_clean
 
 from unhum._recordings import load_signals
 
@@ -272,6 +272,19 @@ def test_the_rate_survives_rounded_times_and_lost_rows(tmp_path, fs, places, los
     source = save(tmp_path, table_text("time,ECG", (rows / fs).round(places), hummy(fs, 4)[0, rows]))
     summary = clean(source, tmp_path / "out.csv").summary
     assert (summary["channels"][1]["fs"], summary["breaks"]) == (fs, (np.diff(rows) > 1).sum())
+
+
+@pytest.mark.parametrize("name", ["time", "clock"])
+@pytest.mark.parametrize("times", [[5e306], [1e308, -1e308]])
+def test_an_absurd_time_counts_as_missing(tmp_path, name, times):
+    text = timed(name, [*T[:14], *times, *T[14 + len(times) :]])
+    result = clean(save(tmp_path, text), tmp_path / "out.csv", "--fs", FS, "--channels", "ECG")
+    assert result.summary["breaks"] == 0 and "warning" not in result.err
+
+
+def test_times_too_fine_for_floats_give_no_rate(tmp_path):
+    result = try_clean(save(tmp_path, timed("time", [*T[:-1] * 1e-318, 0.01])), tmp_path / "out.csv")
+    assert (result.status, result.err.count("\n")) == (2, 1) and "give it with --fs" in result.err
 
 
 def test_fs_overrules_a_time_column_with_a_warning(tmp_path):

@@ -27,6 +27,8 @@ _TIME_OF_DAY = re.compile(
 )
 _DAY = 86_400.0
 _LONGEST_BURST = 2.0  # seconds that a host may take to stamp what a device has sent
+# No clock shows times beyond these, and their products and ratios would overflow.
+_SHORTEST, _LONGEST = 1e-100, 1e100
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,11 @@ class Clock:
         """Seconds missing between each of `times`, found in `rows`, and the next; 0 for an ordinary step."""
         excess = _steps(times, self.wraps) * self.unit - np.diff(rows) / self.rate
         return np.where(np.abs(excess) > self.tolerance, excess, 0.0)
+
+
+def timed_rows(times: Floats) -> NDArray[np.intp]:
+    """The rows whose time is neither missing nor absurd."""
+    return np.flatnonzero(np.abs(times) < _LONGEST)
 
 
 def times_of_day(cells: Sequence[str]) -> Floats:
@@ -63,7 +70,7 @@ def start_time(cell: str) -> datetime.datetime | None:
 
 def read_clock(times: Floats, label: str, *, of_day: bool = False) -> Clock:
     """`label` is the column's name and unit. A rate that is in doubt raises ValueError, with the reason."""
-    rows = np.flatnonzero(np.isfinite(times))
+    rows = timed_rows(times)
     times = times[rows]
     steps, strides = _steps(times, of_day), np.diff(rows)
     if not (steps > 0).any():
@@ -77,7 +84,7 @@ def read_clock(times: Floats, label: str, *, of_day: bool = False) -> Clock:
     excess = steps - strides * period
     hurried = (excess < -0.4 * period) & (steps >= 0)
     elapsed = np.concatenate([[0.0], np.cumsum(steps)])
-    steady = period > 0 and not hurried.any()
+    steady = period > _SHORTEST and not hurried.any()
     steady = steady and bool(
         np.mean(np.abs(excess) > 0.4 * period) < 0.02 or _loses_rows(elapsed, rows, period)
     )
@@ -91,7 +98,7 @@ def read_clock(times: Floats, label: str, *, of_day: bool = False) -> Clock:
     )
 
     span = float(elapsed[-1] - elapsed[0])
-    if span <= 0:
+    if span < _SHORTEST:
         raise ValueError("is too uneven")
     period, offset = np.polyfit(rows - rows[0], elapsed, 1)
     doubt = float(np.ptp(elapsed - period * (rows - rows[0]) - offset)) / span + 1e-9

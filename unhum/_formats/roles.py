@@ -43,7 +43,8 @@ def role_by_values(x: Floats) -> str:
     x = x[np.isfinite(x)]
     if len(x) < 16:
         return ""
-    steps = np.diff(x)
+    with np.errstate(over="ignore"):  # an infinite step still has its sign
+        steps = np.diff(x)
     if (x == np.rint(x)).all() and x[0] < _EPOCH_1973 and max(np.mean(steps == n) for n in (1, 2)) > 0.9:
         return "counter"
     rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from unhum._formats.clock import Clock, read_clock, start_time, times_of_day
+from unhum._formats.clock import Clock, read_clock, start_time, timed_rows, times_of_day
 from unhum._formats.recording import Block, Channel, Extent, Recording, Request
 from unhum._formats.roles import role_by_name, role_by_values
 from unhum._formats.text_devices import Device, read_preamble, recognise_brainflow
@@ -214,7 +214,7 @@ class TextRecording(Recording):
             pauses = {0: 0.0}
             if self._clock is not None:
                 times = self._times(self._clock_column, columns[self._clock_column], rows)
-                timed = np.flatnonzero(np.isfinite(times))
+                timed = timed_rows(times)
                 stamps = np.hstack([latest, [first + timed, times[timed]]])
                 missing = self._clock.pauses(stamps[1], stamps[0])
                 pauses |= {int(stamps[0, n + 1]) - first: float(missing[n]) for n in np.flatnonzero(missing)}
