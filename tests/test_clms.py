@@ -33,8 +33,11 @@ def test_core_equals_model(name, options):
     assert_core_equals_model(name, **options)
 
 
-def test_core_equals_model_at_the_limits():
-    assert_core_equals_model("clms", fs=32000, channels=256, penalty=0)
+@pytest.mark.parametrize(
+    ("fs", "channels"), [(32000, 2), (250, 256), pytest.param(32000, 256, marks=pytest.mark.campaign)]
+)
+def test_core_equals_model_at_the_limits(fs, channels):
+    assert_core_equals_model("clms", fs=fs, channels=channels, penalty=0)
 
 
 @each_filter

@@ -189,8 +189,18 @@ BOTH = "véµµw".encode("cp1252")  # also valid UTF-8
         (b"", BOTH + b",b", b"#\n" * 60_000 + b"# fr\xfch\n", ["véµµw", "b"]),
         (codecs.BOM_UTF8, BOTH + b",\xb5V", b"", ["v\u9d75w", "µV"]),
         (b"\xf8\x80\n", "Größe,µV".encode(), b"", ["Größe", "µV"]),  # noise, as a serial log starts
+        (b"\xf8\x80\n", "心电,b".encode(), b"", ["心电", "b"]),
     ],
-    ids=["no evidence", "other name", "same name", "title", "footer", "byte-order mark", "damaged UTF-8"],
+    ids=[
+        "no evidence",
+        "other name",
+        "same name",
+        "title",
+        "footer",
+        "byte-order mark",
+        "damaged UTF-8",
+        "a word",
+    ],
 )
 def test_the_whole_file_settles_the_encoding_of_its_names(tmp_path, above, header, below, names):
     assert load_signals(save(tmp_path, above + header + b"\n" + BARE.encode() + below), FS)[2] == names

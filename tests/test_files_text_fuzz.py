@@ -6,7 +6,7 @@ import io
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from recording_support import hummy, table_text, try_clean
 
@@ -81,6 +81,7 @@ def tables(draw):
     encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
     content = text.getvalue().encode(encoding)
     if encoding == "cp1252":
+        assume("éµµéµµ" not in text.getvalue())  # as likely a Chinese word in a damaged file
         # Truly ambiguous: éµµ is one character of UTF-8. If the whole file is valid UTF-8, that wins.
         with contextlib.suppress(UnicodeDecodeError):
             content.decode()

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable
 
 ESCAPES = re.compile("[\udc80-\udcff]+")  # the bytes that were not UTF-8
-# Accented Latin, Greek, Cyrillic, typeset signs and the byte-order mark. In the code page their bytes spell
-# what nobody writes, such as "Âµ".
-_SURELY_UTF8 = re.compile("[\x80-\u017f\u0380-\u047f\u2000-\u22ff\ufeff]")
+# Accented Latin, Greek, Cyrillic, typeset signs, the byte-order mark, and a word in any other script. In the
+# code page their bytes spell what nobody writes, such as "Âµ".
+_SURELY_UTF8 = re.compile("[\x80-\u017f\u0380-\u047f\u2000-\u22ff\ufeff]|[^\0-\x7f\udc80-\udcff]{2}")
 
 
 def is_code_page(texts: Iterable[str]) -> bool:
