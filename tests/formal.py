@@ -30,7 +30,9 @@ def prove(design, folder, *, mode="prove", engine="smtbmc yices", depth=20, scri
     """
     no_trace = "aigsmt none" if engine.startswith("abc") else "vcd off"
     options = [f"mode {mode}", f"depth {depth}", no_trace, "expect pass,fail,unknown"]
-    log = _sby(design, Path(folder), options, engine, script)
+    # With no statement of the kind, SymbiYosys would pass the design.
+    some = f"select -assert-min 1 t:$check r:FLAVOR={'cover' if mode == 'cover' else 'assert'} %i"
+    log = _sby(design, Path(folder), options, engine, [*script, some])
     verdict = re.search(r"DONE \((\w+)", log)[1]
     assert verdict == "PASS", f"{mode}: {verdict}\n{log[-2000:]}"
 

@@ -1,5 +1,7 @@
 """SymbiYosys proofs for every filter core. docs/verification.md says what each one covers."""
 
+import re
+
 import pytest
 from formal import ANY_PRODUCT, ANY_STATE, prove, prove_by_reaching_every_state, prove_for, tied
 from properties import (
@@ -60,24 +62,48 @@ def test_a_result_holds_until_it_is_taken(name, tmp_path):
     prove(ResultsHold(make(name)), tmp_path, engine="abc pdr", script=ABSTRACT)
 
 
-def keep_apart(one, other, folder):
-    """XOR stands in for each product: it depends on both factors, and is cheap to solve."""
-    design = ChannelsKeepApart(one, other, frames=3)
-    prove_for(design.clocks, design, folder, script=[*tied(rst=0), "chtype -map $mul $xor"])
+def side_by_side(name, channels):
+    whole_delay = {"fs": 240} if name == "comb" else {}  # its bit-serial all-pass is beyond the solver
+    design = ChannelsKeepApart(*(make(name, channels, **whole_delay) for _ in range(2)), frames=3)
+    if name.startswith("clms") and channels > 1:
+        # Its first frame is short, which would leave time for a fourth. That one is beyond the solver.
+        design.clocks -= design.cores[0].latency
+    return design
+
+
+def keep_apart(name, design, folder):
+    """XOR stands in for each product: it depends on both factors, and is cheap to solve.
+
+    The LMS cores keep their multipliers, because with XOR no state reaches their output.
+    """
+    product = [] if "lms" in name else ["chtype -map $mul $xor"]
+    prove_for(design.clocks, design, folder, script=[*tied(rst=0), *product])
+
+
+def assert_mixing_is_found(name, design, folder):
+    with pytest.raises(AssertionError, match="bmc: FAIL") as failure:
+        keep_apart(name, design, folder)
+    # At the last clock, the proof would also fail for too few results.
+    assert int(re.search(r"asserted in frame (\d+)", str(failure.value))[1]) < design.clocks - 1
 
 
 @pytest.mark.parametrize(
     "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.campaign) for name in PLAIN]
 )
 def test_channels_keep_apart_for_three_frames(name, tmp_path):
-    whole_delay = {"fs": 240} if name == "comb" else {}  # its bit-serial all-pass is beyond the solver
-    keep_apart(make(name, 3, **whole_delay), make(name, 3, **whole_delay), tmp_path)
+    keep_apart(name, side_by_side(name, 3), tmp_path)
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize("name", PLAIN)
+def test_channels_that_share_their_state_fail_that_proof(name, tmp_path):
+    """A core of one channel is fed three. So state does reach the output within the proof's bound."""
+    assert_mixing_is_found(name, side_by_side(name, 1), tmp_path)
 
 
 def test_a_core_that_mixes_channels_fails_that_proof(tmp_path):
-    parameters = CombParameters(fs=500, width=8, channels=3)
-    with pytest.raises(AssertionError, match="FAIL"):
-        keep_apart(Broken(parameters, "mixes"), Broken(parameters, "mixes"), tmp_path)
+    cores = (Broken(CombParameters(fs=500, width=8, channels=3), "mixes") for _ in range(2))
+    assert_mixing_is_found("comb", ChannelsKeepApart(*cores, frames=3), tmp_path)
 
 
 def test_track_works_on_each_sample_in_its_own_channel(tmp_path):
@@ -86,6 +112,12 @@ def test_track_works_on_each_sample_in_its_own_channel(tmp_path):
         tmp_path,
         script=[*ABSTRACT, "memory_map", "setundef -zero"],
     )
+
+
+@pytest.mark.campaign
+def test_that_proof_reaches_the_second_channel(tmp_path):
+    script = ABSTRACT + tied(rst=0, valid=1, ready=1)
+    prove(TrackServesTheRightChannel(make("track", 3)), tmp_path, mode="cover", depth=600, script=script)
 
 
 def test_saturation_and_rounding(tmp_path):
@@ -98,3 +130,9 @@ def test_a_broken_core_fails_its_proof(fault, tmp_path):
     core = Broken(CombParameters(fs=500, width=8), fault)
     with pytest.raises(AssertionError, match="FAIL"):
         prove_by_reaching_every_state(one_for_each(core), tmp_path, script=ABSTRACT)
+
+
+@pytest.mark.parametrize("mode", ["prove", "cover"])
+def test_a_design_with_nothing_to_check_is_refused(mode, tmp_path):
+    with pytest.raises(RuntimeError, match="Assertion failed: selection contains 0 elements"):
+        prove(make("comb"), tmp_path, mode=mode)
