@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import hashlib
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,18 +42,24 @@ def build_firmware(parameters: Parameters, clock_hz: float) -> Firmware:
     here = Path(__file__).parent
     sources = {path.name: path.read_text() for path in sorted(here.glob("*.[chS]"))}
     sources["constants.h"] = header(p, clock_hz)
+    # Asked for a file that it lacks, the compiler repeats the name and gives no path.
+    if (library := run([gcc, _FLAGS[0], "-print-file-name=libc.a"], here).strip()) == "libc.a":
+        raise ValueError(f"avr-gcc has no C library: {_INSTALL}")
+    steps = [
+        [gcc, *_FLAGS, *(name for name in sources if name[-1] != "h"), "-o", "unhum.elf"],
+        [objcopy, "-j", ".text", "-j", ".data", "-O", "ihex", "unhum.elf", HEX_NAME],
+        [objcopy, "-I", "ihex", "-O", "binary", HEX_NAME, "unhum.bin"],
+    ]
 
     def make(folder: Path) -> None:
-        # Asked for a file that it lacks, the compiler repeats the name and gives no path.
-        if run([gcc, _FLAGS[0], "-print-file-name=libc.a"], folder).strip() == "libc.a":
-            raise ValueError(f"avr-gcc has no C library: {_INSTALL}")
         for name, text in sources.items():
             (folder / name).write_text(text)
-        run([gcc, *_FLAGS, *(name for name in sources if name[-1] != "h"), "-o", "unhum.elf"], folder)
-        run([objcopy, "-j", ".text", "-j", ".data", "-O", "ihex", "unhum.elf", HEX_NAME], folder)
-        run([objcopy, "-I", "ihex", "-O", "binary", HEX_NAME, "unhum.bin"], folder)
+        for step in steps:
+            run(step, folder)
 
-    folder = cached("firmware", [repr(sources), *_FLAGS, run([gcc, "--version"], here)], make)
+    # The library stands for avr-libc as a whole, whose headers and start-up code are built in too.
+    toolchain = [run([gcc, "--version"], here), hashlib.sha256(Path(library).read_bytes()).hexdigest()]
+    folder = cached("firmware", [repr(sources), repr(steps), *toolchain], make)
     _, data, bss = run([size, "unhum.elf"], folder).splitlines()[1].split()[:3]
     program = (folder / "unhum.bin").read_bytes()
     return Firmware(dataclasses.replace(p, channels=1), clock_hz, folder, program, int(data) + int(bss))

@@ -15,6 +15,10 @@ from unhum.sim.avr_engine import FirmwareChip
 _STEADY_SECONDS = 1 / 8  # in each band: enough to tell its rate to 0.02 %
 
 
+class NoSimulatorError(ValueError):
+    """The soft core cannot be compiled, because a tool is not installed."""
+
+
 @dataclass(frozen=True)
 class Figures:
     rates_hz: dict[str, float]  # for each band
@@ -30,7 +34,10 @@ def measure(firmware: Firmware) -> Figures:
     lines = np.append(steady, list(itertools.product(selects, repeat=2)))
     x = np.random.default_rng(0).integers(-p.full_scale, p.full_scale, len(lines))
 
-    chip = FirmwareChip(firmware)
+    try:
+        chip = FirmwareChip(firmware)
+    except ValueError as error:
+        raise NoSimulatorError(error) from None
     y, activity = chip.filter(x, lines)
     if len(wrong := np.flatnonzero(y != model_output(p, x, lines))):
         raise RuntimeError(f"the firmware, as this avr-gcc built it, leaves the model at sample {wrong[0]}")

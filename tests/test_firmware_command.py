@@ -10,7 +10,9 @@ from avr.tools import run_in_simavr
 
 import unhum
 from unhum._cli import main
-from unhum.sim import avr_figures
+from unhum.firmware import build
+from unhum.model.bands import BandsParameters
+from unhum.sim import avr_figures, tools
 from unhum.sim.avr_engine import read_frames
 
 
@@ -81,7 +83,7 @@ def test_the_hex_needs_no_simulator(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(avr_figures, "FirmwareChip", missing)
     assert main(["firmware", "-o", str(tmp_path)]) == 0
     out, err = capsys.readouterr()
-    assert "not measured: Verilator is missing" in err
+    assert "not compared with the model" in err and "not measured: Verilator is missing" in err
     assert "avrdude" in out and "worst sample" not in out
     assert (tmp_path / "unhum.hex").exists()
 
@@ -91,3 +93,28 @@ def test_a_hex_that_leaves_the_model_is_not_delivered(tmp_path, capsys, monkeypa
     assert main(["firmware", "-o", str(tmp_path)]) == 1
     assert "leaves the model" in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_comparison_that_breaks_is_not_taken_for_a_missing_simulator(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(avr_figures, "model_output", lambda parameters, x, lines: x[1:])
+    assert main(["firmware", "-o", str(tmp_path)]) != 0
+    assert "could not be broadcast" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_new_flags_for_any_step_or_a_new_library_are_not_served_the_old_build(tmp_path, monkeypatch):
+    def folder():
+        return build.build_firmware(BandsParameters(fs=512, width=10), 8e6).folder
+
+    def run(command, folder):
+        return str(library) if command[-1] == "-print-file-name=libc.a" else tools.run(command, folder)
+
+    (library := tmp_path / "libc.a").write_text("old")
+    monkeypatch.setenv("UNHUM_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(build, "run", run)
+    first = folder()
+    assert folder() == first
+    library.write_text("new")
+    second = folder()
+    monkeypatch.setattr(build, "HEX_NAME", "other.hex")
+    assert len({first, second, folder()}) == 3

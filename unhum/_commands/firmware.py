@@ -75,7 +75,7 @@ def _build(args: argparse.Namespace) -> Firmware:
 
 def _figures(firmware: Firmware) -> dict[str, Any]:
     from unhum.firmware.constants import BAUD
-    from unhum.sim.avr_figures import Figures, measure
+    from unhum.sim.avr_figures import Figures, NoSimulatorError, measure
 
     figures = {
         "mains_hz": firmware.parameters.mains,
@@ -87,7 +87,8 @@ def _figures(firmware: Firmware) -> dict[str, Any]:
     say("running the firmware on the soft core")
     try:
         return figures | vars(measure(firmware))
-    except ValueError as error:  # the simulator is not installed, and the .hex does not need it
+    except NoSimulatorError as error:  # the .hex does not need one
+        say("the firmware is not compared with the model")
         say(f"rates, cycles and stack are not measured: {error}")
         return figures | dict.fromkeys(Figures.__annotations__)
 
