@@ -53,11 +53,18 @@ def assemble(folder, text):
     return compile_program(folder, "program.S", "-nostartfiles")
 
 
+@functools.cache
+def _preprocessed(source):
+    return run([require("g++", "g++"), "-E", "-P", source], HERE)
+
+
 def run_in_simavr(hex_file, clock_hz, port_c, codes):
     """The bytes that the firmware sends for these samples, and ports B and D at each."""
     source = HERE / "simavr_run.cpp"
     command = [require("g++", "g++"), "-w", source, "-lsimavr", "-lelf", "-o", "run"]
-    program = cached("simavr", [source.read_text()], lambda folder: run(command, folder)) / "run"
+    # Preprocessed, so that the key holds simavr's headers: the program depends on their structs' layout.
+    key = [_preprocessed(source), *map(str, command)]
+    program = cached("simavr", key, lambda folder: run(command, folder)) / "run"
     done = subprocess.run(
         [program, hex_file, str(round(clock_hz))],
         input=" ".join(map(str, np.column_stack([port_c, codes]).ravel())),
