@@ -18,6 +18,7 @@ from amaranth.lib import wiring
 from unhum.boards import yowasp
 
 _USE = re.compile(r"^Info:\s+(\w+):\s+(\d+)/\s*(\d+)\s+\d+%", re.MULTILINE)
+_NO_ROOM = re.compile(r"ERROR: (Unable|Failed) to .*(place|route|expand region)")
 
 
 class Use(NamedTuple):
@@ -120,8 +121,10 @@ def measure(component: wiring.Component, family: str = "ice40", *, seed: int = 1
         packed = route("harness" if target.pins else "core", "--pack-only")
         used = target.counts(read_uses(packed.stdout))
         used["logic_cells"] -= _output_bits(component) - 1 if target.pins else 0
-        has_failed = route("harness", "--freq", "40", "--timing-allow-fail", "--seed", str(seed)).returncode
-        routed = None if has_failed else json.loads((folder / "report").read_text())
+        done = route("harness", "--freq", "40", "--timing-allow-fail", "--seed", str(seed))
+        if done.returncode and not _NO_ROOM.search(done.stdout):
+            raise yowasp.failure(target.router, done.stdout)
+        routed = None if done.returncode else json.loads((folder / "report").read_text())
         cells = json.loads((folder / "core.json").read_text())["modules"]["core"]["cells"].values()
 
     return Cost(

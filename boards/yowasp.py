@@ -45,9 +45,13 @@ def run(
     _prepare(tool)
     done = _call([*command(tool), *args], folder)
     if check and done.returncode:
-        lines = done.stdout.strip().splitlines() or ["it printed nothing"]
-        raise RuntimeError(f"{tool} failed: {next((line for line in lines if 'ERROR' in line), lines[-1])}")
+        raise failure(tool, done.stdout)
     return done
+
+
+def failure(tool: str, log: str) -> RuntimeError:
+    lines = log.strip().splitlines() or ["it printed nothing"]
+    return RuntimeError(f"{tool} failed: {next((line for line in lines if 'ERROR' in line), lines[-1])}")
 
 
 def _call(words: Sequence[str], folder: Path) -> subprocess.CompletedProcess[str]:

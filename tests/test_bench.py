@@ -1,13 +1,20 @@
 """That `unhum bench` measures what it says. The speeds and sizes themselves are not tests."""
 
 import json
+import subprocess
 
 import numpy as np
 import pytest
+from amaranth import Module
+from amaranth.lib import wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
 
 from unhum import _synthetic
 from unhum._bench import quality, speed
 from unhum._cli import main
+from unhum.boards import yowasp
+from unhum.boards.cost import measure
 
 
 def bench(capsys, *arguments):
@@ -40,7 +47,51 @@ def test_speed_and_cost(capsys, monkeypatch):
     assert min(cost["logic_cells"], cost["block_rams"], cost["fmax_mhz"], cost["clocks_per_sample"]) > 0
 
 
-@pytest.mark.parametrize("arguments", [["colour"], ["--filter", "x"], ["quality", "--recordings", "."]])
-def test_unusable_requests_exit_2(arguments, tmp_path, monkeypatch):
+def memory(words):
+    """A core that is nothing but a RAM."""
+
+    class Ram(wiring.Component):
+        address: In(range(words))
+        value: Out(16)
+
+        def elaborate(self, platform):
+            m = Module()
+            m.submodules.ram = ram = Memory(shape=16, depth=words, init=[])
+            write, read = ram.write_port(), ram.read_port()
+            m.d.comb += [write.addr.eq(~self.address), write.data.eq(self.value + 1), write.en.eq(1)]
+            m.d.comb += [read.addr.eq(self.address), self.value.eq(read.data)]
+            return m
+
+    return Ram()
+
+
+def test_a_router_that_breaks_is_not_a_core_that_does_not_fit(monkeypatch):
+    def run(tool, args, folder, *, check=True):
+        if "--freq" in args:
+            return subprocess.CompletedProcess(args, -9, "Info: Packing constants..\n")
+        return real_run(tool, args, folder, check=check)
+
+    real_run = yowasp.run
+    monkeypatch.setattr(yowasp, "run", run)
+    with pytest.raises(RuntimeError, match="nextpnr-ice40 failed: Info: Packing"):
+        measure(memory(256))
+
+
+@pytest.mark.campaign
+def test_a_core_that_does_not_fit_has_counts_and_no_fmax():
+    cost = measure(memory(32 * 256))
+    assert (cost.block_rams, cost.fmax_mhz) == (32, None)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["colour"], "PART='colour'"),
+        (["--filter", "x"], "no filter 'x'"),
+        (["quality", "--recordings", "."], "holds no usable recording"),
+    ],
+)
+def test_unusable_requests_exit_2(arguments, message, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["bench", *arguments]) == 2
+    assert message in capsys.readouterr().err
