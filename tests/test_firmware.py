@@ -9,6 +9,7 @@ from avr.tools import run_in_simavr
 from random_cases import end_to_end
 
 from unhum.firmware.build import HEX_NAME, build_firmware
+from unhum.model.apalms import ApalmsParameters
 from unhum.model.bands import BANDS, BandsModel, BandsParameters
 from unhum.sim.avr_engine import FirmwareChip, read_frames
 from unhum.sim.avr_figures import measure, model_output
@@ -30,7 +31,7 @@ def build(clock_hz=8e6, **options):
 
 
 def hard_input(parameters):
-    """The cores' stimuli end to end, then rails that take the canceller's words to their limits."""
+    """The cores' stimuli end to end, then overdriven tones on and off the mains frequency."""
     t, mains = np.arange(600) / 512, parameters.mains
     rails = [1e4 * np.sin(2 * np.pi * hz * t) for hz in (mains, mains + 4, mains - 4, 0.7)]
     x = end_to_end(parameters, stimuli(parameters, frames_to_settle(BandsModel(parameters), 0), 0))
@@ -56,6 +57,18 @@ def test_the_hex_equals_the_model_in_simavr(options):
         np.testing.assert_array_equal(y, model_output(firmware.parameters, x, lines))
         np.testing.assert_array_equal(dac, y // 4 + 128)
         assert y.min() == -512  # saturation was reached
+
+
+@pytest.mark.parametrize("hz_a_second", [2, -2])
+def test_the_hex_equals_the_model_where_the_drift_meets_its_limit(hz_a_second, monkeypatch):
+    """A hum that glides takes it there. The steady tones above do not."""
+    firmware, t = build(4e6), np.arange(1200) / 512
+    x = np.rint(400 * np.sin(2 * np.pi * (50 + hz_a_second * t / 2) * t)).astype(int)
+    lines = np.full(len(x), BANDS.index("ecg"))
+    y, _ = in_simavr(firmware, x, lines)
+    np.testing.assert_array_equal(y, model_output(firmware.parameters, x, lines))
+    monkeypatch.setattr(ApalmsParameters, "drift_bits", 40)
+    assert (y != model_output(firmware.parameters, x, lines)).sum() > 100  # so the limit was met
 
 
 def test_the_soft_core_and_simavr_send_the_same_and_drive_the_same_pins():
