@@ -64,6 +64,14 @@ def test_model_is_near_the_float_reference(options, share):
     assert np.std(difference[2560:]) < share * 10_000
 
 
+def test_model_starts_as_the_float_reference_does():
+    """The guards on the drift and on the amplitude's sign act only then, and only at some phases."""
+    turns = 50.1 * np.arange(1536) / 512 + (np.arange(8)[:, None] + 0.3) / 8
+    x = np.rint(10_000 * np.cos(2 * np.pi * turns) + np.random.default_rng(0).normal(3000, 300, turns.shape))
+    difference = run(x, 512, width=16) - reference(ApalmsParameters(fs=512, width=16), x)
+    assert np.std(difference, axis=1).max() < 1e-3 * 10_000
+
+
 def test_an_offset_starts_no_transient_and_overload_leaves_no_limit_cycle():
     assert (run(np.full(500, -30_000), 500, width=16) == -30_000).all()
     x = np.r_[np.random.default_rng(1).choice([-32768, 32767], 500), np.zeros(5000)]
