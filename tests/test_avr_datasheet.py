@@ -116,6 +116,13 @@ def test_timer_prescaler(run, source, divisor):
     assert list(run(main).sent) == [5120 // divisor % 256]
 
 
+@pytest.mark.parametrize(("source", "counts"), [(0, 0), (1, 101)])
+def test_the_timer_stands_still_or_counts_every_clock(run, source, counts):
+    """The test above cannot tell these two apart, as its 5120 clocks are whole laps of the counter."""
+    main = f"put TCCR0, {source}; in r1, TCNT0; wait 100; in r2, TCNT0; sub r2, r1; report r2"
+    assert list(run(main).sent) == [counts]
+
+
 @pytest.mark.parametrize(("between", "count"), [("put TCNT0, 0", 1), ("put SFIOR, 1 << PSR10", 0)])
 def test_only_psr10_restarts_the_prescaler(run, between, count):
     main = f"put SFIOR, 1 << PSR10; put TCCR0, 3; wait 40; {between}; wait 40; in r1, TCNT0; report r1"
