@@ -92,6 +92,7 @@ def test_no_hum_gets_a_warning_from_a_filter_that_must_be_told():
 def test_a_filter_that_looks_ahead_gives_everything_back():
     for length in (5, 100):
         assert len(unhum.clean(np.arange(length), 250, "kalman-fir", 50, projection=True)) == length
+        assert unhum.clean([700] * length, 250, "kalman-fir", 50, projection=True).tolist() == [700] * length
 
 
 @pytest.mark.parametrize(
@@ -121,8 +122,8 @@ def test_a_refused_chunk_loses_nothing():
     x = np.rint(noisy(2, channels=1)[1][0]).astype(int)
     cleaner = unhum.Cleaner(FS, width=16)
     first = cleaner.process(x[:500])
-    for bad in ([40_000], np.zeros((2, 5), int), [0.5]):
-        with pytest.raises(ValueError):
+    for bad, named in [([40_000], "width=16"), (np.zeros((2, 5), int), "2 channels"), ([0.5], "float64")]:
+        with pytest.raises(ValueError, match=named):
             cleaner.process(bad)
     assert np.array_equal(np.r_[first, cleaner.process(x[500:])], unhum.clean(x, FS, width=16))
 

@@ -41,6 +41,8 @@ def test_imports_run_one_way(folder):
     for path in (ROOT / folder).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), f"{path} has a relative import, which this cannot place"
                 imported |= {getattr(node, "module", None) or alias.name for alias in node.names}
     ours = {name.removeprefix("unhum.").split(".")[0] for name in imported if name.startswith("unhum")}
+    assert folder in ours  # so the folder is there, and was read
     assert ours | {name.split(".")[0] for name in imported} & {"amaranth"} <= MAY_IMPORT[folder]

@@ -149,7 +149,10 @@ def test_an_offset_starts_no_transient(options):
     offsets = np.array([[-p.full_scale], [p.full_scale - 1], [12345]])
     y = run(offsets.repeat(p.order + 10, axis=1), **options)
     assert not np.ptp(y, axis=1).any()
-    assert y[:, :1] == pytest.approx(offsets, rel=0, abs=0) or p.scaling == "peak"
+    if p.scaling == "peak":  # the gain at DC is then a little below 1
+        assert y[:, :1] == pytest.approx(offsets * p.coefficients.taps.sum() / 2**FRACTION_BITS, rel=0, abs=1)
+    else:
+        np.testing.assert_array_equal(y[:, :1], offsets)
 
 
 @pytest.mark.parametrize("projection", [False, True])

@@ -54,6 +54,7 @@ def test_signal_changed_is_what_the_filter_does_without_the_hum():
 
 def test_mains_frequency_follows_a_drift():
     measured = measure(x := EEG + 30 * signal.chirp(T, 49.8, 60, 50.2), x)
+    assert measured.times[0] < 10 and measured.times[-1] > 50
     np.testing.assert_allclose(measured.mains, 49.8 + 0.4 * measured.times / 60, atol=0.01)
 
 
@@ -106,6 +107,8 @@ def test_the_report_is_whole_self_contained_and_keeps_names_as_text(tmp_path):
     assert {"Hum by harmonic", "150 Hz", "20 → 20", "Mains frequency over time", "Settings"} <= set(
         page.texts
     )
+    before, after = page.texts[page.texts.index("20 → 20") - 1].split(" → ")  # the fundamental's cell
+    assert float(before) == pytest.approx(100, rel=0.01) and float(after.lstrip("< ")) < 2
     assert str(tmp_path) not in "".join(page.texts)
     pictures = [
         attrs["src"].removeprefix("data:image/png;base64,") for tag, attrs in page.tags if tag == "img"

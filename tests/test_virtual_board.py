@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
+from recording_support import tone
 
 import unhum
 from unhum import _playback, _synthetic
@@ -83,6 +84,8 @@ def test_the_brainflow_example_reads_the_default_board():
         names = {}
         exec(example("boards.md", "BoardShim").replace("/dev/ttyUSB1", port), names)
     assert names["microvolts"].shape[0] == 8 and 0 < abs(names["microvolts"]).max() < 3000
+    # That bound holds for the raw signal too. Its hum is 200 µV in the first channel and 900 in the last.
+    assert max(tone(channel[-250:], 250) for channel in names["microvolts"]) < 10
 
 
 def test_the_reader_example_receives_our_framing(tmp_path):
