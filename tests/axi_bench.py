@@ -8,7 +8,7 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles
 from cocotbext.axi import AxiStreamBus, AxiStreamSink, AxiStreamSource
 
-CHANNELS, FRAMES = 2, 200
+CHANNELS = 2
 
 
 @cocotb.test(timeout_time=10, timeout_unit="ms")
@@ -25,6 +25,8 @@ async def frames_equal_the_vectors(dut):
     source.set_pause_generator(itertools.cycle([0, 1, 1, 0, 0]))
     sink.set_pause_generator(itertools.cycle([1, 1, 0]))
     dut.aresetn.value = 1
-    await source.send(inputs[: CHANNELS * FRAMES])
-    for at in range(0, CHANNELS * FRAMES, CHANNELS):
+    # Up to the frame by which the core has changed a hundred samples.
+    last = [at for at, (x, y) in enumerate(zip(inputs, expected, strict=True)) if x != y][99]
+    await source.send(inputs[: last + CHANNELS])
+    for at in range(0, last + 1, CHANNELS):
         assert list((await sink.recv()).tdata) == expected[at : at + CHANNELS]

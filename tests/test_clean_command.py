@@ -278,6 +278,7 @@ def test_control_characters_in_a_name_do_not_reach_the_terminal(tmp_path):
 def test_a_corrupt_header_never_gives_a_traceback(sources, tmp_path, suffix, rounds):
     rng, data, source = random.Random(0), sources[suffix].read_bytes(), tmp_path / f"source{suffix}"
     (tmp_path / "source.dat").write_bytes(sources[".hea"].with_suffix(".dat").read_bytes())
+    statuses = set()
     for _ in range(rounds):
         damaged = bytearray(data)
         for _ in range(rng.randint(1, 3)):
@@ -288,6 +289,8 @@ def test_a_corrupt_header_never_gives_a_traceback(sources, tmp_path, suffix, rou
         result = try_clean(source, tmp_path / f"out{rng.choice([suffix, *READERS])}", *fs_for(suffix))
         assert result.summary if result.status == 0 else result.status == 2
         assert "encountered" not in result.err  # as NumPy's warnings say
+        statuses.add(result.status)
+    assert statuses == {0, 2}  # refusing every file would pass the rest
 
 
 @pytest.mark.campaign

@@ -115,7 +115,8 @@ def test_the_testbench_fails_on_a_wrong_vector(tmp_path):
 def test_two_exports_live_in_one_design(tmp_path):
     export(tmp_path, "apalms", "--name", "left", "--width", "8")
     export(tmp_path, "apalms", "--name", "right", "--width", "9")
-    assert "PASS" in icarus(tmp_path, "left.v", "right.v", "left_tb.v", "right_tb.v").stdout
+    for testbench in ("left_tb.v", "right_tb.v"):
+        assert "PASS" in icarus(tmp_path, "left.v", "right.v", testbench).stdout
 
 
 def test_cocotbext_axi_drives_it(tmp_path):

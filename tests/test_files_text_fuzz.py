@@ -108,6 +108,8 @@ def test_damage_ends_in_one_line_or_in_an_output_of_the_same_shape(tmp_path, exa
         st.tuples(place, st.sampled_from([0, 0, 1, 5, 999]), st.sampled_from(SPLINTERS)), max_size=5
     )
 
+    statuses = []
+
     @fuzz(examples, st.sampled_from(SEEDS), edits)
     def _(seed, edits):
         content = bytearray(seed.encode())
@@ -119,6 +121,7 @@ def test_damage_ends_in_one_line_or_in_an_output_of_the_same_shape(tmp_path, exa
         warned = [line for line in result.err.splitlines() if line.startswith("unhum: warning")]
         assert all("--fs 250" in line for line in warned), warned
         assert (result.status, target.exists()) in [(0, True), (2, False)]
+        statuses.append(result.status)
         if result.status:
             assert len(result.err.splitlines()) == len(warned) + 1 and "in.csv" in result.err
             return
@@ -126,6 +129,8 @@ def test_damage_ends_in_one_line_or_in_an_output_of_the_same_shape(tmp_path, exa
         np.testing.assert_array_equal(np.isfinite(after), np.isfinite(before), strict=True)
         untouched = [bool(channel["untouched"]) for channel in result.summary["channels"]]
         np.testing.assert_array_equal(after[untouched], before[untouched])
+
+    assert 0.1 < statuses.count(0) / len(statuses) < 1  # refusing every file would pass the rest
 
 
 def csv_cells(line, delimiter):
