@@ -87,6 +87,8 @@ def test_both_checks_fail(name, fs, width, channels, impostor, monkeypatch, tmp_
     if impostor is Wire:
         monkeypatch.setattr(TrackModel, "status", lambda _: {})  # so that only its samples can betray it
     options = [name, "--fs", str(fs), "--width", str(width), "--channels", str(channels), "--json"]
+    if (name, fs) == ("kalman-fir", MAX_FS):
+        options += ["--set", "schedule=false"]  # its start-up ROM would take minutes to compile
     # Up to here the impostor is right, so a failure before it would be this test's own fault.
     first = round(2 * LAP_SECONDS * fs) * (impostor is StopsAdapting)
 
