@@ -1,4 +1,4 @@
-"""Plays a plan through the compiled engine, which is a hundred times as fast as cocotb."""
+"""Plays a plan through the compiled engine, for what would take cocotb too long."""
 
 from __future__ import annotations
 

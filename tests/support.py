@@ -86,6 +86,8 @@ class Broken(Core):
             m.d.comb += comb.o.ready.eq(1)
         if self.fault == "flickers":
             m.d.comb += self.o.payload.eq(comb.o.payload ^ ~self.o.ready)
+        if self.fault == "babbles":
+            m.d.comb += self.o.valid.eq(1)
         if self.fault == "hangs":
             m.d.comb += self.o.valid.eq(comb.o.valid & (results != 7))
         return m

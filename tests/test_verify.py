@@ -89,6 +89,7 @@ def test_a_broken_core_is_caught(fault, message):
     [
         ("one bit", "tones, sample 50, channel 1: the core gave"),
         ("ignores stalls", "stalls, .* withdrew"),
+        ("babbles", "tones, .* no input called for"),
         ("flickers", "stalls, .* changed a result"),
         ("hangs", "tones, sample 3, channel 1: the core hung"),
     ],
