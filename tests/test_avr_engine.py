@@ -14,7 +14,7 @@ from unhum.firmware.build import build_firmware
 from unhum.hdl.avr.atmega8 import Atmega8
 from unhum.hdl.verilog import to_verilog
 from unhum.model.bands import BandsParameters
-from unhum.sim import verify
+from unhum.sim import bench_runner
 from unhum.sim.avr_engine import read_frames
 from unhum.sim.avr_figures import model_output
 from unhum.sim.board import SimulatedBoard
@@ -94,9 +94,9 @@ def test_under_cocotb(tmp_path, simulator, lines):
         test_module="avr.bench",
         hdl_toplevel="top",
         hdl_toplevel_lang="verilog",
-        build_dir=verify._build_icarus(to_verilog(chip), tmp_path)
+        build_dir=bench_runner._build_icarus(to_verilog(chip), tmp_path)
         if is_icarus
-        else verify._build_verilator(chip),
+        else bench_runner._build_verilator(chip),
         test_dir=tmp_path,
         extra_env={
             "UNHUM_JOB": json.dumps({"steps": steps, "clocks_per_bit": clock_hz / 19_200}),
