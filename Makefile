@@ -1,7 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DEBIAN_PACKAGES := g++ make iverilog gcc-avr avr-libc libsimavr-dev libelf-dev berkeley-abc fpga-icestorm
-PACKAGE_FOLDERS := model hdl sim boards firmware
 
 .PHONY: demo test lint types campaign system-packages clean
 
@@ -18,12 +17,8 @@ lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy cannot follow setuptools' folder map, so it reads the package through a tree of links.
 types: .venv/has-dev
-	@tree=$$(mkdir -p build && mktemp -d build/types.XXXXXX) && mkdir $$tree/unhum && \
-	ln -s "$(CURDIR)"/unhum/* $(foreach folder,$(PACKAGE_FOLDERS),"$(CURDIR)/$(folder)") $$tree/unhum && \
-	(cd $$tree && ../../$(BIN)/mypy --strict --config-file ../../pyproject.toml \
-		--cache-dir ../../.mypy_cache -p unhum); status=$$?; rm -r $$tree; exit $$status
+	$(BIN)/mypy -p unhum
 
 system-packages:
 	@if ! command -v dpkg-query >/dev/null; then \

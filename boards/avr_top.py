@@ -13,7 +13,7 @@ from unhum.hdl.avr.atmega8 import TXD, Atmega8
 from unhum.hdl.io.adc import SPI_PINS
 from unhum.hdl.io.mcp3x08 import Mcp3x08Converter
 from unhum.model.base import Parameters
-from unhum.sim.avr_figures import measure
+from unhum.sim.avr.figures import measure
 
 
 class AvrTop(wiring.Component):

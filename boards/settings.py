@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from unhum.hdl.io.link.wire_format import BAUD_RATES
 from unhum.model.base import check_choice
-from unhum.model.link import BAUD_RATES
 
 ADC_BITS = {"ads1299": 24, "mcp3008": 10, "mcp3208": 12}
 SOURCES = ("host", *ADC_BITS)

@@ -12,15 +12,16 @@ from amaranth.lib.wiring import In, Out
 
 from unhum.boards.settings import ADC_BITS, Settings
 from unhum.hdl.core import Core
-from unhum.hdl.io import ads1299, cyton, uart
+from unhum.hdl.io import ads1299, uart
 from unhum.hdl.io.adc import Adc
 from unhum.hdl.io.dac import ParallelDac, SigmaDeltaDac
 from unhum.hdl.io.frame_queue import AdcQueue
-from unhum.hdl.io.framed import FramedLink
-from unhum.hdl.io.link import Link, Status
+from unhum.hdl.io.link import cyton
+from unhum.hdl.io.link.base import Link, Status
+from unhum.hdl.io.link.framed import FramedLink
+from unhum.hdl.io.link.wire_format import BAUD_RATES, describe
 from unhum.hdl.io.mcp3x08 import Mcp3x08
 from unhum.hdl.io.stage import FilterStage
-from unhum.model.link import BAUD_RATES, describe
 
 
 class Top(wiring.Component):

@@ -1,4 +1,4 @@
-// The three second-order sections of model/biquad.py.
+// The three second-order sections of model/biquad/model.py.
 #pragma once
 
 #include <stdint.h>

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from unhum.firmware.constants import check_chip, header
+from unhum.hdl.toolchain import cached, run
 from unhum.model.bands import BandsParameters
 from unhum.model.base import Parameters
-from unhum.sim.tools import cached, run
 
 HEX_NAME = "unhum.hex"
 SLOWEST_CLOCK_HZ = 4e6

@@ -9,9 +9,11 @@ from amaranth import Cat, Module, Mux, Signal, Value, signed, unsigned
 from amaranth.lib import data
 from amaranth.lib.memory import Memory
 
-from unhum.hdl.arithmetic import round_even, saturate
-from unhum.hdl.core import Core, take_turns
-from unhum.hdl.lms_units import Divider, Multiplier
+from unhum.hdl.core import Core
+from unhum.hdl.dsp.channels import take_turns
+from unhum.hdl.dsp.divider import Divider
+from unhum.hdl.dsp.multiplier import Multiplier
+from unhum.hdl.dsp.rounding import round_even, saturate
 from unhum.model.apalms import ApalmsParameters
 
 _RAM_BITS = 16

@@ -8,7 +8,8 @@ from amaranth.lib.wiring import In
 
 from unhum.hdl.apalms import Apalms
 from unhum.hdl.biquad import BiquadCascade
-from unhum.hdl.core import Core, take_turns
+from unhum.hdl.core import Core
+from unhum.hdl.dsp.channels import take_turns
 from unhum.model.bands import LINE_A, BandsParameters
 
 

@@ -12,8 +12,9 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from unhum.hdl.arithmetic import round_even, saturate
-from unhum.hdl.core import Core, take_turns
+from unhum.hdl.core import Core
+from unhum.hdl.dsp.channels import take_turns
+from unhum.hdl.dsp.rounding import round_even, saturate
 from unhum.model.comb import CombParameters
 
 

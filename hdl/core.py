@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Generic
 
-from amaranth import Module, Signal, Value, signed
+from amaranth import Signal, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -48,18 +48,3 @@ class Core(wiring.Component, Generic[P]):
     def _further_ports(self, flow: wiring.Flow) -> dict[str, Signal]:
         members = self.signature.members.items()
         return {name: getattr(self, name) for name, port in members if port.is_port and port.flow == flow}
-
-
-def take_turns(m: Module, channels: int, advance: Value) -> tuple[Signal, Signal]:
-    """The current channel, which moves on at `advance`, and a flag for the first frame after reset.
-
-    Block RAM has no reset, so a core ignores what it reads there while the flag is high.
-    """
-    channel = Signal(range(channels))
-    first_frame = Signal(init=1)
-    with m.If(advance):
-        with m.If(channel == channels - 1):
-            m.d.sync += [channel.eq(0), first_frame.eq(0)]
-        with m.Else():
-            m.d.sync += channel.eq(channel + 1)
-    return channel, first_frame

@@ -11,9 +11,10 @@ import numpy as np
 from unhum.model import apalms
 from unhum.model.apalms import ApalmsModel, ApalmsParameters
 from unhum.model.base import MAX_FS, Counts, Floats, Parameters, check_choice, check_number
-from unhum.model.biquad import BiquadModel, BiquadParameters, settled_sosfilt
-from unhum.model.biquad_design import MAX_COEFFICIENT_BITS, Biquad, Cascade, TooNarrowError
-from unhum.model.least_pth import WIDE_SPAN, band_pass
+from unhum.model.biquad import BiquadModel, BiquadParameters
+from unhum.model.biquad.design import MAX_COEFFICIENT_BITS, Biquad, Cascade, TooNarrowError
+from unhum.model.biquad.least_pth import WIDE_SPAN, band_pass
+from unhum.model.biquad.model import settled_sosfilt
 
 # Table I's upper edges, in the order of `select`, whose bit 0 is line A and bit 1 line B.
 _UPPER_EDGES = {"eeg": 30.0, "ecg": 100.0, "eog": 20.0, "emg": 250.0}

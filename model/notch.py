@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from unhum.model.base import Floats, check_integer, check_number
-from unhum.model.biquad import BiquadModel, BiquadParameters, settled_sosfilt
-from unhum.model.biquad_design import Biquad, Cascade, TooNarrowError, TooWideError, warp
+from unhum.model.biquad import BiquadModel, BiquadParameters
+from unhum.model.biquad.design import Biquad, Cascade, TooNarrowError, TooWideError, warp
+from unhum.model.biquad.model import settled_sosfilt
 
 _DEFAULT_Q = 30.0
 _MOST_NOTCHES = 50

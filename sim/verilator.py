@@ -17,7 +17,7 @@ from amaranth.back import rtlil
 from amaranth.lib import wiring
 
 from unhum.hdl import verilog
-from unhum.sim.tools import cached, require, run
+from unhum.hdl.toolchain import cached, require, run
 
 # With -fPIC alone, the compiler may not inline one of a design's functions into another.
 _COMPILER_FLAGS = ["-std=c++17", "-O2", "-fPIC", "-fno-semantic-interposition", "-w", "-pthread"]

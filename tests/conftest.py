@@ -1,9 +1,10 @@
 import os
-from pathlib import Path
 
 import pytest
 
-RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "recordings"
+from tests.support import ROOT
+
+RECORDINGS = ROOT.parent / "shared" / "recordings"
 
 # The workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

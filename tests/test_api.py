@@ -3,14 +3,14 @@ import sys
 
 import numpy as np
 import pytest
-from support import line_cut_db
 
 import unhum
+from tests.support.spectra import line_cut_db
 from unhum import _synthetic
 from unhum._filters import FILTERS
 
 FS = 512
-NOTCHES = [name for name, row in FILTERS.items() if row.file != "bands"]
+NOTCHES = [name for name, row in FILTERS.items() if row.module != "bands"]
 each_filter = pytest.mark.parametrize("name", FILTERS)
 
 

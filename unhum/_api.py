@@ -11,11 +11,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from unhum._engines import check_engine, start_engine
+from unhum._analysis.mains_frequency import USUAL_MAINS, find_mains
 from unhum._filters import DEFAULT_FILTER, find_filter
-from unhum._gaps import Bridge
-from unhum._mains import USUAL_MAINS, find_mains
-from unhum._scaling import Scale, extremes
+from unhum._stages.engines import check_engine, start_engine
+from unhum._stages.gaps import Bridge
+from unhum._stages.scaling import Scale, extremes
 from unhum.model.base import MAX_CHANNELS, Counts, Floats, Model, Parameters
 
 _PAST_SECONDS = 4.0  # replayed to settle a filter that has to start again

@@ -10,15 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from unhum.hdl.core import Core
-    from unhum.model.base import Model, Parameters
+    from unhum.model.base import Floats, Model, Parameters
 
 
 @dataclass(frozen=True)
 class Filter:
-    """`model/<file>.py` has `<stem>Parameters` and `<stem>Model`; `hdl/<file>.py` has the core `<stem>`."""
+    """`unhum.model.<module>` has `<stem>Parameters`, `<stem>Model` and the float `reference`.
+
+    `unhum.hdl.<module>` has the core `<stem>`.
+    """
 
     name: str
-    file: str
+    module: str
     stem: str
     summary: str
     fixed: Mapping[str, object] = field(default_factory=dict)
@@ -31,7 +34,7 @@ class Filter:
         return not (self.picks_mains or self.ignores_mains)
 
     def parameters(self, **options: Any) -> Parameters:
-        kind = self._load("model", "Parameters")
+        kind = self._load("model", f"{self.stem}Parameters")
         known = [f.name for f in dataclasses.fields(kind) if f.init and f.name not in self.fixed]
         for name in options:
             if name not in known:
@@ -40,15 +43,19 @@ class Filter:
         return parameters
 
     def model(self, parameters: Parameters) -> Model[Any]:
-        model: Model[Any] = self._load("model", "Model")(parameters)
+        model: Model[Any] = self._load("model", f"{self.stem}Model")(parameters)
         return model
 
+    def reference(self, parameters: Parameters, x: Floats) -> Floats:
+        y: Floats = self._load("model", "reference")(parameters, x)
+        return y
+
     def core(self, parameters: Parameters) -> Core[Any]:
-        core: Core[Any] = self._load("hdl", "")(parameters)
+        core: Core[Any] = self._load("hdl", self.stem)(parameters)
         return core
 
-    def _load(self, package: str, suffix: str) -> Any:
-        return getattr(importlib.import_module(f"unhum.{package}.{self.file}"), self.stem + suffix)
+    def _load(self, package: str, name: str) -> Any:
+        return getattr(importlib.import_module(f"unhum.{package}.{self.module}"), name)
 
 
 FILTERS = {

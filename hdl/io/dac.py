@@ -7,7 +7,7 @@ from amaranth import Cat, Module, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from unhum.hdl.arithmetic import saturate
+from unhum.hdl.dsp.rounding import saturate
 
 
 def resize(sample: Value, width: int) -> Value:

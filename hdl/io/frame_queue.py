@@ -7,7 +7,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from unhum.hdl.core import take_turns
+from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.io.adc import Adc
 from unhum.hdl.io.dac import resize
 

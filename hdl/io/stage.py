@@ -8,7 +8,8 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from unhum.hdl.core import Core, take_turns
+from unhum.hdl.core import Core
+from unhum.hdl.dsp.channels import take_turns
 
 
 class SerialScaler(wiring.Component):

@@ -13,7 +13,7 @@
 #include <utility>
 #include <vector>
 
-#include "avr_soft_core.h"
+#include "soft_core.h"
 
 #define CPU(signal) core.inside.top__DOT__cpu__DOT__##signal
 

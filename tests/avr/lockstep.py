@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from unhum.hdl.avr.atmega8 import flash_words
-from unhum.sim.avr_chip import build_driver
+from unhum.sim.avr.chip import build_driver
 
 RAMEND = 0x45F
 EXPOSED = {

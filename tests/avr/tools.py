@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from unhum.sim.tools import cached, require, run
+from unhum.hdl.toolchain import cached, require, run
 
 HERE = Path(__file__).parent
 

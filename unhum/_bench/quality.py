@@ -12,7 +12,7 @@ import numpy as np
 
 from unhum import _synthetic
 from unhum._api import clean
-from unhum._peers import mne_notch, scipy_notch
+from unhum._bench.peers import mne_notch, scipy_notch
 from unhum.model.base import Floats
 
 SECONDS, SETTLING_SECONDS, MOST_DB = 40.0, 4.0, 60.0
@@ -34,7 +34,7 @@ def synthetic_signals() -> list[Signal]:
 
 def recorded_signals(folder: Path, fs: float | None, say: Callable[[str], object]) -> list[Signal]:
     """The start of each recording's first signal, which is taken to be free of hum."""
-    from unhum._recordings import load_signals
+    from unhum._recordings.survey import load_signals
 
     signals = []
     for path in sorted(folder.iterdir()):

@@ -11,8 +11,8 @@ from scipy import signal
 
 from unhum import _synthetic
 from unhum._api import clean
+from unhum._bench.peers import notch_sections
 from unhum._filters import Filter
-from unhum._peers import notch_sections
 from unhum.model.base import Counts
 
 CHANNELS, SAMPLES = 8, 1_000_000

@@ -9,10 +9,15 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from unhum._atomic import whole_folder
-from unhum._commands import _design
-from unhum._commands._options import say, show, table
+from unhum._commands.options.common import say, show, table
+from unhum._commands.options.design import (
+    add_design_options,
+    design_parameters,
+    design_settings,
+    warn_of_cyton_rate,
+)
 from unhum._filters import Filter, find_filter
+from unhum._formats.atomic import whole_folder
 from unhum.boards.catalog import BOARDS, find_board
 
 if TYPE_CHECKING:
@@ -22,7 +27,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("board", metavar="BOARD", help=", ".join(BOARDS))
     parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: build/BOARD")
-    _design.add_design_options(parser, source="host")
+    add_design_options(parser, source="host")
     parser.add_argument(
         "--engine", choices=["rtl", "avr"], default="rtl", help="avr: the firmware on the soft core"
     )
@@ -32,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from unhum.boards import flow
     from unhum.boards.pinout import choose_clock
-    from unhum.model.link import describe
+    from unhum.hdl.io.link.wire_format import describe
 
     board, row = find_board(args.board), find_filter(args.filter)
     folder, clock_hz = args.output or Path("build", args.board), choose_clock(board, args.clock)
@@ -70,11 +75,11 @@ def _rtl_top(
     from unhum.boards.top import Top
     from unhum.sim.engine import measure_clocks_per_sample
 
-    settings, parameters = _design.design_settings(args), _design.design_parameters(row, args)
+    settings, parameters = design_settings(args), design_parameters(row, args)
     say(f"simulating {row.name} for its clocks per sample")
     clocks = measure_clocks_per_sample(row.core(parameters))
     top = Top(row.core(parameters), row.name, settings, clock_hz=clock_hz, clocks_per_sample=clocks)
-    _design.warn_of_cyton_rate(top)
+    warn_of_cyton_rate(top)
     return top, parameters, {"source": settings.source, "protocol": top.protocol}
 
 
@@ -84,9 +89,9 @@ def _avr_top(
     from unhum.boards.avr_top import AvrTop
     from unhum.boards.settings import Settings
 
-    if _design.design_settings(args) != Settings():
+    if design_settings(args) != Settings():
         raise ValueError("--engine avr has its own ADC, UART and DAC: leave out the options that choose them")
-    parameters = _design.design_parameters(row, args, width=10)
+    parameters = design_parameters(row, args, width=10)
     return AvrTop(parameters, clock_hz), parameters, {"source": "mcp3008", "protocol": "avr"}
 
 

@@ -8,10 +8,17 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from unhum._atomic import whole_file
-from unhum._commands._options import add_filter_choice, add_filter_options, filter_options, say, show, table
-from unhum._commands._recording_options import add_recording_options
+from unhum._commands.options.common import (
+    add_filter_choice,
+    add_filter_options,
+    filter_options,
+    say,
+    show,
+    table,
+)
+from unhum._commands.options.recording import add_recording_options
 from unhum._filters import find_filter
+from unhum._formats.atomic import whole_file
 
 _OWN_FLAGS = ("fs", "channels", "filter", "engine", "vcd", "port", "limits")
 
@@ -33,12 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from unhum._engines import check_engine
     from unhum._formats.choose import Output, check_not_input, open_recording
     from unhum._formats.recording import Request
-    from unhum._pipeline import Pipeline
-    from unhum._recordings import survey
-    from unhum._summary import describe, hum_cells, sentences, settings_of
+    from unhum._recordings.cleaning import Pipeline
+    from unhum._recordings.survey import survey
+    from unhum._report.summary import describe, hum_cells, sentences, settings_of
+    from unhum._stages.engines import check_engine
 
     row, options = find_filter(args.filter), _cleaner_options(args)
     check_engine(args.engine, args.vcd, args.port)

@@ -6,9 +6,9 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from unhum._atomic import whole_folder
-from unhum._commands._options import add_filter_choice, say, show, table
+from unhum._commands.options.common import add_filter_choice, say, show, table
 from unhum._filters import find_filter
+from unhum._formats.atomic import whole_folder
 
 if TYPE_CHECKING:
     from unhum.model.base import Floats
@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
 
     import unhum
     from unhum import _synthetic
-    from unhum._peers import scipy_notch
+    from unhum._bench.peers import scipy_notch
 
     row = find_filter(args.filter)
     fs = row.usual_fs

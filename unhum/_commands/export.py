@@ -6,9 +6,9 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from unhum._atomic import whole_folder
-from unhum._commands._options import add_filter_options, core_parameters, show
+from unhum._commands.options.common import add_filter_options, core_parameters, show
 from unhum._filters import FILTERS, find_filter
+from unhum._formats.atomic import whole_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,9 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from unhum._export import export_files
+    from unhum._export.files import export_files
     from unhum._export.vectors import make_vectors
-    from unhum.sim.plan import LEAST_CHANGED
+    from unhum.sim.verification.plan import LEAST_CHANGED
 
     row = find_filter(args.filter)
     parameters = core_parameters(row, args, channels=args.channels)

@@ -8,9 +8,9 @@ import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from unhum._atomic import whole_folder
-from unhum._commands._options import add_filter_options, core_parameters, say, show, table
+from unhum._commands.options.common import add_filter_options, core_parameters, say, show, table
 from unhum._filters import find_filter
+from unhum._formats.atomic import whole_folder
 
 if TYPE_CHECKING:
     from unhum.firmware.build import Firmware
@@ -75,7 +75,7 @@ def _build(args: argparse.Namespace) -> Firmware:
 
 def _figures(firmware: Firmware) -> dict[str, Any]:
     from unhum.firmware.constants import BAUD
-    from unhum.sim.avr_figures import Figures, NoSimulatorError, measure
+    from unhum.sim.avr.figures import Figures, NoSimulatorError, measure
 
     figures = {
         "mains_hz": firmware.parameters.mains,

@@ -6,13 +6,13 @@ import argparse
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
-from unhum._commands._options import _mains, show, table
-from unhum._commands._recording_options import add_recording_options
+from unhum._commands.options.common import _mains, show, table
+from unhum._commands.options.recording import add_recording_options
 from unhum._filters import FILTERS, find_filter
 
 if TYPE_CHECKING:
+    from unhum._analysis.hum_meter import Measurement
     from unhum._formats.recording import Channel
-    from unhum._hum import Measurement
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,11 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from unhum._comparison import compare_filters, measure_hum
     from unhum._formats.choose import open_recording
     from unhum._formats.recording import Request
-    from unhum._recordings import survey
-    from unhum._summary import describe, duration, sentences
+    from unhum._recordings.filter_trials import compare_filters, measure_hum
+    from unhum._recordings.survey import survey
+    from unhum._report.summary import describe, duration, sentences
 
     rows = [find_filter(name) for name in args.filter or FILTERS]
     with closing(open_recording(Request(args.input, args.fs, args.decimal))) as recording:
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _hum_row(channel: Channel, measured: Measurement | None) -> list[str]:
-    from unhum._summary import hum_cells, level, percent
+    from unhum._report.summary import hum_cells, level, percent
 
     if measured is None or not measured.lines:
         return [channel.name, hum_cells(measured, channel.unit)[0], "", ""]
@@ -64,7 +64,7 @@ def _hum_row(channel: Channel, measured: Measurement | None) -> list[str]:
 
 
 def _filter_row(score: dict[str, Any]) -> list[str]:
-    from unhum._summary import percent
+    from unhum._report.summary import percent
 
     if score["refused"]:
         return [score["filter"], "", "", score["refused"]]

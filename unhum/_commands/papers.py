@@ -9,8 +9,8 @@ import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from unhum._atomic import whole_folder
-from unhum._commands._options import say, show, table
+from unhum._commands.options.common import say, show, table
+from unhum._formats.atomic import whole_folder
 
 if TYPE_CHECKING:
     from unhum._papers.study import Row, Study

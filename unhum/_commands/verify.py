@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from unhum._commands._options import add_filter_options, core_parameters, say, show, table
+from unhum._commands.options.common import add_filter_options, core_parameters, say, show, table
 from unhum._filters import FILTERS, Filter, find_filter
 
 if TYPE_CHECKING:
     from unhum.model.base import Counts, Parameters
-    from unhum.sim.plan import Outcome
+    from unhum.sim.verification.plan import Outcome
 
 _PROGRESS_SECONDS = 5
 
@@ -37,10 +37,10 @@ def _jobs(args: argparse.Namespace) -> list[tuple[Filter, Parameters, Counts | N
         channels = 3 if args.channels is None else args.channels
         return [(row, core_parameters(row, args, channels=channels), None) for row in rows]
 
-    from unhum._gaps import Bridge
-    from unhum._mains import find_mains
-    from unhum._recordings import load_signals
-    from unhum._scaling import Scale, extremes
+    from unhum._analysis.mains_frequency import find_mains
+    from unhum._recordings.survey import load_signals
+    from unhum._stages.gaps import Bridge
+    from unhum._stages.scaling import Scale, extremes
 
     x, args.fs, _ = load_signals(args.input, fs=args.fs)
     if args.channels is not None:
@@ -63,8 +63,8 @@ def _jobs(args: argparse.Namespace) -> list[tuple[Filter, Parameters, Counts | N
 
 
 def run(args: argparse.Namespace) -> int:
-    from unhum.sim.stimuli import RECORDING
-    from unhum.sim.verify import verify
+    from unhum.sim.verification.stimuli import RECORDING
+    from unhum.sim.verification.verify import verify
 
     outcomes = {}
     for row, parameters, recording in _jobs(args):

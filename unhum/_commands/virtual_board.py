@@ -9,8 +9,13 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from unhum._commands import _design
-from unhum._commands._options import say, show
+from unhum._commands.options.common import say, show
+from unhum._commands.options.design import (
+    add_design_options,
+    design_parameters,
+    design_settings,
+    warn_of_cyton_rate,
+)
 from unhum._filters import Filter, find_filter
 
 if TYPE_CHECKING:
@@ -25,20 +30,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "input", nargs="?", type=Path, metavar="IN", help="what the ADC plays (default: an ECG with hum)"
     )
-    _design.add_design_options(parser, source="ads1299")
+    add_design_options(parser, source="ads1299")
 
 
 def run(args: argparse.Namespace) -> int:
-    from unhum.sim.board import SimulatedBoard
-    from unhum.sim.virtual_port import VirtualPort
+    from unhum.sim.board.simulator import SimulatedBoard
+    from unhum.sim.board.virtual_port import VirtualPort
 
-    row, settings = find_filter(args.filter), _design.design_settings(args)
+    row, settings = find_filter(args.filter), design_settings(args)
     if settings.protocol == "none":
         raise ValueError("--protocol none leaves nothing to put on a port")
     parameters, recording = _signals(row, settings, args)
     say("compiling the design")
     top = _make_top(row, parameters, settings, args.clock)
-    _design.warn_of_cyton_rate(top)
+    warn_of_cyton_rate(top)
     adc = None if recording is None else settings.source
     board = SimulatedBoard(top, top.clock_hz, adc, recording)
     with contextlib.closing(VirtualPort(board, paced=adc is not None)) as port:
@@ -51,22 +56,22 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _signals(row: Filter, settings: Settings, args: argparse.Namespace) -> tuple[Parameters, Counts | None]:
-    from unhum import _playback
-    from unhum._mains import find_mains
+    from unhum._analysis.mains_frequency import find_mains
+    from unhum._recordings import playback
 
     if settings.source == "host":
         if args.input is not None:
             raise ValueError(f"--source host has no ADC to play {args.input}: send it with `unhum clean`")
-        return _design.design_parameters(row, args), None
+        return design_parameters(row, args), None
     if args.input is None:
-        parameters = _design.design_parameters(row, args)
-        signals = _playback.synthetic(parameters)
+        parameters = design_parameters(row, args)
+        signals = playback.synthetic(parameters)
     else:
-        signals = _playback.read(args.input, args.fs)
+        signals = playback.read(args.input, args.fs)
         if args.mains == "auto" and row.needs_mains:
             args.mains = find_mains(signals.samples, signals.fs) or "auto"
-        parameters = _design.design_parameters(row, args, fs=signals.fs, channels=len(signals.samples))
-    return parameters, _playback.digitise(signals, settings)
+        parameters = design_parameters(row, args, fs=signals.fs, channels=len(signals.samples))
+    return parameters, playback.digitise(signals, settings)
 
 
 def _make_top(row: Filter, parameters: Parameters, settings: Settings, mhz: float | None) -> Top:

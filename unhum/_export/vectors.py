@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from unhum.model.base import Counts, Model, Parameters
-from unhum.sim.settling import hum_hz, settling_frames, to_counts
+from unhum.sim.verification.settling import hum_hz, settling_frames, to_counts
 
 MOST_VECTORS = 1 << 21  # 29 MB in two files, at 24 bits
 CHECKSUM_SAMPLES = 4096

@@ -10,14 +10,14 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from unhum._atomic import whole_file, whole_folder
 from unhum._formats.arrays import ArrayRecording, write_npy, write_npz
-from unhum._formats.edf import BDF_MAGIC, EDF_MAGIC, EdfRecording
-from unhum._formats.edf_writer import write_edf
+from unhum._formats.atomic import whole_file, whole_folder
+from unhum._formats.edf.reader import BDF_MAGIC, EDF_MAGIC, EdfRecording
+from unhum._formats.edf.writer import write_edf
 from unhum._formats.recording import Block, Extent, Recording, Request, listing
 from unhum._formats.spool import Spool
-from unhum._formats.text import TextRecording
-from unhum._formats.text_writer import write_table
+from unhum._formats.text.reader import TextRecording
+from unhum._formats.text.writer import write_table
 
 _EDF, _WFDB, _NUMPY, _TEXT = (".edf", ".bdf"), (".hea", ".dat"), (".npy", ".npz"), (".csv", ".tsv", ".txt")
 _SUFFIXES = (*_EDF, *_WFDB, *_TEXT, ".wav", *_NUMPY)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unhum._atomic import DISK_FULL
+from unhum._formats.atomic import DISK_FULL
 from unhum.model.base import Counts, Floats
 
 MAX_FILE_CHANNELS = 1024

@@ -13,10 +13,9 @@ from unhum import _synthetic
 from unhum._filters import FILTERS
 from unhum._papers.measures import Pair, decibels, ratio, rms, settling_samples
 from unhum._papers.study import Panel, Row, Study, near
-from unhum.model import clms_reference
 from unhum.model.base import Floats
-from unhum.model.clms import ClmsModel
-from unhum.model.clms_parameters import PAPER_UNITS, ClmsParameters
+from unhum.model.clms import ClmsModel, ClmsParameters, float_reference
+from unhum.model.clms.parameters import PAPER_UNITS
 
 
 class _Reported(NamedTuple):
@@ -125,7 +124,7 @@ def _filter(name: str, clean: Floats, arrangement: str, **options: Any) -> _Run:
         p = replace(p, mains=_FS / 4, deviation=5)
 
     unit = p.full_scale / PAPER_UNITS
-    floating, model = clms_reference.run(p, x * unit), ClmsModel(p)
+    floating, model = float_reference.run(p, x * unit), ClmsModel(p)
     blocks = np.hsplit(np.rint(x * unit).astype(np.int64), x.shape[1] // _TRACE_STRIDE)
     outputs, traces = zip(*((model.process(block), model.coefficients()) for block in blocks), strict=True)
     a1, b2 = np.stack(traces, axis=-1)

@@ -8,8 +8,8 @@ from unhum import _synthetic
 from unhum._papers.measures import Pair, decibels, frequency_response, ratio, rms, run_both
 from unhum._papers.study import Panel, Row, Study, near
 from unhum.model.base import Floats
-from unhum.model.comb import extract
-from unhum.model.comb_delay import Delay
+from unhum.model.comb.delay import Delay
+from unhum.model.comb.float_reference import extract
 
 _FS, _MAINS, _HALF_PERIOD = 2000, 50, 20
 _SECONDS, _SETTLED = 8, slice(2 * _FS, None)

@@ -20,7 +20,7 @@ from unhum._papers.measures import (
 from unhum._papers.study import Panel, Row, Study, near
 from unhum.model.base import Floats
 from unhum.model.kalman_fir import KalmanFirParameters
-from unhum.model.kalman_fir_design import SETTLED, TABLE_I, Notch
+from unhum.model.kalman_fir.design import SETTLED, TABLE_I, Notch
 
 _FS, _SAMPLES, _UNIT = 250, 300, 2**21
 _N = np.arange(_SAMPLES)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
-import importlib.util
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -38,10 +36,7 @@ def run_with(name: str, parameters: Parameters, x: Floats, unit: float) -> Pair:
     row, counts = find_filter(name), np.atleast_2d(x) * unit
     if abs(counts).max() >= parameters.full_scale - 0.5:
         raise RuntimeError(f"the experiment on {name} drives it beyond {parameters.width} bits")
-    module = f"unhum.model.{row.file}"
-    if importlib.util.find_spec(f"{module}_reference"):
-        module += "_reference"
-    floating = importlib.import_module(module).reference(parameters, counts)
+    floating = row.reference(parameters, counts)
     fixed = row.model(parameters).process(np.rint(counts).astype(np.int64))
     return Pair(floating, fixed.astype(float)).apply(lambda y: y.reshape(np.shape(x)) / unit)
 

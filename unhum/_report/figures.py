@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from unhum._hum import Measurement
+from unhum._analysis.hum_meter import Measurement
 from unhum.model.base import Floats
 
 _BEFORE, _AFTER, _REMOVED = "#e69f00", "#0b5394", "#555555"

@@ -8,10 +8,10 @@ from typing import Any
 
 import jinja2
 
+from unhum._analysis.hum_meter import Line, Measurement
 from unhum._filters import FILTERS
-from unhum._hum import Line, Measurement
 from unhum._report.figures import channel_figure, mains_figure
-from unhum._summary import clearest_mains, hum_cells, level
+from unhum._report.summary import clearest_mains, hum_cells, level
 
 _MOST_PICTURES = 16
 _MOST_HARMONICS = 8

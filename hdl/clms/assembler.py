@@ -1,0 +1,129 @@
+"""Turns sums of products into a timetable for the CLMS datapath, a row of controls for each clock."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from unhum.hdl.dsp.multiplier import Multiplier
+from unhum.model.clms import ClmsParameters
+
+# Clocks after a word's address is given.
+_DATA = 1
+_PRODUCT = _DATA + Multiplier.latency_for(ClmsParameters.coefficient_bits)
+_SUM = _PRODUCT + 1
+
+
+@dataclass(frozen=True)
+class Word:
+    """A word of RAM. Each channel has its `own` state; all share the rest."""
+
+    name: str
+    own: bool = False
+
+
+@dataclass(frozen=True)
+class Sign:
+    """1 or -1, by the sign of a word."""
+
+    of: Word
+
+
+@dataclass(frozen=True)
+class Tap:
+    """The channel's input, `age` frames ago."""
+
+    age: int
+
+
+ONE, QUOTIENT = Word("one"), Word("quotient")  # not in RAM
+Term = tuple[Word | Sign | Tap, Word | int]
+Row = dict[str, Word | int]
+
+
+@dataclass(frozen=True, eq=False)
+class _Statement:
+    slots: int  # clocks for which it takes the RAM's read port
+    controls: list[tuple[int, Row]]  # by clock after its start
+    reads: list[tuple[int, Word]]
+    target: Word
+    ready: int  # when the target can be read
+
+
+class Program:
+    """Statements take effect in the order written. `rows` overlaps them as far as that allows."""
+
+    def __init__(self, unity: int, quotient_digits: int) -> None:
+        self._unity, self._quotient_digits = unity, quotient_digits
+        self._statements: list[_Statement] = []
+
+    def let(self, target: Word | str, *terms: Term | Word | Sign | Tap, **flags: int) -> Word:
+        """Store a sum of `(operand, factor)` pairs and lone operands. `flags` go with the store."""
+        target = Word(target) if isinstance(target, str) else target
+        controls: list[tuple[int, Row]] = []
+        reads, slot = [], 0
+        for index, term in enumerate(terms):
+            operand, factor = term if isinstance(term, tuple) else (term, self._unity)
+            if isinstance(factor, Word):
+                controls += [(slot, {"read": factor}), (slot + _DATA, {"factor_from_ram": 1})]
+                reads.append((slot, factor))
+                slot += 1
+            controls.append((slot + _DATA, {"hold": 1} if isinstance(factor, Word) else {"constant": factor}))
+            controls.append((slot + _PRODUCT, {"accumulate": 1, "restart": int(index == 0)}))
+            if isinstance(operand, Tap):
+                controls += [(slot, {"age": operand.age}), (slot + _DATA, {"from_history": 1})]
+            elif isinstance(operand, Sign):
+                controls += [(slot, {"read": operand.of}), (slot + _DATA, {"from_one": 1, "from_sign": 1})]
+                reads.append((slot, operand.of))
+            elif operand in (ONE, QUOTIENT):
+                controls.append((slot + _DATA, {f"from_{operand.name}": 1}))
+                reads.append((slot, operand))
+            else:
+                controls += [(slot, {"read": operand}), (slot + _DATA, {"from_ram": 1})]
+                reads.append((slot, operand))
+            slot += 1
+        controls.append((slot - 1 + _SUM, {"store": 1, "write": target, **flags}))
+        self._statements.append(_Statement(slot, controls, reads, target, ready=slot + _SUM))
+        return target
+
+    def divide(self, target: str, dividend: Word, divisor: Word) -> Word:
+        controls: list[tuple[int, Row]] = [(0, {"read": divisor}), (_DATA, {"load_divisor": 1})]
+        controls += [(1, {"read": dividend}), (1 + _DATA, {"divide": 1})]
+        reads = [(0, divisor), (1, dividend)]
+        self._statements.append(_Statement(2, controls, reads, QUOTIENT, ready=2 + self._quotient_digits))
+        return self.let(target, QUOTIENT)
+
+    def rows(self) -> list[Row]:
+        rows: defaultdict[int, Row] = defaultdict(dict)
+        for statement, start in self._schedule().items():
+            for clock, controls in statement.controls:
+                rows[start + clock].update(controls)
+        return [rows[clock] for clock in range(max(rows) + 1)]
+
+    def _schedule(self) -> dict[_Statement, int]:
+        """Start whatever can start soonest; of several, the one with the longest chain behind it."""
+        gaps: dict[_Statement, dict[_Statement, int]] = {}  # least clocks from each earlier start
+        for later in self._statements:
+            gaps[later] = {}
+            for earlier in list(gaps)[:-1]:
+                waits = [earlier.ready - slot for slot, word in later.reads if word == earlier.target]
+                if waits or later.target in (earlier.target, *(word for _, word in earlier.reads)):
+                    gaps[later][earlier] = max([earlier.slots, *waits])
+
+        chain = {statement: statement.ready for statement in gaps}
+        for later in reversed(gaps):
+            for earlier, gap in gaps[later].items():
+                chain[earlier] = max(chain[earlier], gap + chain[later])
+
+        starts: dict[_Statement, int] = {}
+        free = 0
+        while len(starts) < len(gaps):
+            soonest = {
+                statement: max([free, *(starts[earlier] + gap for earlier, gap in after.items())])
+                for statement, after in gaps.items()
+                if statement not in starts and after.keys() <= starts.keys()
+            }
+            chosen = min(soonest, key=lambda statement: (soonest[statement], -chain[statement]))
+            starts[chosen] = soonest[chosen]
+            free = starts[chosen] + chosen.slots
+        return starts

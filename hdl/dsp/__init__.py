@@ -1,0 +1,1 @@
+"""What the cores share: rounding, the multiplier and divider, delays, channel turns and scheduling."""

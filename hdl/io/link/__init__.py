@@ -1,0 +1,1 @@
+"""The serial protocols between a board and its host: our own, and OpenBCI's."""

@@ -1,0 +1,49 @@
+# amaranth: UnusedElaboratable=no
+"""What the two serial protocols have in common."""
+
+from __future__ import annotations
+
+from amaranth import Module, signed
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from unhum.hdl.io.link.packets import Merge
+from unhum.hdl.io.uart import Receiver, Transmitter
+
+Flags = data.StructLayout(
+    {"band": 2, "bypassed": 1, "locked": 1, "overrun": 1, "no_adc": 1, "rejected": 1, "reserved": 1}
+)
+Status = data.StructLayout({"flags": Flags, "overruns": 8, "centihertz": 16})
+
+
+class Link(wiring.Component):
+    """Sends frames of samples, numbered by `sequence`, and after each the `status` that it left behind.
+
+    While the host wants none, samples are swallowed. `greeted` pulses when a host starts afresh.
+    """
+
+    def __init__(self, clock_hz: float, baud: int, width: int, **ports: wiring.Member) -> None:
+        self.baud = baud
+        self._receiver, self._transmitter = Receiver(clock_hz, baud), Transmitter(clock_hz, baud)
+        frames = {"i": In(stream.Signature(signed(width))), "sequence": In(16), "status": In(Status)}
+        super().__init__({"rx": In(1, init=1), "tx": Out(1), **frames, "greeted": Out(1), **ports})
+
+    def _add_uart(self, m: Module, packets: stream.Interface) -> stream.Interface:
+        """Send `packets`, and return the stream of received bytes."""
+        m.submodules.receiver = receiver = self._receiver
+        m.submodules.transmitter = transmitter = self._transmitter
+        m.d.comb += [
+            receiver.rx.eq(self.rx),
+            self.tx.eq(transmitter.tx),
+            transmitter.i.payload.eq(packets.payload.byte),
+            transmitter.i.valid.eq(packets.valid),
+            packets.ready.eq(transmitter.i.ready),
+        ]
+        return receiver.o
+
+    @staticmethod
+    def _merge(m: Module, *sources: stream.Interface) -> stream.Interface:
+        m.submodules.merge = merge = Merge(len(sources))
+        for source, sink in zip(sources, merge.i, strict=True):
+            wiring.connect(m, source, sink)
+        return merge.o

@@ -1,0 +1,186 @@
+"""Turns Python arithmetic into straight-line operations for the processor inside `track`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from unhum.hdl.track.isa import Join, Port, Term
+from unhum.model.track.logarithms import OCTAVE
+
+
+class Value:
+    """`+`, `-` and the methods each take one instruction, in which a product rides along free."""
+
+    routine: Routine
+
+    def __add__(self, other: Operand) -> Operation:
+        return self.routine.join(Join.ADD, self, other)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Operand) -> Operation:
+        return self.routine.join(Join.SUBTRACT, self, other)
+
+    def __rsub__(self, other: Operand) -> Operation:
+        return self.routine.join(Join.SUBTRACT, other, self)
+
+    def at_least(self, other: Operand) -> Operation:
+        return self.routine.join(Join.MAXIMUM, self, other)
+
+    def at_most(self, other: Operand) -> Operation:
+        return self.routine.join(Join.MINIMUM, self, other)
+
+    def clamped(self, low: Operand, high: Operand) -> Operation:
+        return self.at_least(low).at_most(high)
+
+    def times(self, factor: Operand, bits: int = 0) -> Product:
+        return self.routine.product(Term.TIMES, self, factor, bits)
+
+    def halved(self) -> Product:
+        return self.times(1, 1)
+
+    def fraction(self, share: float) -> Product:
+        return self.times(round(share * OCTAVE), 12)
+
+    def scaled(self, logarithm: Operand) -> Product:
+        return self.routine.product(Term.SCALE, self, logarithm)
+
+    def log_square(self) -> Product:
+        return self.routine.product(Term.LOG_SQUARE, self, 0)
+
+    def log_add(self, other: Operand) -> Operation:
+        one, other = self.routine.kept(self), self.routine.kept(other)
+        larger = one.at_least(other)
+        return larger + self.routine.product(Term.SCALE, OCTAVE, one.at_most(other) - larger)
+
+    def if_negative(self, then: Operand, otherwise: Operand) -> Operation:
+        kept = self.routine.kept
+        return self.routine.add(Join.IF_NEGATIVE, kept(otherwise), Term.TIMES, kept(then), kept(self), 0)
+
+
+Operand = Value | int
+
+
+@dataclass(frozen=True)
+class Word:
+    """A named word of state."""
+
+    name: str
+    per_channel: bool
+
+
+@dataclass(eq=False)
+class Constant(Value):
+    routine: Routine
+    number: int
+
+
+@dataclass(eq=False)
+class Stored(Value):
+    """What a word held when the routine began."""
+
+    routine: Routine
+    word: Word
+
+
+@dataclass(eq=False)
+class Product(Value):
+    routine: Routine
+    term: Term
+    a: Value
+    b: Value
+    shift: int
+
+    @property
+    def rounds(self) -> bool:
+        return self.term == Term.SCALE or self.shift > 0
+
+    @cached_property
+    def alone(self) -> Operation:
+        return self.routine.add(Join.ADD, Constant(self.routine, 0), self.term, self.a, self.b, self.shift)
+
+
+@dataclass(eq=False)
+class Operation(Value):
+    routine: Routine = field(repr=False)
+    join: Join
+    c: Value
+    term: Term
+    a: Value
+    b: Value
+    shift: int
+    target: Word | Port | None = None  # or a temporary word
+
+    @property
+    def operands(self) -> dict[str, Value]:
+        return {"a": self.a, "b": self.b, "c": self.c}
+
+    @property
+    def form(self) -> tuple[Term, Join, int]:
+        return self.term, self.join, self.shift
+
+    @property
+    def commutes(self) -> bool:
+        is_plain = isinstance(self.b, Constant) and (self.term, self.b.number, self.shift) == (
+            Term.TIMES,
+            1,
+            0,
+        )
+        return is_plain and self.join in (Join.ADD, Join.MAXIMUM, Join.MINIMUM)
+
+
+class Words:
+    """State, read and assigned as attributes."""
+
+    def __init__(self, routine: Routine, prefix: str, *, per_channel: bool) -> None:
+        vars(self).update(_routine=routine, _prefix=prefix, _per_channel=per_channel)
+
+    def __getattr__(self, name: str) -> Value:
+        routine, word = vars(self)["_routine"], self._word(name)
+        value: Value = routine.words.setdefault(word, Stored(routine, word))
+        return value
+
+    def __setattr__(self, name: str, value: Operand) -> None:
+        routine = vars(self)["_routine"]
+        routine.words[self._word(name)] = routine.kept(value)
+
+    def _word(self, name: str) -> Word:
+        return Word(f"{vars(self)['_prefix']}.{name}", vars(self)["_per_channel"])
+
+
+class Routine:
+    def __init__(self) -> None:
+        self.operations: list[Operation] = []
+        self.words: dict[Word, Value] = {}
+        self.ports: dict[Port, Value] = {}
+
+    def sample(self) -> Value:
+        return self.product(Term.SAMPLE, 0, 1).alone
+
+    def kept(self, value: Operand) -> Value:
+        """The value as something that a memory holds."""
+        if isinstance(value, int):
+            return Constant(self, value)
+        return value.alone if isinstance(value, Product) else value
+
+    def product(self, term: Term, a: Operand, b: Operand, shift: int = 0) -> Product:
+        return Product(self, term, self.kept(a), self.kept(b), shift)
+
+    def join(self, join: Join, left: Operand, right: Operand) -> Operation:
+        if join in (Join.MAXIMUM, Join.MINIMUM):
+            left, right = (it.alone if isinstance(it, Product) and it.rounds else it for it in (left, right))
+        may_swap = join != Join.SUBTRACT and not isinstance(right, Product)
+        # The newer operand is likelier to be awaited, so it gets the port that is read late.
+        if may_swap and (isinstance(left, Product) or self._age(right) < self._age(left)):
+            left, right = right, left
+        if not isinstance(right, Product):
+            right = self.product(Term.TIMES, right, 1)
+        return self.add(join, self.kept(left), right.term, right.a, right.b, right.shift)
+
+    def add(self, join: Join, c: Value, term: Term, a: Value, b: Value, shift: int) -> Operation:
+        self.operations.append(Operation(self, join, c, term, a, b, shift))
+        return self.operations[-1]
+
+    def _age(self, value: Operand) -> int:
+        return len(self.operations) - (self.operations.index(value) if isinstance(value, Operation) else -1)

@@ -1,0 +1,1 @@
+"""Runs the ATmega8's firmware on the soft core."""

@@ -1,0 +1,101 @@
+"""Runs a program on the soft core's Verilog, compiled."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import weakref
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from unhum.hdl.avr.atmega8 import Atmega8, flash_words
+from unhum.hdl.avr.bus import SRAM_BYTES, SRAM_START
+from unhum.model.base import Counts
+from unhum.sim.verilator import build_library
+
+
+def build_driver(
+    driver: Path, exposed: Mapping[str, str] | None = None, link_flags: Sequence[str] = ()
+) -> ctypes.CDLL:
+    """The soft core with a driver that includes "soft_core.h". `exposed` maps signals to modules.
+
+    The driver fills the flash, so one build serves every program.
+    """
+    signals = {"flash": "top", "sp": "top.cpu.data", **(exposed or {})}
+    # Verilator matches a module's name with its dots encoded.
+    lines = [
+        f'public_flat_rd -module "{module.replace(".", "*")}" -var "{name}"'
+        for name, module in signals.items()
+    ]
+    headers = {
+        "exposed.vlt": "\n".join(["`verilator_config", *lines, ""]),
+        "soft_core.h": Path(__file__).with_name("soft_core.h").read_text(),
+    }
+    flags = ["--flatten", "exposed.vlt"]
+    return build_library(Atmega8(), driver, headers=headers, verilator_flags=flags, link_flags=link_flags)
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    library = build_driver(Path(__file__).with_suffix(".cpp"))
+    array, number = np.ctypeslib.ndpointer(np.int64, flags="C"), ctypes.c_int64
+    library.chip_open.argtypes = [np.ctypeslib.ndpointer(np.uint16), ctypes.c_double]
+    library.chip_open.restype = ctypes.c_void_p
+    library.chip_lowest_sp.restype = number
+    library.chip_run.argtypes = [ctypes.c_void_p, array, array, array, array, array, number]
+    return library
+
+
+@dataclass(frozen=True)
+class Activity:
+    """What the chip did in one run."""
+
+    conversions: int  # more than the codes it was given, if it ran past them
+    sampled_at: Counts  # the clock at which each code was taken, from reset
+    awake_at: Counts  # how many of those clocks the CPU was awake for
+    sent: bytes
+    port_b: Counts  # the pins driven high as each byte began
+    port_d: Counts
+
+
+class SimulatedChip:
+    """The soft core just after reset, with a receiver on TXD that takes `clocks_per_bit` for a bit."""
+
+    def __init__(self, program: bytes, clocks_per_bit: float) -> None:
+        library = _library()
+        flash = np.array(flash_words(program), np.uint16)
+        self._handle = ctypes.c_void_p(library.chip_open(flash, clocks_per_bit))
+        self.close = weakref.finalize(self, library.chip_close, self._handle)
+
+    @property
+    def stack_bytes(self) -> int:
+        """The deepest that the stack has been, below the end of the SRAM."""
+        return max(0, SRAM_START + SRAM_BYTES - 1 - int(_library().chip_lowest_sp(self._open_handle())))
+
+    def run(
+        self, clocks: int, *, until_sent: int, codes: Counts | Sequence[int] = (), port_c: Counts | int = 0
+    ) -> Activity:
+        """Run for `clocks`, or until that many bytes are sent. The ADC gives `codes` in turn.
+
+        `port_c` is the levels outside that port: steady, or one value for each code.
+        """
+        codes = np.ascontiguousarray(codes, np.int64)
+        levels = np.array(np.broadcast_to(port_c, max(1, len(codes))), np.int64)
+        conversions, sent = np.empty((len(codes), 2), np.int64), np.empty((until_sent, 3), np.int64)
+        counts = np.array([len(codes), until_sent], np.int64)
+        _library().chip_run(self._open_handle(), levels, codes, conversions, sent, counts, clocks)
+        sampled_at, awake_at = conversions[: counts[0]].T
+        values, port_b, port_d = sent[: counts[1]].T
+        if (values < 0).any():
+            raise RuntimeError("the soft core sent a byte without its stop bit")
+        return Activity(
+            int(counts[0]), sampled_at, awake_at, values.astype(np.uint8).tobytes(), port_b, port_d
+        )
+
+    def _open_handle(self) -> ctypes.c_void_p:
+        if not self.close.alive:
+            raise ValueError("the simulation has been closed")
+        return self._handle

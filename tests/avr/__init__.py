@@ -1,0 +1,1 @@
+"""The soft core and the ATmega8's firmware."""

@@ -1,0 +1,1 @@
+"""Board tops, converters, serial links and synthesis."""

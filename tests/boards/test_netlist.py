@@ -1,0 +1,30 @@
+"""The synthesised iCE40 netlist of each core equals the model, so DSP and RAM mapping are checked too."""
+
+import pytest
+
+from tests.support.cores import assert_core_equals_model
+from tests.support.netlist import ice40_netlist
+from unhum._filters import find_filter
+
+SETTINGS = {
+    "track": {"channels": 2},
+    "comb": {"mains": 60, "channels": 2, "width": 16},
+    "clms": {"width": 16},
+    "apalms": {"channels": 8, "width": 16},
+    "notch": {"channels": 8, "width": 16},
+    "ecg": {"switchable": True, "width": 10},
+    "kalman-fir": {"width": 16, "channels": 2},
+}
+VARIANTS = ["clms-fixed-zero", "clms-fir", "cheby2", "eeg", "eog", "emg"]
+
+
+@pytest.mark.parametrize(
+    "name", [*SETTINGS, *(pytest.param(it, marks=pytest.mark.campaign) for it in VARIANTS)]
+)
+def test_netlist_equals_model(name, tmp_path):
+    row = find_filter(name)
+    options = {"fs": 250 if row.module != "bands" else row.usual_fs, **SETTINGS.get(name, {})}
+    verilog, cells = ice40_netlist(row.core(row.parameters(**options)), tmp_path)
+    assert any(cell.startswith("SB_RAM40") for cell in cells)
+    assert ("SB_MAC16" in cells) == (name != "comb")
+    assert_core_equals_model(name, verilog=verilog, **options)

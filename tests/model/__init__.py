@@ -1,0 +1,1 @@
+"""The integer models, against float references, SciPy and signals whose clean part is known."""

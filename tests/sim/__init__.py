@@ -1,0 +1,1 @@
+"""That the checks on the cores pass good ones and catch broken ones."""

@@ -1,0 +1,105 @@
+"""Checks the checks: Yosys puts faults into each core, and the bench must catch those that matter.
+
+Only a wrong value or a broken handshake is a catch. A fault that survives must be listed in `SURVIVORS`, with
+the reason why it does not show. It then meets a hundred times as many random samples, which must not show it.
+"""
+
+import re
+from functools import partial
+
+import pytest
+from amaranth.lib.wiring import In
+
+from tests.support.cores import Impostor, bench_steps, long_run
+from tests.support.netlist import with_faults
+from unhum._filters import find_filter
+from unhum.sim.engine import RtlEngine
+from unhum.sim.verification.bench_runner import run_bench
+from unhum.sim.verification.compare import compare
+
+FAULTS_EACH = 25
+CORES = {
+    "comb": {"fs": 250, "mains": 60},
+    "track": {"fs": 500},
+    "clms": {"fs": 500},
+    "apalms": {"fs": 500},
+    "notch": {"fs": 500, "harmonics": 2},
+    "ecg": {"fs": 512, "switchable": True},
+    "kalman-fir": {"fs": 250},
+}
+
+
+# Yosys's modes hold a bit at 0 or 1, invert it, or invert it while another bit is 0 or 1.
+# An edit to a core draws other faults, whose survivors must then be explained afresh.
+SAME_CONSTANT = "that bit of the constant has this value already"
+DECIDED = "whenever the bit is inverted, the other bit decides the result"
+AMPLITUDE_GUARD = "this stops an amplitude of twice full scale, which the default bandwidth never reaches"
+SURVIVORS = {
+    "comb": {"inv B[2] of $385": "every read and write moves by half the ring"},
+    "clms": {"const0 B[2] of $200": SAME_CONSTANT},
+    "apalms": {
+        "cnot1 A[3] of $procmux$100_CMP0 by bit 1": DECIDED,
+        "const1 Q[0] of $180": AMPLITUDE_GUARD,
+        "const0 B[0] of $procmux$37": SAME_CONSTANT,
+        "const0 A[0] of $122": AMPLITUDE_GUARD,
+    },
+    "notch": {"cnot0 A[1] of $auto$simple.cc:231:make_patterns_logic$71 by bit 0": DECIDED},
+    "ecg": {
+        "const1 B[0] of canceller.$129": AMPLITUDE_GUARD,
+        "const0 B[1] of canceller.$procmux$37": SAME_CONSTANT,
+    },
+    "kalman-fir": {
+        "inv A[0] of $62": "a true fault, but of under 2**-21 counts, so it seldom tips a rounding",
+        "const1 B[0] of sequencer.$113": SAME_CONSTANT,
+        "cnot0 A[0] of sequencer.$procmux$9_CMP0 by bit 1": DECIDED,
+    },
+}
+
+
+class Mutants:
+    """A core with switchable faults, numbered from 1. Each check gives an `Outcome`."""
+
+    def __init__(self, name, folder):
+        row = find_filter(name)
+        parameters = row.parameters(channels=3, **CORES[name])
+        self.core, self.new_model = row.core(parameters), partial(row.model, parameters)
+        self.verilog, self.names = with_faults(self.core, folder, FAULTS_EACH, seed=1)
+        self.steps = list(bench_steps(self.core, self.new_model))
+
+    def in_engine(self, fault, steps=None):
+        engine = RtlEngine(Impostor(self.core, fault=In(8)), stalls=0.3, verilog=self.verilog)
+        engine.controls["fault"] = fault
+        return compare(engine, steps or self.steps)
+
+    def under_cocotb(self, fault):
+        """Slower, but it also resets in mid-stream and times the results."""
+        chosen = 'reg [7:0] fault; initial if (!$value$plusargs("fault=%d", fault)) $stop;'
+        source = re.sub(r"input \[7:0\] fault;\s*wire \[7:0\] fault;", lambda _: chosen, self.verilog)
+        source = re.sub(r", fault(?=[,)])", "", source, count=1)
+        return run_bench(self.core, self.steps, verilog=source, plusargs={"fault": fault})
+
+    def at_length(self, fault, **run):
+        return self.in_engine(fault, long_run(self.core, self.new_model, **run))
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize("name", CORES)
+def test_the_bench_catches_every_fault_but_the_listed_ones(name, tmp_path):
+    mutants = Mutants(name, tmp_path)
+    checks = [mutants.in_engine, mutants.under_cocotb, mutants.at_length]
+    assert len(set(mutants.names)) == FAULTS_EACH
+    assert [check(0).failure for check in checks] == [None] * len(checks)
+
+    survivors = {
+        title: fault
+        for fault, title in enumerate(mutants.names, 1)
+        if not any(check(fault).mismatch for check in checks)
+    }
+    print(f"{name}: {FAULTS_EACH - len(survivors)} of {FAULTS_EACH} caught", *survivors, sep="\n")
+    assert survivors.keys() == SURVIVORS.get(name, {}).keys()
+
+    samples = 10 * sum(step.samples.size for step in mutants.steps)
+    for title, fault in survivors.items():
+        assert not any(mutants.at_length(fault, samples=samples, seed=seed).mismatch for seed in range(10)), (
+            title
+        )

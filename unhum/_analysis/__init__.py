@@ -1,0 +1,1 @@
+"""Finds and measures hum in arrays of samples."""

@@ -1,0 +1,65 @@
+"""The options that describe a board's design, shared by `build` and `virtual-board`."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+from unhum._commands.options.common import add_filter_choice, add_filter_options, core_parameters, say
+from unhum._filters import Filter
+
+if TYPE_CHECKING:
+    from unhum.boards.settings import Settings
+    from unhum.boards.top import Top
+    from unhum.model.base import Parameters
+
+_CYTON_FS = 250.0
+
+
+def add_design_options(parser: argparse.ArgumentParser, *, source: str) -> None:
+    add_filter_choice(parser)
+    add_filter_options(parser, width=None)
+    add = parser.add_argument
+    add("--channels", type=int, metavar="N", help="default: 8 with an ADS1299, otherwise 1")
+    add(
+        "--source",
+        default=source,
+        metavar="S",
+        help="host, ads1299, mcp3008 or mcp3208 (default: %(default)s)",
+    )
+    add("--gain", type=int, help="of the ADS1299: 1, 2, 4, 6, 8, 12 or 24 (default)")
+    add("--reference", metavar="R", help="of the ADS1299's inputs: differential (default), srb1 or srb2")
+    add("--protocol", metavar="P", help="cyton, unhum or none (default: cyton if it can carry an ADC's rate)")
+    add("--baud", type=int, help="of the unhum protocol (default: 1000000, or more if needed)")
+    add("--dac", metavar="KIND", help="parallel or sigma-delta: also put channel 0 on a DAC")
+    add("--dac-gain", type=int, metavar="N", help="a power of two (default: 1)")
+    add(
+        "--clock",
+        type=float,
+        metavar="MHZ",
+        help="the design's clock: on a board, a whole fraction of its oscillator",
+    )
+
+
+def design_settings(args: argparse.Namespace) -> Settings:
+    from unhum.boards.settings import Settings
+
+    return Settings(**{field.name: getattr(args, field.name) for field in dataclasses.fields(Settings)})
+
+
+def design_parameters(row: Filter, args: argparse.Namespace, **given: Any) -> Parameters:
+    """`given` fills what the options leave open, ahead of what is usual for the source."""
+    from unhum.boards.settings import ADC_BITS
+
+    usual: dict[str, Any] = {}
+    if args.source in ADC_BITS:
+        usual = {"fs": _CYTON_FS, "width": ADC_BITS[args.source]}
+        usual["channels"] = 8 if args.source == "ads1299" else 1
+    channels = {} if args.channels is None else {"channels": args.channels}
+    return core_parameters(row, args, **{**usual, **given, **channels})
+
+
+def warn_of_cyton_rate(top: Top) -> None:
+    if top.protocol == "cyton" and top.parameters.fs != _CYTON_FS:
+        say(f"Cyton hosts assume {_CYTON_FS:g} Hz, but this design sends {top.parameters.fs:g} Hz")

@@ -1,0 +1,227 @@
+"""Writes a new EDF or BDF file, a few data records at a time, which edfio cannot."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import unicodedata
+import warnings
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from pathlib import Path
+
+import numpy as np
+
+from unhum._formats.edf.reader import BDF_MAGIC, EDF_MAGIC, pack
+from unhum._formats.recording import Annotation, Scale, listing
+from unhum._formats.spool import Spool
+
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_SIGNAL_FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+_MOST_RECORDS = 99_999_999
+
+
+def write_edf(path: Path, spool: Spool) -> None:
+    size = 3 if path.suffix.lower() == ".bdf" else 2
+    length, duration = _record_shape(spool)
+    runs = _record_runs(spool, length)
+    scales = _scales(spool, 8 * size)
+    start = spool.recording.start
+    if start is not None and not 1985 <= start.year <= 2084:
+        warnings.warn(f"the start date {start.date()} is left out: EDF covers 1985 to 2084", stacklevel=1)
+        start = None
+    notes = [*spool.recording.annotations(), *_gap_notes(spool, runs, length)]
+    note_bytes, notes_of = _annotator(notes, runs, duration, start.microsecond / 1e6 if start else 0.0, size)
+
+    with path.open("wb") as file:
+        file.write(_header(spool, scales, size, start, runs, length, duration, note_bytes))
+        held = [spool.extents[index].limits[0] for index in range(len(scales))]
+        for records in _pieces(spool, runs, length):
+            columns = []
+            for index, x in enumerate(spool.read(records.start * length, len(records) * length)):
+                latest = np.maximum.accumulate(np.where(np.isfinite(x), np.arange(1, len(x) + 1), 0))
+                x = np.concatenate([[held[index]], x])[latest]
+                held[index] = x[-1]
+                counts = scales[index].unclipped(x).clip(scales[index].low, scales[index].high)
+                columns.append(pack(counts, size).reshape(len(records), -1))
+            text = b"".join(notes_of(record).ljust(note_bytes, b"\0") for record in records)
+            columns.append(np.frombuffer(text, np.uint8).reshape(len(records), -1))
+            file.write(np.hstack(columns).tobytes())
+
+
+def _number(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
+    """The nearest that fits a header field of eight characters."""
+    forms = []
+    for digits in range(8, 0, -1):
+        rounded = Context(digits, rounding).create_decimal(repr(float(value))).normalize()
+        forms += [form for form in (f"{rounded:f}", f"{rounded:e}") if len(form) <= 8]
+    return min(forms, key=lambda form: (abs(float(form) - value), "e" in form))
+
+
+def _record_shape(spool: Spool) -> tuple[int, float]:
+    """Frames and seconds in a data record: true to the rate, then to the length, then near a second."""
+    whole = math.gcd(*(edge for run in spool.runs for edge in (run.start, run.stop)))
+    rate = spool.frame_rate
+
+    def faults(length: int) -> tuple[float, bool, bool, float]:
+        duration = float(_number(length / rate))
+        error = abs(length / duration / rate - 1)
+        return (
+            error if error > 1e-9 else 0.0,
+            whole % length != 0,
+            length / duration != rate,
+            abs(math.log(duration)),
+        )
+
+    shortest = math.ceil(spool.frames / _MOST_RECORDS)
+    length = min(range(shortest, max(shortest, min(math.ceil(10 * rate), 4096)) + 1), key=faults)
+    return length, float(_number(length / rate))
+
+
+def _record_runs(spool: Spool, length: int) -> list[range]:
+    """The numbers of the records that hold samples."""
+    runs: list[range] = []
+    for frames in spool.runs:
+        first, end = frames.start // length, -(-frames.stop // length)
+        if runs and first <= runs[-1].stop:
+            first = runs.pop().start
+        runs.append(range(first, end))
+    return runs
+
+
+def _pieces(spool: Spool, runs: Sequence[range], length: int) -> Iterator[range]:
+    count = max(1, spool.block_frames // length)
+    for run in runs:
+        yield from (run[first : first + count] for first in range(0, len(run), count))
+
+
+def _scales(spool: Spool, bits: int) -> list[Scale]:
+    low, high = -(1 << (bits - 1)), (1 << (bits - 1)) - 1
+    scales, rescaled = [], []
+    for index, (channel, extent) in enumerate(zip(spool.channels, spool.extents, strict=True)):
+        ranges = [(low, high)]
+        if channel.scale is not None:
+            ranges.insert(0, (max(low, channel.scale.low), min(high, channel.scale.high)))
+        exact = (spool.exact_scale(index, *ends) for ends in ranges)
+        scale = next((scale for scale in exact if scale is not None and _survives_header(scale)), None)
+        if scale is None:
+            bottom = float(_number(extent.limits[0], ROUND_FLOOR))
+            top = float(_number(extent.limits[1], ROUND_CEILING))
+            if top == bottom:
+                top = float(_number(bottom + max(1.0, abs(bottom)), ROUND_CEILING))
+            step = (top - bottom) / (high - low)
+            scale = Scale(step, high - top / step, low, high)
+            if channel.role or (channel.scale and step > abs(channel.scale.step)):
+                rescaled.append(index)
+        scales.append(scale)
+    spool.warn_of_rounding(rescaled, bits)
+    return scales
+
+
+def _survives_header(scale: Scale) -> bool:
+    """A header gives a scale by its two ends, in eight characters each."""
+    ends = scale.physical([scale.low, scale.high])
+    return scale.low < scale.high and all(
+        abs(float(_number(end)) - end) < 0.1 * abs(scale.step) for end in ends
+    )
+
+
+def _gap_notes(spool: Spool, runs: Sequence[range], length: int) -> list[Annotation]:
+    """EDF has no way to store a gap. MNE leaves out what is annotated as BAD."""
+    spans: list[list[int]] = []
+    if any(extent.gaps for extent in spool.extents) or sum(map(len, runs)) * length > sum(
+        map(len, spool.runs)
+    ):
+        for records in _pieces(spool, runs, length):
+            first, count = records.start * length, len(records) * length
+            missing = np.zeros(count, bool)
+            for x, channel, extent in zip(
+                spool.read(first, count), spool.channels, spool.extents, strict=True
+            ):
+                if not channel.role and extent.gaps < extent.samples:
+                    missing |= ~np.isfinite(x).reshape(count, -1).all(axis=1)
+            edges = first + np.flatnonzero(np.diff(missing, prepend=False, append=False))
+            for start, stop in edges.reshape(-1, 2).tolist():
+                spans.append([spans.pop()[0] if spans and spans[-1][1] == start else start, stop])
+    if spans:
+        warnings.warn(
+            "EDF and BDF cannot hold gaps or part of a data record: "
+            f"the last value is repeated under a BAD_gap annotation ({len(spans)} in all)",
+            stacklevel=1,
+        )
+    return [Annotation(a / spool.frame_rate, (b - a) / spool.frame_rate, "BAD_gap") for a, b in spans]
+
+
+def _annotator(
+    notes: Sequence[Annotation], runs: Sequence[range], duration: float, origin: float, size: int
+) -> tuple[int, Callable[[int], bytes]]:
+    """The room that a record needs for annotations, and a function that gives a record's."""
+
+    def seconds(value: float, sign: bool = True) -> str:
+        return np.format_float_positional(value, precision=9, trim="-", sign=sign)
+
+    texts: dict[int, bytes] = defaultdict(bytes)
+    for onset, lasts, text in sorted(notes, key=lambda note: note.onset):
+        wanted = math.floor(onset / duration)
+        run = runs[max(0, bisect_right(runs, wanted, key=lambda run: run.start) - 1)]
+        timing = seconds(origin + onset) + ("" if lasts is None else "\x15" + seconds(lasts, sign=False))
+        text = "".join(c if c.isprintable() else " " for c in text)
+        texts[min(max(wanted, run.start), run[-1])] += f"{timing}\x14{text}\x14\0".encode()
+
+    def notes_of(record: int) -> bytes:
+        return f"{seconds(origin + record * duration)}\x14\x14\0".encode() + texts.get(record, b"")
+
+    if not texts and len(runs) == 1 and not origin and duration < 0.5:
+        return 0, lambda record: b""  # plain EDF: time stamps would outweigh such short records
+    longest = len(f"+{runs[-1].stop * duration + 1:.9f}") + 3 + max(map(len, texts.values()), default=0)
+    return size * math.ceil(longest / size), notes_of
+
+
+def _ascii(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", text.replace("µ", "u").replace("μ", "u"))
+    return "".join(c if " " <= c <= "~" else "?" for c in plain if not unicodedata.combining(c))
+
+
+def _header(
+    spool: Spool,
+    scales: Sequence[Scale],
+    size: int,
+    start: datetime.datetime | None,
+    runs: Sequence[range],
+    length: int,
+    duration: float,
+    note_bytes: int,
+) -> bytes:
+    kind = "BDF" if size == 3 else "EDF"
+    signals: list[tuple[object, ...]] = []
+    for channel, scale in zip(spool.channels, scales, strict=True):
+        label = _ascii(channel.name)[:16].replace(" Annotations", " annotations")
+        physical = map(_number, scale.physical([scale.low, scale.high]))
+        count = channel.per_frame * length
+        signals.append((label, "", _ascii(channel.unit)[:8], *physical, scale.low, scale.high, "", count, ""))
+    if renamed := listing(
+        c.name for c, signal in zip(spool.channels, signals, strict=True) if c.name != signal[0]
+    ):
+        warnings.warn(f"{kind} labels are 16 ASCII characters at most, which changes {renamed}", stacklevel=1)
+    if note_bytes:
+        top = 1 << (8 * size - 1)
+        signals.append((f"{kind} Annotations", "", "", -1, 1, -top, top - 1, "", note_bytes // size, ""))
+
+    date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}" if start else "X"
+    variant = f"{kind}+{'C' if len(runs) == 1 else 'D'}" if note_bytes else "24BIT" if size == 3 else ""
+    fields: list[tuple[object, int]] = [
+        ("X X X X", 80),
+        (f"Startdate {date} X X X", 80),
+        (f"{start or datetime.datetime(1985, 1, 1):%d.%m.%y%H.%M.%S}", 16),
+        (256 * (len(signals) + 1), 8),
+        (variant, 44),
+        (sum(map(len, runs)), 8),
+        (_number(duration), 8),
+        (len(signals), 4),
+    ]
+    for column, width in zip(zip(*signals, strict=True), _SIGNAL_FIELD_WIDTHS, strict=True):
+        fields += [(value, width) for value in column]
+    text = "".join(str(value).ljust(width) for value, width in fields)
+    return (BDF_MAGIC if size == 3 else EDF_MAGIC) + text.encode("ascii")

@@ -1,0 +1,75 @@
+"""Measures a recording's hum, and tries each filter on a part of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from unhum._analysis.hum_meter import HumMeter, Measurement
+from unhum._analysis.windows import Windows
+from unhum._api import clean
+from unhum._filters import Filter
+from unhum._recordings.survey import Survey, by_rate
+from unhum.model.base import Floats
+
+_MOST_SECONDS = 120.0
+_MOST_CHANNELS = 8
+_MOST_VALUES = 1 << 21
+
+
+def measure_hum(survey: Survey) -> dict[int, Measurement]:
+    """By channel. A recording that is too short has none."""
+    meters = [
+        (members, HumMeter(rate, len(members), survey.extents[members[0]].samples, survey.mains))
+        for rate, members in by_rate(survey.recording, survey.chosen).items()
+    ]
+    for block in survey.blocks("measuring"):
+        for members, meter in meters:
+            samples = [block.samples[index] for index in members]
+            meter.feed(samples, samples)
+    return {index: m for members, meter in meters for index, m in zip(members, meter.results(), strict=False)}
+
+
+def compare_filters(
+    survey: Survey, measurements: Mapping[int, Measurement], rows: Sequence[Filter], mains: float | str
+) -> dict[str, Any] | None:
+    """On the channels with the most hum, around the time when they have the most."""
+    ranked = sorted(measurements, key=lambda index: -measurements[index].hum_share)
+    if not ranked:
+        return None
+    rate, members = next(iter(by_rate(survey.recording, ranked).items()))
+    members = sorted(([index for index in members if measurements[index].lines] or members)[:_MOST_CHANNELS])
+    total, worst = survey.extents[members[0]].samples, measurements[ranked[0]]
+    length = min(round(_MOST_SECONDS * rate), _MOST_VALUES // len(members), total)
+    peak = worst.times[np.nan_to_num(worst.levels[0]).argmax()]
+    windows = Windows(length, [min(max(0, round(peak * rate) - length // 2), total - length)])
+    blocks = survey.recording.blocks(survey.block_frames)
+    start, x = next(
+        window for block in blocks for window in windows.feed([block.samples[n] for n in members])
+    )
+    return {
+        "channels": [index + 1 for index in members],
+        "start": start / rate,
+        "seconds": length / rate,
+        "filters": [
+            _score(row, x, rate, mains if row.picks_mains else survey.mains, survey.mains) for row in rows
+        ],
+    }
+
+
+def _score(row: Filter, x: Floats, rate: float, setting: float | str, mains: float) -> dict[str, Any]:
+    """`hum_left` and `signal_changed` are shares of the rms that went in."""
+    score: dict[str, Any] = {"filter": row.name, "hum_left": None, "signal_changed": None, "refused": None}
+    try:
+        y = clean(x, rate, row.name, setting)
+    except ValueError as error:
+        return score | {"refused": str(error)}
+    meter = HumMeter(rate, len(x), x.shape[1], mains)
+    meter.feed(list(x), list(y))
+    results = meter.results()
+    left = [result.after / result.before for result in results if result.lines]
+    changed = median(result.changed_share for result in results)
+    return score | {"hum_left": median(left) if left else None, "signal_changed": changed}

@@ -1,0 +1,143 @@
+"""What `clean`, `inspect` and the report say about a recording, as data and in words."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from unhum._analysis.hum_meter import Measurement
+from unhum._recordings.survey import Survey
+
+
+def describe(survey: Survey, measurements: Mapping[int, Measurement], *, cleaned: bool) -> dict[str, Any]:
+    """Plain data for --json. Levels are rms in the channel's unit, and None where there is no figure."""
+    recording = survey.recording
+    channels = []
+    for index, channel in enumerate(recording.channels):
+        entry: dict[str, Any] = {
+            "number": index + 1,
+            "name": channel.name,
+            "unit": channel.unit,
+            "fs": recording.rate(index),
+            "untouched": survey.passed.get(index),
+        }
+        if index not in survey.passed:
+            entry["gaps"] = survey.extents[index].gaps
+            entry |= _figures(measurements.get(index), cleaned)
+        channels.append(entry)
+    return {
+        "input": str(recording.path),
+        "format": recording.format,
+        "seconds": survey.frames / recording.frame_rate,
+        "rate_from": recording.rate_source,
+        "breaks": survey.breaks,
+        "mains": survey.mains,
+        "mains_found": survey.found_mains,
+        "mains_measured": _measured_mains(list(measurements.values())),
+        "notes": recording.notes,
+        "channels": channels,
+    }
+
+
+def _figures(measured: Measurement | None, cleaned: bool) -> dict[str, Any]:
+    names = ["hum", "signal", "harmonics", *(["hum_left", "cut_db", "signal_changed"] if cleaned else [])]
+    if measured is None:
+        return dict.fromkeys(names)
+    harmonics = [
+        {"order": line.order, "hz": line.hz, "hum": line.before}
+        | ({"hum_left": line.after} if cleaned else {})
+        for line in measured.lines
+    ]
+    values = [
+        measured.before,
+        measured.signal,
+        harmonics,
+        measured.after,
+        measured.cut_db,
+        measured.changed_share,
+    ]
+    return dict(zip(names, values, strict=False))
+
+
+def _measured_mains(measurements: Sequence[Measurement]) -> float | None:
+    clearest = clearest_mains(measurements)
+    return None if clearest is None else float(np.nanmedian(clearest.mains))
+
+
+def clearest_mains(measurements: Sequence[Measurement]) -> Measurement | None:
+    """The measurement to take the mains frequency from."""
+    usable = [
+        m for m in measurements if any(line.order == 1 for line in m.lines) and np.isfinite(m.mains).any()
+    ]
+    return max(usable, key=lambda m: m.hum_share, default=None)
+
+
+def settings_of(parameters: Any) -> dict[str, Any]:
+    names = [field.name for field in dataclasses.fields(parameters) if field.init]
+    return {name: getattr(parameters, name) for name in names if name not in ("fs", "channels")}
+
+
+def level(value: float, unit: str = "") -> str:
+    digits = f"{float(f'{value:.3g}'):g}" if value < 1e6 else f"{value:.2e}"
+    return f"{digits} {unit}".strip()
+
+
+def percent(share: float) -> str:
+    return (
+        f"{100 * share:.0f}%" if share >= 0.0995 else f"{100 * share:.1f}%" if share >= 0.00095 else "< 0.1%"
+    )
+
+
+def hum_cells(measured: Measurement | None, unit: str) -> list[str]:
+    """Hum before, hum after, cut and signal changed."""
+    if measured is None:
+        return ["too short to tell", "", "", ""]
+    changed = percent(measured.changed_share)
+    if measured.cut_db is None:
+        return ["none", "", "", changed]
+    if measured.after < measured.least:
+        return [
+            level(measured.before, unit),
+            f"< {level(measured.least, unit)}",
+            f"> {measured.cut_db:.0f} dB",
+            changed,
+        ]
+    return [level(measured.before, unit), level(measured.after, unit), f"{measured.cut_db:z.0f} dB", changed]
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.3g} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def sentences(summary: Mapping[str, Any], stated_mains: bool) -> list[str]:
+    """What was read, what was found, and what is left untouched."""
+    channels = summary["channels"]
+    rates = ", ".join(f"{rate:g}" for rate in sorted({channel["fs"] for channel in channels}, reverse=True))
+    count = f"{len(channels)} channel{'s' * (len(channels) != 1)}"
+    length = duration(summary["seconds"])
+    lines = [f"{summary['format']}, {count}, {length} at {rates} Hz (from {summary['rate_from']})."]
+    gaps = sum(channel.get("gaps", 0) for channel in channels)
+    if gaps or summary["breaks"]:
+        lines.append(f"Missing samples: {gaps}. Breaks in time: {summary['breaks']}.")
+    lines += [f"Note: {note}." for note in summary["notes"]]
+
+    measured = "" if summary["mains_measured"] is None else f" (measured: {summary['mains_measured']:.2f} Hz)"
+    if stated_mains:
+        has_hum = any(channel.get("hum") != 0 for channel in channels if not channel["untouched"])
+        lines.append(
+            f"Mains: {summary['mains']:g} Hz as stated{measured if has_hum else '; found no hum there'}."
+        )
+    elif summary["mains_found"]:
+        lines.append(f"Mains: found hum at {summary['mains_found']:g} Hz{measured}.")
+    else:
+        lines.append("Mains: found no hum at 50 or 60 Hz.")
+
+    for reason in dict.fromkeys(filter(None, (channel["untouched"] for channel in channels))):
+        names = ", ".join(channel["name"] for channel in channels if channel["untouched"] == reason)
+        lines.append(f"Untouched ({reason}): {names}")
+    return ["".join(c if c.isprintable() else repr(c)[1:-1] for c in line) for line in lines]
