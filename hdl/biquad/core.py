@@ -8,21 +8,15 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In
 from amaranth.utils import ceil_log2
 
-from unhum.hdl.biquad.program import FRACTION_DIGITS, LIMB, STORE_DELAY, Base, Instruction, Program, Word
+from unhum.hdl.biquad.program import FRACTION_DIGITS, STORE_DELAY, Base, Instruction, Program, Word
 from unhum.hdl.core import Core
 from unhum.hdl.dsp.channels import take_turns
+from unhum.hdl.dsp.delay import delayed
+from unhum.hdl.dsp.multiplier import LIMB
 from unhum.hdl.dsp.rounding import round_even, saturate
 from unhum.model.biquad.model import B
 
 _SUM_BITS = 2 * LIMB + 4  # a column has at most six products, and a carry
-
-
-def _delayed(m: Module, value: Value, clocks: int = 1) -> Value:
-    for _ in range(clocks):
-        register = Signal.like(value, reset_less=True)
-        m.d.sync += register.eq(value)
-        value = register
-    return value
 
 
 class BiquadCascade(Core[B]):
@@ -80,22 +74,22 @@ class BiquadCascade(Core[B]):
         is_offset = now.word == Word.OFFSET
         restarts = self.restart & (section != 1) & ~is_offset if self._banks > 1 else 0
         missing = now.old & (first_frame | restarts)
-        from_sample = _delayed(m, (now.word == Word.SAMPLE) | (missing & is_offset))
-        from_ram = _delayed(m, ~Value.cast(now.word)[2] & ~missing)
+        from_sample = delayed(m, (now.word == Word.SAMPLE) | (missing & is_offset), "from_sample")
+        from_ram = delayed(m, ~Value.cast(now.word)[2] & ~missing, "from_ram")
 
         # Clocks 2 and 3: multiply.
         scaled = Signal(signed(limbs * LIMB + 1))
         m.d.comb += scaled.eq(sample << guard_bits)
         pieces = [scaled[at : at + LIMB] for at in range(0, (limbs - 1) * LIMB, LIMB)] + [scaled[-LIMB - 1 :]]
         operand = Signal(signed(LIMB + 1), reset_less=True)
-        piece = Array(pieces)[_delayed(m, now.limb)]
+        piece = Array(pieces)[delayed(m, now.limb, "limb")]
         m.d.sync += operand.eq(Mux(from_ram, read.data, 0) | Mux(from_sample, piece, 0))
-        product = _delayed(m, operand * _delayed(m, digit))
+        product = delayed(m, operand * delayed(m, digit, "digit"), "product")
 
         # Clock 4: add.
         total = Signal(signed(_SUM_BITS), reset_less=True)
         base = Signal.like(total)
-        with m.Switch(_delayed(m, now.base, 3)):
+        with m.Switch(delayed(m, now.base, "base_choice", 3)):
             with m.Case(Base.SUM):
                 m.d.comb += base.eq(total)
             with m.Case(Base.CARRY):
@@ -106,14 +100,14 @@ class BiquadCascade(Core[B]):
 
         # Clock 5: store. Only the top limb has a sign. A store still under way at a reset does no harm,
         # as it lands before the first of the new frame, which trusts nothing that it has not stored.
-        target = _delayed(m, address(now.target, now.target_limb), 4)
+        target = delayed(m, address(now.target, now.target_limb), "target", 4)
         is_top = target[: len(now.limb)] == limbs - 1
         stores = Signal()  # with a reset, because the ROM's output is unknown until its first clock
         m.d.sync += stores.eq(now.store)
         m.d.comb += [
             write.addr.eq(Cat(target, channel)),
             write.data.eq(Cat(total[:LIMB], total[LIMB] & is_top)),
-            write.en.eq(_delayed(m, stores, 3)),
+            write.en.eq(delayed(m, stores, "writes", 3)),
         ]
 
         # The word stored last is the result.
@@ -121,7 +115,7 @@ class BiquadCascade(Core[B]):
         with m.If(write.en):
             m.d.sync += result.eq(Cat(result[LIMB:-1], total[: LIMB + 1]))
         rounded = round_even(result[: p.cascade.word_bits].as_signed(), guard_bits)
-        m.d.comb += self.o.payload.eq(saturate(_delayed(m, rounded), p.width))
+        m.d.comb += self.o.payload.eq(saturate(delayed(m, rounded, "rounded"), p.width))
         return m
 
     def _fetch(self, m: Module) -> tuple[data.View, Value]:
@@ -145,7 +139,7 @@ class BiquadCascade(Core[B]):
         m.submodules.program = rom = Memory(shape=layout, depth=len(rows), init=rows)
         port = rom.read_port()
         m.d.comb += port.addr.eq(step)
-        return port.data, _delayed(m, section) if self._sections > 1 else Const(1)
+        return port.data, delayed(m, section, "fetched_section") if self._sections > 1 else Const(1)
 
     def _look_up(self, m: Module, digit: Value, section: Value) -> Value:
         """That digit of the section's coefficients, a clock later."""

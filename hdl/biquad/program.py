@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from unhum.hdl.dsp.multiplier import LIMB
 from unhum.model.biquad.design import Cascade
 
-LIMB = 15  # an unsigned limb and its zero sign fill a 16-bit DSP port
 FRACTION_DIGITS = 2
 STORE_DELAY = 5  # instructions from one that stores a limb to the first that can read it
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import combinations
 
 from unhum.hdl.dsp.multiplier import Multiplier
+from unhum.hdl.dsp.scheduling import schedule
 from unhum.model.clms import ClmsParameters
 
 # Clocks after a word's address is given.
@@ -101,29 +103,9 @@ class Program:
         return [rows[clock] for clock in range(max(rows) + 1)]
 
     def _schedule(self) -> dict[_Statement, int]:
-        """Start whatever can start soonest; of several, the one with the longest chain behind it."""
-        gaps: dict[_Statement, dict[_Statement, int]] = {}  # least clocks from each earlier start
-        for later in self._statements:
-            gaps[later] = {}
-            for earlier in list(gaps)[:-1]:
-                waits = [earlier.ready - slot for slot, word in later.reads if word == earlier.target]
-                if waits or later.target in (earlier.target, *(word for _, word in earlier.reads)):
-                    gaps[later][earlier] = max([earlier.slots, *waits])
-
-        chain = {statement: statement.ready for statement in gaps}
-        for later in reversed(gaps):
-            for earlier, gap in gaps[later].items():
-                chain[earlier] = max(chain[earlier], gap + chain[later])
-
-        starts: dict[_Statement, int] = {}
-        free = 0
-        while len(starts) < len(gaps):
-            soonest = {
-                statement: max([free, *(starts[earlier] + gap for earlier, gap in after.items())])
-                for statement, after in gaps.items()
-                if statement not in starts and after.keys() <= starts.keys()
-            }
-            chosen = min(soonest, key=lambda statement: (soonest[statement], -chain[statement]))
-            starts[chosen] = soonest[chosen]
-            free = starts[chosen] + chosen.slots
-        return starts
+        waits: dict[_Statement, list[tuple[_Statement, int]]] = {later: [] for later in self._statements}
+        for earlier, later in combinations(self._statements, 2):
+            gaps = [earlier.ready - slot for slot, word in later.reads if word == earlier.target]
+            if gaps or later.target in (earlier.target, *(word for _, word in earlier.reads)):
+                waits[later].append((earlier, max([earlier.slots, *gaps])))
+        return schedule(waits, tail=lambda it: it.ready, slots=lambda it: it.slots)

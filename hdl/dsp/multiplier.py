@@ -1,18 +1,20 @@
-"""The multiplier and divider of the LMS cores."""
+"""A multiplier of any width, from 16-bit DSP blocks."""
 
 from __future__ import annotations
 
-from amaranth import Cat, Const, Module, Signal, Value, signed
+from amaranth import Cat, Const, Module, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-_LIMB = 15  # an unsigned limb and its zero sign fill a 16-bit DSP port
+from unhum.hdl.dsp.delay import delayed
+
+LIMB = 15  # an unsigned limb and its zero sign fill a 16-bit DSP port
 
 
 def _limbs(value: Value, zero: Value) -> list[Value]:
-    lower = range(0, len(value) - _LIMB - 1, _LIMB)
-    top = value[_LIMB * len(lower) :].as_signed()
-    return [*(Cat(value[at : at + _LIMB], zero).as_signed() for at in lower), top]
+    lower = range(0, len(value) - LIMB - 1, LIMB)
+    top = value[LIMB * len(lower) :].as_signed()
+    return [*(Cat(value[at : at + LIMB], zero).as_signed() for at in lower), top]
 
 
 class Multiplier(wiring.Component):
@@ -25,7 +27,7 @@ class Multiplier(wiring.Component):
     @staticmethod
     def latency_for(b_bits: int) -> int:
         """A long `b` gives several rows of products, whose sum takes a clock of its own."""
-        return 3 if b_bits <= _LIMB + 1 else 4
+        return 3 if b_bits <= LIMB + 1 else 4
 
     def __init__(self, a_bits: int, b_bits: int) -> None:
         operands = {"a": In(signed(a_bits)), "b": In(signed(b_bits)), "hold": In(1), "round": In(1)}
@@ -35,29 +37,24 @@ class Multiplier(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
 
-        def registered(value: Value, name: str) -> Signal:
-            register = Signal(value.shape(), reset_less=True, name=name)
-            m.d.sync += register.eq(value)
-            return register
-
         # Yosys leaves a register out of the DSP if it can see that the sign bit is constant.
         zero = (self.a[0] & self.b[0]) & ~self.a[0]
-        a_limbs = [registered(limb, f"a{i}") for i, limb in enumerate(_limbs(self.a, zero))]
+        a_limbs = [delayed(m, limb, f"a{i}") for i, limb in enumerate(_limbs(self.a, zero))]
         with m.If(~self.hold):
-            b_limbs = [registered(limb, f"b{j}") for j, limb in enumerate(_limbs(self.b, zero))]
+            b_limbs = [delayed(m, limb, f"b{j}") for j, limb in enumerate(_limbs(self.b, zero))]
 
-        half = registered(registered(self.round, "round_operands"), "round_parts")
+        half = delayed(m, self.round, "half", 2)
         no = Const(0, 1)
 
         def join(parts: list[Value], carry: Value) -> Value:
             above = join(parts[1:], no) if len(parts) > 1 else no
-            return parts[0] + Cat(Const(0, _LIMB - 1), carry, above).as_signed()
+            return parts[0] + Cat(Const(0, LIMB - 1), carry, above).as_signed()
 
         rows = [
-            join([registered(a * b, f"a{i}b{j}") for i, a in enumerate(a_limbs)], no if j else half)
+            join([delayed(m, a * b, f"a{i}b{j}") for i, a in enumerate(a_limbs)], no if j else half)
             for j, b in enumerate(b_limbs)
         ]
         if len(rows) > 1:
-            rows = [registered(row, f"row{j}") for j, row in enumerate(rows)]
-        m.d.comb += self.product.eq(registered(join(rows, no)[: len(self.product)], "total"))
+            rows = [delayed(m, row, f"row{j}") for j, row in enumerate(rows)]
+        m.d.comb += self.product.eq(delayed(m, join(rows, no)[: len(self.product)], "total"))
         return m

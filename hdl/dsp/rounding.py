@@ -1,4 +1,4 @@
-"""Fixed-point steps that the cores share."""
+"""Rounding and saturation."""
 
 from __future__ import annotations
 

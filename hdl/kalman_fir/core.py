@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 from amaranth import Cat, Module, Mux, Signal, signed
 from amaranth.lib.memory import Memory
 
 from unhum.hdl.core import Core
+from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.dsp.multiplier import Multiplier
 from unhum.hdl.dsp.rounding import saturate
-from unhum.hdl.kalman_fir.sequencer import OPERATION, STEP_CLOCKS, Factor, Sequencer, Use
+from unhum.hdl.kalman_fir.sequencer import STEP_CLOCKS, Factor, Sequencer, Use
 from unhum.model.kalman_fir import KalmanFirParameters
 from unhum.model.kalman_fir.coefficients import FRACTION_BITS, WORD_BITS
 
@@ -58,10 +57,9 @@ class KalmanFir(Core[KalmanFirParameters]):
         )
         word, sample, write = rom.read_port(), history.read_port(), history.write_port()
 
-        aged = [sequencer.operation]
-        aged += [Signal(OPERATION, name=f"aged_{n + 1}") for n in range(self._product_delay + 1)]
-        m.d.sync += [later.eq(earlier) for earlier, later in pairwise(aged)]
-        fetched, multiplied, added = aged[1], aged[-2], aged[-1]
+        fetched = delayed(m, sequencer.operation, "fetched", reset_less=False)
+        multiplied = delayed(m, fetched, "multiplied", self._product_delay - 1, reset_less=False)
+        added = delayed(m, multiplied, "added", reset_less=False)
 
         m.d.comb += [
             sequencer.i_valid.eq(self.i.valid),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import count
@@ -10,6 +10,7 @@ from itertools import count
 from amaranth.lib import data
 from amaranth.utils import ceil_log2
 
+from unhum.hdl.dsp.scheduling import schedule
 from unhum.hdl.track.expressions import Constant, Operation, Routine, Stored, Value, Word
 from unhum.hdl.track.isa import C_READ, WRITE, Join, Place, Port, Term
 
@@ -167,34 +168,16 @@ def _store_results(routine: Routine, addresses: Mapping[Word, tuple[Place, int]]
 
 
 def _schedule(operations: list[Operation]) -> dict[Operation, int]:
-    """List scheduling: each clock takes the ready operation that the longest chain waits for."""
     writers = {operation.target: operation for operation in operations}
-    awaits: dict[Operation, list[tuple[Operation, int]]] = defaultdict(list)
+    waits: dict[Operation, list[tuple[Operation, int]]] = {operation: [] for operation in operations}
     for operation in operations:
         for port, value in operation.operands.items():
             if isinstance(value, Operation):
-                awaits[operation].append((value, WRITE + 1 - _READ_AT[port]))
+                waits[operation].append((value, WRITE + 1 - _READ_AT[port]))
             elif isinstance(value, Stored) and writers.get(value.word, operation) is not operation:
-                awaits[writers[value.word]].append((operation, 1))
-    chain = {operation: _margin(operation) for operation in operations}
-    for operation in reversed(operations):
-        for earlier, clocks in awaits[operation]:
-            chain[earlier] = max(chain[earlier], chain[operation] + clocks)
-
+                waits[writers[value.word]].append((operation, 1))
     # A long routine has work to spare. Leaning toward its written order keeps fewer temporaries alive.
-    leaning = 2 if len(operations) > _LONG_ROUTINE else 0
-    urgency = {operation: chain[operation] - leaning * at for at, operation in enumerate(operations)}
-    waiting = sorted(operations, key=urgency.__getitem__, reverse=True)
-    issue: dict[Operation, int] = {}
-    now = 0
-    while waiting:
-        for operation in waiting:
-            if all(issue.get(earlier, now) + clocks <= now for earlier, clocks in awaits[operation]):
-                issue[operation] = now
-                waiting.remove(operation)
-                break
-        now += 1
-    return issue
+    return schedule(waits, tail=_margin, leaning=2 if len(operations) > _LONG_ROUTINE else 0)
 
 
 def _allocate(issue: Mapping[Operation, int], first: int) -> dict[Value, int]:

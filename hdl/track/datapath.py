@@ -7,6 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.dsp.multiplier import Multiplier
 from unhum.hdl.track.assembler import Program
 from unhum.hdl.track.isa import C_READ, WRITE, Join, Place, Port, Term
@@ -32,13 +33,6 @@ class Datapath(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, program, now = Module(), self._program, self.instruction
 
-        def delayed(value: Value, clocks: int, name: str, *, reset_less: bool = True) -> Value:
-            for clock in range(clocks):
-                register = Signal.like(value, name=f"{name}_{clock + 1}", reset_less=reset_less)
-                m.d.sync += register.eq(value)
-                value = register
-            return value
-
         def place_of(field: Value) -> Value:
             from_top = (~field[program.page_bits :]).as_unsigned()
             return Mux(from_top < Place.PORT, from_top[:2] + 1, Place.SHARED)[:2]
@@ -47,9 +41,9 @@ class Datapath(wiring.Component):
             return Mux(in_channel, self.base + field[: program.page_bits], field)[: len(self.base)]
 
         # `base` holds until a routine has drained, so only the short fields travel down the pipeline.
-        field = delayed(now.target, WRITE - 1, "target_field")
-        place, is_live = place_of(field), delayed(self.issue, WRITE - 1, "is_live", reset_less=False)
-        target = delayed(address(field, place != Place.SHARED), 1, "target")
+        field = delayed(m, now.target, "target_field", WRITE - 1)
+        place, is_live = place_of(field), delayed(m, self.issue, "is_live", WRITE - 1, reset_less=False)
+        target = delayed(m, address(field, place != Place.SHARED), "target")
         for port in Port:
             m.d.sync += self.ports[port].eq(is_live & (place == Place.PORT) & (field[:3] == port))
 
@@ -61,24 +55,24 @@ class Datapath(wiring.Component):
             )
             writer, reader = ram.write_port(), ram.read_port(domain="comb")
             is_written = delayed(
-                is_live & ((place == Place.SHARED) | (place == bank)), 1, f"{port}_is_written"
+                m, is_live & ((place == Place.SHARED) | (place == bank)), f"{port}_is_written"
             )
             m.d.comb += [reader.addr.eq(at), writer.addr.eq(target), writer.data.eq(data)]
             m.d.comb += writer.en.eq(is_written)
-            return delayed(reader.data, 1, f"{port}_word")
+            return delayed(m, reader.data, f"{port}_word")
 
         result, b_depth = self.result, program.shared_words + len(program.constants["b"])
         a_at, c_at = (
-            address(it, it[program.page_bits :].all()) for it in (now.a, delayed(now.c, C_READ - 1, "c"))
+            address(it, it[program.page_bits :].all()) for it in (now.a, delayed(m, now.c, "c", C_READ - 1))
         )
-        c_at = delayed(c_at, 1, "c_at")
+        c_at = delayed(m, c_at, "c_at")
         a = memory("a", self._word, self.depth, Place.BANK_A, a_at, result)
         b = memory("b", signed(_B_BITS + 1), b_depth, Place.SHARED, now.b, Cat(result[:_B_BITS], result[-1]))
         c = memory("c", self._word, self.depth, Place.BANK_C, c_at, result)
 
         # Clock 1: choose the factors.
         term, join, fixed_shift = (
-            delayed(Array(Const(form[part], bits) for form in program.forms)[now.form], 1, name)
+            delayed(m, Array(Const(form[part], bits) for form in program.forms)[now.form], name)
             for part, (name, bits) in enumerate([("term", 2), ("join", 3), ("fixed_shift", 6)])
         )
         is_log, is_scale = term == Term.LOG_SQUARE, term == Term.SCALE
@@ -95,31 +89,31 @@ class Datapath(wiring.Component):
             | is_choice
         )
         scale_shift = 14 - b[LOG_BITS:_B_BITS].as_signed()
-        shift = delayed(Mux(is_scale, scale_shift, fixed_shift)[: _B_BITS - LOG_BITS], 1, "wanted_shift")
+        shift = delayed(m, Mux(is_scale, scale_shift, fixed_shift)[: _B_BITS - LOG_BITS], "wanted_shift")
 
         # Clocks 2 and 3: multiply, and meanwhile find the leading one.
-        shift = delayed(Mux(shift[6:].any(), _MOST_SHIFT, shift[:6]), 1, "limited_shift")
-        leading = delayed(_leading_one(delayed(factor[:-1], 1, "magnitude")), 1, "leading")
-        is_log = delayed(is_log, 2, "is_log")
-        shift, is_log = delayed(Mux(is_log, leading, shift), 1, "shift"), delayed(is_log, 1, "was_log")
+        shift = delayed(m, Mux(shift[6:].any(), _MOST_SHIFT, shift[:6]), "limited_shift")
+        leading = delayed(m, _leading_one(delayed(m, factor[:-1], "magnitude")), "leading")
+        is_log = delayed(m, is_log, "is_log", 2)
+        shift, is_log = delayed(m, Mux(is_log, leading, shift), "shift"), delayed(m, is_log, "was_log")
 
         # Clock 4: shift, keeping one more bit for rounding. A subtraction adds the complement.
         shifted = Cat(0, multiplier.product).as_signed() >> shift
         logarithm = Cat(0, shifted[1 : LOG_BITS + 2], shift)
-        join = delayed(join, 3, "later_join")
+        join = delayed(m, join, "later_join", 3)
         addend = Signal(len(a) + 1)
         m.d.comb += addend.eq(Mux(is_log, logarithm.as_unsigned(), shifted))
-        addend = delayed(Mux(join[0], ~addend, addend), 1, "addend")
+        addend = delayed(m, Mux(join[0], ~addend, addend), "addend")
 
         # Clock 5: add, or compare. Clock 6: choose, and write.
-        is_negative, join = delayed(b[-1], WRITE - 2, "is_negative"), delayed(join, 1, "last_join")
+        is_negative, join = delayed(m, b[-1], "is_negative", WRITE - 2), delayed(m, join, "last_join")
         total = Cat(1, c).as_signed() + addend.as_signed()
         adds = (join == Join.ADD) | (join == Join.SUBTRACT)
-        kept = delayed(Mux(adds, total[1:-1], c.as_unsigned()), 1, "kept")
+        kept = delayed(m, Mux(adds, total[1:-1], c.as_unsigned()), "kept")
         takes_if_less = Mux(join == Join.IF_NEGATIVE, is_negative, join == Join.MAXIMUM)
         takes_if_more = Mux(join == Join.IF_NEGATIVE, is_negative, join == Join.MINIMUM)
-        takes_term = delayed(Mux(total[-1], takes_if_less, takes_if_more), 1, "takes_term")
-        m.d.comb += result.eq(Mux(takes_term, ~delayed(addend[1:], 1, "complement"), kept))
+        takes_term = delayed(m, Mux(total[-1], takes_if_less, takes_if_more), "takes_term")
+        m.d.comb += result.eq(Mux(takes_term, ~delayed(m, addend[1:], "complement"), kept))
         return m
 
 

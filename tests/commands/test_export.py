@@ -9,7 +9,7 @@ from cocotb_tools.runner import get_results, get_runner
 import unhum
 from tests.support.exports import run_testbench
 from unhum._cli import main
-from unhum._export.files import vectors
+from unhum._export import vectors
 from unhum._filters import FILTERS
 
 ONE_OF_EACH = {row.module: name for name, row in FILTERS.items()}.values()

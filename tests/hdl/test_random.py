@@ -15,7 +15,7 @@ from unhum.sim.verification.plan import LEAST_CHANGED, plan
 
 
 @pytest.mark.campaign
-@pytest.mark.parametrize("name", {row.file: name for name, row in FILTERS.items()}.values())
+@pytest.mark.parametrize("name", {row.module: name for name, row in FILTERS.items()}.values())
 def test_a_core_equals_its_model_over_a_long_run(name):
     row = FILTERS[name]
     parameters = row.parameters(fs=row.usual_fs, channels=3)
