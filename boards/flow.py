@@ -80,10 +80,11 @@ def build(
     The report starts with `facts`.
     """
     platform = board.platform()
-    recipe, pinout = _recipe(platform), Pinout(board, platform, top, clock_hz)
+    recipe = _recipe(platform)
     packer, *packer_arguments = recipe.pack.split()
     for tool in ("yosys", recipe.family.router, packer):
         yowasp.command(tool)  # a missing one is named before any work is done
+    pinout = Pinout(board, platform, top, clock_hz)
     with tempfile.TemporaryDirectory(prefix="unhum-") as scratch:
         work = Path(scratch)
         for name, content in platform.prepare(pinout, "top").files.items():

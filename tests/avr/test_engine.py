@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The firmware on the soft core: as an engine, under cocotb, and on a board."""
 
 import json

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """Compiled C on the soft core, against answers worked out in Python."""
 
 import itertools

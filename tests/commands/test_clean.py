@@ -52,7 +52,7 @@ def sources(tmp_path_factory):
     return {suffix: folder / f"source{suffix}" for suffix in READERS}
 
 
-@pytest.mark.parametrize(("given", "wanted"), itertools.product(READERS, repeat=2))
+@pytest.mark.parametrize(("given", "wanted"), list(itertools.product(READERS, repeat=2)))
 def test_every_format_becomes_every_other(sources, tmp_path, given, wanted):
     target = tmp_path / f"out{wanted}"
     clean(sources[given], target, *fs_for(given))

@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     from unhum._recordings.cleaning import Pipeline
     from unhum._recordings.survey import survey
     from unhum._report.summary import describe, hum_cells, sentences, settings_of
-    from unhum._stages.engines import check_engine
+    from unhum._stages.engine import check_engine
 
     row, options = find_filter(args.filter), _cleaner_options(args)
     check_engine(args.engine, args.vcd, args.port)

@@ -40,6 +40,7 @@ def _jobs(args: argparse.Namespace) -> list[tuple[Filter, Parameters, Counts | N
     from unhum._analysis.mains_frequency import find_mains
     from unhum._recordings.survey import load_signals
     from unhum._stages.gaps import Bridge
+    from unhum._stages.history import History
     from unhum._stages.scaling import Scale, extremes
 
     x, args.fs, _ = load_signals(args.input, fs=args.fs)
@@ -57,7 +58,7 @@ def _jobs(args: argparse.Namespace) -> list[tuple[Filter, Parameters, Counts | N
             row, argparse.Namespace(**{**vars(args), "mains": mains}), channels=len(x)
         )
         scale = Scale.spanning(extremes(x), len(x), parameters.full_scale)
-        filled = Bridge(args.fs, len(x)).fill(x, x[:, :0], 0, None, scale.centre[:, 0])
+        filled = Bridge(parameters, History(parameters)).fill(x, None, scale.centre[:, 0])
         jobs.append((row, parameters, scale.to_counts(filled)))
     return jobs
 

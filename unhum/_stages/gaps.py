@@ -1,4 +1,4 @@
-"""Fills gaps on the way into a filter, so that what follows them is not spoiled."""
+"""Fills gaps on the way into a filter, so that what follows them is not spoiled, and opens them again."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unhum.model.base import Floats
+from unhum._stages.history import History
+from unhum.model.base import Floats, Parameters
 
 LOOK_BACK_SECONDS = 1.0
 _ORDERS = np.array([1, 2, 3, 5])
@@ -55,14 +56,17 @@ class Bridge:
     A filter that keeps hearing the hum stays settled. The fill does not depend on how the stream is cut.
     """
 
-    def __init__(self, fs: float, channels: int) -> None:
-        self._fs, self._look_back = fs, round(LOOK_BACK_SECONDS * fs) + 1
-        self._hums: list[_Hum | None] = [None] * channels
-        self._held = np.full(channels, np.nan)
+    def __init__(self, parameters: Parameters, history: History) -> None:
+        self._fs, self._history = parameters.fs, history
+        self._look_back = round(LOOK_BACK_SECONDS * parameters.fs) + 1
+        self._hums: list[_Hum | None] = [None] * parameters.channels
+        self._held = np.full(parameters.channels, np.nan)
 
-    def fill(self, x: Floats, past: Floats, start: int, mains: float | None, first: Floats) -> Floats:
-        """`x` begins at sample `start`, after `past`. `first` stands in before a channel's first sample."""
-        filled = x.copy()
+    def fill(self, x: Floats, mains: float | None, first: Floats) -> Floats:
+        """`x` follows the history. `first` stands in before a channel's first sample."""
+        if not _has_gaps(x):
+            return x
+        filled, past, start = x.copy(), self._history.with_gaps(), self._history.frames
         for channel in np.flatnonzero(~np.isfinite(x).all(axis=1)):
             row, lead = np.concatenate([past[channel], x[channel]]), past.shape[1]
             edges = np.flatnonzero(np.diff(~np.isfinite(x[channel]), prepend=False, append=False))
@@ -82,3 +86,11 @@ class Bridge:
             if hum is None or sample - hum.end > self._look_back / 4:
                 hum = self._hums[channel] = _fit(before, sample, self._fs, mains)
             self._held[channel] -= hum.at(np.array([sample - 1.0]))[0]
+
+
+def reopen_gaps(y: Floats, given: Floats) -> Floats:
+    return np.where(np.isfinite(given), y, given) if _has_gaps(given) else y
+
+
+def _has_gaps(x: Floats) -> bool:
+    return x.dtype.kind == "f" and not np.isfinite(x).all()

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from unhum.model.base import Counts, Floats
+from unhum.model.base import Counts, Floats, Parameters
 
 
 def extremes(x: Floats) -> tuple[Floats, Floats]:
@@ -61,3 +63,44 @@ class Scale:
         if keeps_dc:
             y += self.centre
         return y
+
+
+class Scaler:
+    """Keeps a stream of floats within the core's range: by `limits`, or else by following the data.
+
+    Counts pass as they are. `scale` is None for them, and before the first floats.
+    """
+
+    def __init__(self, parameters: Parameters, limits: tuple[ArrayLike, ArrayLike] | None) -> None:
+        self._parameters = p = parameters
+        self._fixed = None if limits is None else Scale.spanning(limits, p.channels, p.full_scale)
+        self._seen = np.full((2, p.channels), np.nan)
+        self.scale: Scale | None = None
+
+    @property
+    def centre(self) -> Floats:
+        """What a count of zero stands for, in each channel."""
+        return np.zeros(self._parameters.channels) if self.scale is None else self.scale.centre[:, 0]
+
+    def widen_for(self, x: NDArray[Any]) -> bool:
+        """Whether a count now stands for something else, so that the filter must start again."""
+        if x.dtype.kind != "f":
+            return False
+        p, (low, high), before = self._parameters, extremes(x), self.scale
+        if self._fixed is not None:
+            self.scale = self._fixed
+            if not self.scale.holds(low, high, share=1):
+                warnings.warn("samples far outside `limits` were clipped", stacklevel=4)
+            return False
+        low, high = self._seen[:] = np.fmin(low, self._seen[0]), np.fmax(high, self._seen[1])
+        if before is not None and before.holds(low, high, share=0.75):
+            return False
+        margin = (high - low) * (4 if p.width >= 20 else 0.25)
+        self.scale = Scale.spanning((low - margin, high + margin), p.channels, p.full_scale)
+        return before is not None
+
+    def to_counts(self, x: NDArray[Any]) -> Counts:
+        return np.ascontiguousarray(x) if self.scale is None else self.scale.to_counts(x)
+
+    def from_counts(self, y: Counts) -> NDArray[Any]:
+        return y if self.scale is None else self.scale.from_counts(y, keeps_dc=self._parameters.keeps_dc)

@@ -1,0 +1,59 @@
+"""The stage that filters counts. Every engine has the interface of a model."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+from typing import Any, cast
+
+from unhum._filters import Filter
+from unhum.model.base import MainsParameters, Model, Parameters, check_choice
+
+ENGINES = ("model", "rtl", "avr", "board")
+
+
+def check_engine(engine: str, vcd: Path | None, port: str | None) -> None:
+    check_choice("engine", engine, ENGINES)
+    if vcd is not None and engine != "rtl":
+        raise ValueError(f"engine={engine!r} cannot write a waveform: use engine 'rtl'")
+    if (port is None) == (engine == "board"):
+        raise ValueError("engine 'board' and a serial port go together: give both or neither")
+
+
+class Engine:
+    """Runs a filter on the engine of this name. `model` is what runs it now."""
+
+    def __init__(
+        self, name: str, row: Filter, parameters: Parameters, vcd: Path | None, port: str | None
+    ) -> None:
+        self._name, self._row, self._vcd, self._port = name, row, vcd, port
+        self.parameters = parameters
+        self.model = self._start()
+
+    @property
+    def told_mains(self) -> float | None:
+        """None for a filter that ignores the mains, or picks it and so also knows to coast through a gap."""
+        return cast(MainsParameters, self.parameters).mains if self._row.needs_mains else None
+
+    def restart(self, **changes: Any) -> None:
+        if changes:
+            self.parameters = dataclasses.replace(self.parameters, **changes)
+        controls = self.model.controls
+        self.model.close()
+        self.model = self._start()
+        self.model.set_controls(controls)
+
+    def _start(self) -> Model[Any]:
+        if self._name == "rtl":
+            from unhum.sim.engine import RtlEngine
+
+            return RtlEngine(self._row.core(self.parameters), vcd=self._vcd)
+        if self._name == "avr":
+            from unhum.sim.avr.engine import AvrEngine
+
+            return AvrEngine(self.parameters)
+        if self._name == "board" and self._port is not None:
+            from unhum.sim.board.engine import BoardEngine
+
+            return BoardEngine(self.parameters, self._row.model(self.parameters), self._port)
+        return self._row.model(self.parameters)

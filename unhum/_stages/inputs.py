@@ -1,0 +1,51 @@
+"""Checks what a user gives to be cleaned."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from unhum.model.base import Parameters
+
+
+def as_samples(x: ArrayLike) -> NDArray[Any]:
+    if isinstance(x, np.ma.MaskedArray) and x.dtype.kind == "f":
+        x = x.filled(np.nan)
+    samples = np.asarray(x)
+    if samples.dtype.kind not in "iuf":
+        raise ValueError(f"samples of type {samples.dtype} cannot be filtered: use integers or real floats")
+    if samples.ndim not in (1, 2):
+        raise ValueError(
+            f"samples of shape {samples.shape} cannot be filtered: use 1-D or channels by samples"
+        )
+    return samples
+
+
+class InputCheck:
+    """Refuses a chunk that does not belong to the stream. The first samples decide the results' `dtype`."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters = parameters
+        self.dtype: np.dtype[Any] | None = None
+
+    def accept(self, x: NDArray[Any]) -> None:
+        p = self._parameters
+        if len(x) != p.channels:
+            raise ValueError(f"the chunk has {len(x)} channels, not {p.channels}: time must be its last axis")
+        if not x.size:
+            return
+        is_float = x.dtype.kind == "f"
+        if self.dtype is not None and is_float != (self.dtype.kind == "f"):
+            raise ValueError(f"a chunk of {x.dtype} cannot follow {self.dtype}: keep to floats or to counts")
+        if not is_float:
+            for value in (int(x.min()), int(x.max())):
+                if not -p.full_scale <= value < p.full_scale:
+                    raise ValueError(
+                        f"the sample {value} does not fit width={p.width}, which holds {-p.full_scale} to "
+                        f"{p.full_scale - 1}: use a larger width (24 at most), signed counts, or floats"
+                    )
+        if self.dtype is None:
+            holds_counts = x.dtype.kind == "i" and 8 * x.itemsize >= p.width
+            self.dtype = np.dtype(float if is_float else x.dtype if holds_counts else np.int32)
