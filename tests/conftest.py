@@ -11,7 +11,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")
-def recordings():
+def stand_ins(tmp_path_factory):
+    from tests.support.stand_ins import write_all  # NumPy must load after the line above
+
+    return write_all(tmp_path_factory.mktemp("stand-ins"))
+
+
+@pytest.fixture(params=["synthetic", "public"])
+def recordings(request):
+    """Whatever is tested on a public recording is tested on its stand-in too, which every clone has."""
+    if request.param == "synthetic":
+        return request.getfixturevalue("stand_ins")
     if not RECORDINGS.is_dir():
         pytest.skip("the public recordings are not in ../shared/recordings")
     return RECORDINGS

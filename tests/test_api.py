@@ -62,7 +62,7 @@ def test_a_gap_stays_a_gap_and_spoils_nothing(name):
 
 @pytest.mark.parametrize("name", ["comb", "clms", "apalms"])
 @pytest.mark.parametrize("recording", ["eeg60_openbci_250", "ecg50_porr_1000"])
-def test_real_hum_falls_25_db(recordings, recording, name):
+def test_a_recordings_hum_falls_25_db(recordings, recording, name):
     record = np.load(recordings / "hum" / f"{recording}.npz")
     x, fs = record["x"].T, float(record["fs"])
     assert line_cut_db(x, unhum.clean(x, fs, name), fs, record["mains"]).min() >= 25

@@ -173,7 +173,7 @@ def test_bypass_passes_samples_and_goes_on_learning():
     assert np.array_equal(cleaner.process(x[1000:]), unhum.clean(x, FS)[1000:])
 
 
-def test_it_beats_every_notch_on_a_real_ecg_with_drifting_hum(recordings):
+def test_it_beats_every_notch_on_an_ecg_recording_with_drifting_hum(recordings):
     record = np.load(recordings / "clean" / "ecg_mitdb119_360.npz")
     clean, fs = record["x"][:14_400, 0].astype(float), float(record["fs"])
     t = np.arange(len(clean)) / fs

@@ -1,4 +1,4 @@
-"""The public recordings, as their programs wrote them, read back by the field's own readers."""
+"""The public recordings and their stand-ins, read back by the field's own readers."""
 
 import csv
 import re
@@ -98,7 +98,7 @@ def test_text(recordings, tmp_path, name, delimiter, fs, mains, signals, step):
         "eeg60_openbci_250",
     ],
 )
-def test_the_default_filter_finds_and_cuts_real_hum(recordings, tmp_path, name):
+def test_the_default_filter_finds_and_cuts_a_recordings_hum(recordings, tmp_path, name):
     source = recordings / "hum" / f"{name}.npz"
     summary = clean(source, tmp_path / "out.npz", "--filter", "track").summary
     before, after = dict(np.load(source)), dict(np.load(tmp_path / "out.npz"))
