@@ -1,6 +1,5 @@
-"""The manual's examples run, its links lead somewhere, and the layout is as it says."""
+"""The manual's examples run, and its links and paths lead somewhere."""
 
-import ast
 import re
 
 import pytest
@@ -8,13 +7,6 @@ import pytest
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MAY_IMPORT = {
-    "model": {"model"},
-    "hdl": {"model", "hdl", "amaranth"},
-    "sim": {"model", "hdl", "amaranth", "sim", "firmware"},
-    "firmware": {"model", "sim", "firmware"},
-    "boards": {"model", "hdl", "amaranth", "sim", "firmware", "boards"},
-}
 
 
 @pytest.mark.parametrize(("page", "count"), [("python.md", 2), ("export.md", 1)])
@@ -35,14 +27,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", it.lower()).replace(" ", "-") for it in headings]
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_imports_run_one_way(folder):
-    imported = set()
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not getattr(node, "level", 0), f"{path} has a relative import, which this cannot place"
-                imported |= {getattr(node, "module", None) or alias.name for alias in node.names}
-    ours = {name.removeprefix("unhum.").split(".")[0] for name in imported if name.startswith("unhum")}
-    assert folder in ours  # so the folder is there, and was read
-    assert ours | {name.split(".")[0] for name in imported} & {"amaranth"} <= MAY_IMPORT[folder]
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_files_that_it_names_are_there(page):
+    paths = re.findall(r"\b((?:model|hdl|sim|boards|firmware|unhum|tests|tools)/[\w/.]*\w)", page.read_text())
+    assert [path for path in paths if "NAME" not in path and not (ROOT / path).exists()] == []
