@@ -1,17 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n auto --dist worksteal
+# No synthesis, proofs, cocotb or AVR tools.
+QUICK_TESTS := tests/model tests/hdl tests/formats tests/released tests/test_*.py \
+	tests/commands/test_clean.py tests/commands/test_report.py
 DEBIAN_PACKAGES := g++ make iverilog gcc-avr avr-libc libsimavr-dev libelf-dev berkeley-abc fpga-icestorm
 
-.PHONY: demo test lint types campaign system-packages clean
+.PHONY: demo check test lint types campaign system-packages clean
 
 demo: .venv/has-sim
 	$(BIN)/unhum demo -o build/demo
 
+check: lint types
+	$(PYTEST) $(QUICK_TESTS)
+
 test: system-packages lint types
-	$(BIN)/pytest -n auto --dist worksteal
+	$(PYTEST)
 
 campaign: system-packages .venv/has-dev
-	$(BIN)/pytest -n auto --dist worksteal -m campaign
+	$(PYTEST) -m campaign
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -27,6 +27,18 @@ from unhum.boards.settings import Settings
 from unhum.boards.top import Top
 from unhum.sim.board.simulator import SimulatedBoard
 
+RELEASED_KEYS = {
+    *(
+        "logic_cells",
+        "logic_cells_available",
+        "dsps",
+        "block_rams",
+        "fmax_mhz",
+        "clock_mhz",
+        "clocks_per_sample",
+    ),
+    *("pins", "board", "chip", "bitstream", "filter", "engine", "parameters", "source", "protocol", "baud"),
+}
 PAGE = ROOT / "docs" / "boards.md"
 SMALL = ["--filter", "comb", "--mains", "50", "--width", "8"]
 NO_UART = ["--source", "mcp3008", "--protocol", "none", "--dac", "parallel"]
@@ -67,6 +79,7 @@ def names_in(folder):
 def read_report(folder, clock_mhz):
     """The report, once it is known to agree with nextpnr's log."""
     report, log = json.loads((folder / "report.json").read_text()), (folder / "nextpnr.log").read_text()
+    assert report.keys() >= RELEASED_KEYS and (folder / report["bitstream"]).is_file()
     assert re.search(rf"(ICESTORM_LC|TRELLIS_COMB|LUT4): +{report['logic_cells']}/", log)
     assert re.search(rf"(ICESTORM_RAM|DP16KD|BSRAM): +{report['block_rams']}/", log)
     assert f": {report['fmax_mhz']:.2f} MHz (PASS at {clock_mhz:.2f} MHz)" in log

@@ -107,7 +107,8 @@ def test_clean_sends_a_recording_through_the_board(tmp_path, capsys):
     with virtual_board(*design, "--source", "host", "--fs", 250, "--channels", 2) as port:
         clean = ["clean", str(tmp_path / "in.npz"), *design, "--engine", "board", "--port", port]
         assert main([*clean, "-o", str(tmp_path / "out.npz")]) == 0
-        assert main([*clean, "-o", str(tmp_path / "other.npz"), "--mains", "50"]) == 2
+        with pytest.warns(UserWarning, match="--mains says 50 Hz"):
+            assert main([*clean, "-o", str(tmp_path / "other.npz"), "--mains", "50"]) == 2
     np.testing.assert_array_equal(np.load(tmp_path / "out.npz")["x"], unhum.clean(x, 250, "comb", mains=60))
     assert "with mains=60.0, but this needs mains=50.0" in capsys.readouterr().err
     assert not (tmp_path / "other.npz").exists()

@@ -101,6 +101,7 @@ def test_any_table_reads_back_exactly(tmp_path, examples):
 
 
 @EXAMPLES
+@pytest.mark.filterwarnings("ignore:using --fs 250")  # damage may change the rate in a header
 def test_damage_ends_in_one_line_or_in_an_output_of_the_same_shape(tmp_path, examples):
     source, target = tmp_path / "in.csv", tmp_path / "out.csv"
     place = st.integers(0, 60) | st.integers(0, 1000)

@@ -1,6 +1,5 @@
-"""The released keys of stored files. More may be added."""
+"""The released keys of an .npz. More may be added. The tests of `unhum build` hold those of report.json."""
 
-import json
 import warnings
 
 import numpy as np
@@ -34,16 +33,3 @@ def test_an_npz_needs_only_x_and_fs_and_an_npy_is_samples_by_channels(tmp_path):
     with warnings.catch_warnings(action="ignore"):  # that `other` is left out
         clean(tmp_path / "in.npz", tmp_path / "out.npy")
     assert np.load(tmp_path / "out.npy").shape == X.shape
-
-
-@pytest.mark.campaign  # there is no report without Verilator, synthesis and routing
-def test_the_files_of_a_build_and_the_keys_of_its_report(tmp_path):
-    design = "--filter comb --mains 50 --width 8"
-    assert main(["build", "icestick", "-o", str(tmp_path), *design.split()]) == 0
-    report = json.loads((tmp_path / "report.json").read_text())
-    assert set(report) >= {
-        *("logic_cells", "logic_cells_available", "dsps", "block_rams"),
-        *("fmax_mhz", "clock_mhz", "clocks_per_sample", "pins"),
-        *("board", "chip", "bitstream", "filter", "engine", "parameters", "source", "protocol", "baud"),
-    }
-    assert {report["bitstream"], "yosys.log", "nextpnr.log"} <= {path.name for path in tmp_path.iterdir()}

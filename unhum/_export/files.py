@@ -31,11 +31,13 @@ _TEMPLATES = jinja2.Environment(
 def export_files(row: Filter, parameters: Parameters, name: str, vectors: Vectors) -> dict[str, str]:
     """The text of each file, by file name."""
     core = row.core(parameters)
+    refusal = ValueError(f"{name!r} cannot name a module: use letters, digits and _, and no Verilog keyword")
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,99}", name):
+        raise refusal
     wrapper = AxiStream(core)
     # Yosys escapes a reserved word, so a plain name in its output is a legal one.
-    is_plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,99}", name)
-    if not is_plain or f"module {name}(" not in (verilog := to_verilog(wrapper, name, portable=True)):
-        raise ValueError(f"{name!r} cannot name a module: use letters, digits and _, and no Verilog keyword")
+    if f"module {name}(" not in (verilog := to_verilog(wrapper, name, portable=True)):
+        raise refusal
 
     bits = len(wrapper.s_axis_tdata)
     facts: dict[str, Any] = {
