@@ -46,5 +46,5 @@ $(BIN)/pip:
 	@touch $@
 
 clean:
-	rm -rf build .mypy_cache .pytest_cache .ruff_cache .hypothesis
+	rm -rf build .coverage .mypy_cache .pytest_cache .ruff_cache .hypothesis
 	find model -name __pycache__ -prune -exec rm -r {} +

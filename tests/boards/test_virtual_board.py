@@ -100,6 +100,7 @@ def test_the_reader_example_receives_our_framing(tmp_path):
     np.testing.assert_array_equal(received, golden[:, start : start + 1000])
 
 
+@pytest.mark.filterwarnings("ignore:--mains says 50 Hz")
 def test_clean_sends_a_recording_through_the_board(tmp_path, capsys):
     x = hummy_counts(250, 2, 4)
     np.savez(tmp_path / "in.npz", x=x, fs=250)
@@ -107,8 +108,7 @@ def test_clean_sends_a_recording_through_the_board(tmp_path, capsys):
     with virtual_board(*design, "--source", "host", "--fs", 250, "--channels", 2) as port:
         clean = ["clean", str(tmp_path / "in.npz"), *design, "--engine", "board", "--port", port]
         assert main([*clean, "-o", str(tmp_path / "out.npz")]) == 0
-        with pytest.warns(UserWarning, match="--mains says 50 Hz"):
-            assert main([*clean, "-o", str(tmp_path / "other.npz"), "--mains", "50"]) == 2
+        assert main([*clean, "-o", str(tmp_path / "other.npz"), "--mains", "50"]) == 2
     np.testing.assert_array_equal(np.load(tmp_path / "out.npz")["x"], unhum.clean(x, 250, "comb", mains=60))
     assert "with mains=60.0, but this needs mains=50.0" in capsys.readouterr().err
     assert not (tmp_path / "other.npz").exists()

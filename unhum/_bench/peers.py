@@ -24,7 +24,7 @@ def scipy_notch(x: Floats, fs: float, mains: float, q: float = 30) -> Floats:
 
 def mne_notch(x: Floats, fs: float, mains: float) -> Floats:
     """MNE-Python's default, which needs the whole recording."""
-    import mne
+    import mne  # pyright: ignore[reportMissingImports]  # optional: callers look for it first
 
     return np.asarray(
         mne.filter.notch_filter(x, fs, [h * mains for h in _harmonics(fs, mains)], verbose="error")
