@@ -1,4 +1,4 @@
-"""The cascade of second-order sections as a core. It serves every fixed filter."""
+"""The cascade's datapath, which `program.py` drives."""
 
 from __future__ import annotations
 

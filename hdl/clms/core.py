@@ -1,4 +1,4 @@
-"""The constrained-LMS notches as a core."""
+"""The datapath of the CLMS notches, which `program.py` drives."""
 
 from __future__ import annotations
 

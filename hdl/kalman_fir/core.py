@@ -1,4 +1,4 @@
-"""The time-varying FIR notch."""
+"""The datapath of `kalman-fir`, which `sequencer.py` drives."""
 
 from __future__ import annotations
 

@@ -62,9 +62,8 @@ class Datapath(wiring.Component):
             return delayed(m, reader.data, f"{port}_word")
 
         result, b_depth = self.result, program.shared_words + len(program.constants["b"])
-        a_at, c_at = (
-            address(it, it[program.page_bits :].all()) for it in (now.a, delayed(m, now.c, "c", C_READ - 1))
-        )
+        c_field = delayed(m, now.c, "c_field", C_READ - 1)
+        a_at, c_at = (address(it, it[program.page_bits :].all()) for it in (now.a, c_field))
         c_at = delayed(m, c_at, "c_at")
         a = memory("a", self._word, self.depth, Place.BANK_A, a_at, result)
         b = memory("b", signed(_B_BITS + 1), b_depth, Place.SHARED, now.b, Cat(result[:_B_BITS], result[-1]))

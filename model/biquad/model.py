@@ -1,4 +1,4 @@
-"""The cascade of second-order sections that serves every fixed filter."""
+"""The cascade's integer model, and SciPy's filter started as it is."""
 
 from __future__ import annotations
 

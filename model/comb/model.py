@@ -1,7 +1,4 @@
-"""The high-Q comb of Neycheva, Dobrev and Mudrov: `T = (1 - k)/2 * (1 - D) / (1 + k D)`.
-
-`D` delays by half a mains period, so `T` passes the odd harmonics, and `x - T x` is free of them.
-"""
+"""The integer model of the comb."""
 
 from __future__ import annotations
 

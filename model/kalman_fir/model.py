@@ -1,8 +1,4 @@
-"""A time-varying FIR notch from a Kalman prototype: parameters and integer model.
-
-After Kocoń and Piskorowski, "A Concept of Time-varying FIR Notch Filter with Non-zero Initial
-Conditions Based on Linear Kalman Notch Filter Prototype".
-"""
+"""The integer model of `kalman-fir`."""
 
 from __future__ import annotations
 
