@@ -119,6 +119,7 @@ def search_curve(final: Notch, first_d: float, seed: int) -> Notch:
     Every curve that stays wide for long enough is equally quick, so a small penalty on width picks
     the one that costs the signal least.
     """
+    from scipy.integrate import trapezoid
     from scipy.optimize import differential_evolution
 
     length = final.transient(_SEARCH_TARGET) + 1
@@ -141,12 +142,12 @@ def search_curve(final: Notch, first_d: float, seed: int) -> Notch:
         high, low = np.maximum(excess[:, 1:], excess[:, :-1]), np.minimum(excess[:, 1:], excess[:, :-1])
         above = np.clip(high / np.maximum(high - low, 1e-12), 0, 1)
         transient = np.where(above > 0, n[:, :-1] + above * np.diff(n), 0).max(axis=1)
-        return np.asarray((transient + _WIDTH_PENALTY * np.trapezoid(d, n) / first_d) / length)
+        return np.asarray((transient + _WIDTH_PENALTY * trapezoid(d, n) / first_d) / length)
 
     best = differential_evolution(
         cost,
         [(0, 1)] * 4,
-        rng=seed,
+        seed=np.random.default_rng(seed),  # `rng` is its name only from SciPy 1.15
         popsize=8,
         maxiter=60,
         tol=1e-3,

@@ -125,6 +125,11 @@ def test_the_search_repeats_for_a_seed():
     assert curve(3) == curve(3) != curve(4)
 
 
+def test_the_search_finds_the_same_curve_with_every_scipy():
+    curve = KalmanFirParameters(fs=500, mains=50).prototypes[0].curve
+    np.testing.assert_allclose(curve[1:3], [(161.589, 0.414213562373), (0.549, 0.413605945911)], rtol=1e-9)
+
+
 @pytest.mark.parametrize("options", DESIGNS[2:], ids=str)
 def test_the_projection_start_leaves_no_transient(options):
     for harmonic in range(1, options.get("notches", 1) + 1):
