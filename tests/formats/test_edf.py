@@ -94,7 +94,8 @@ def test_edf_becomes_bdf_with_its_rates_annotations_and_start(tmp_path):
     result = clean(night(tmp_path / "in.edf"), tmp_path / "out.bdf")
     assert "warning: out.bdf leaves out the patient's details" in result.err
     before, after = read(tmp_path / "in.edf"), read(tmp_path / "out.bdf")
-    assert (after.startdatetime, after.annotations) == (START, tuple(NOTES))
+    assert (after.startdate, after.starttime) == (START.date(), START.time())
+    assert after.annotations == tuple(NOTES)
     for old, new in zip(before.signals, after.signals, strict=True):
         fs = old.sampling_frequency
         assert (new.label, new.physical_dimension, new.sampling_frequency) == (

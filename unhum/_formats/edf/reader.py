@@ -13,6 +13,7 @@ import re
 import shutil
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
@@ -82,7 +83,8 @@ class EdfRecording(Recording):
         self._check_stated_rate(request.fs)
         self._count_records(stated_records)
         with contextlib.suppress(ValueError), self._reading():  # an anonymised file has no date
-            self.start = self._parse(next(self._records(1))).startdatetime
+            edf = self._parse(next(self._records(1)))
+            self.start = datetime.combine(edf.startdate, edf.starttime)
 
     def _reading(self) -> contextlib.AbstractContextManager[None]:
         return reading(self.path, "an EDF or BDF")
