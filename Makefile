@@ -6,7 +6,7 @@ QUICK_TESTS := tests/model tests/hdl tests/formats tests/released tests/test_*.p
 	tests/commands/test_clean.py tests/commands/test_report.py
 DEBIAN_PACKAGES := g++ make iverilog gcc-avr avr-libc libsimavr-dev libelf-dev berkeley-abc fpga-icestorm
 
-.PHONY: demo check test lint types campaign system-packages clean
+.PHONY: demo check test test-oldest lint types campaign system-packages clean
 
 demo: .venv/has-sim
 	$(BIN)/unhum demo -o build/demo
@@ -16,6 +16,12 @@ check: lint types
 
 test: system-packages lint types
 	$(PYTEST)
+
+# Old libraries warn about each other, so here a warning is only shown.
+test-oldest: system-packages
+	$(PYTHON) -m venv --clear build/oldest
+	build/oldest/bin/pip install --quiet --disable-pip-version-check -c constraints-oldest.txt -e '.[dev]'
+	build/oldest/bin/pytest -n auto --dist worksteal -o filterwarnings=default
 
 campaign: system-packages .venv/has-dev
 	$(PYTEST) -m campaign

@@ -1,9 +1,11 @@
 """The layout is as docs/architecture.md says, and installs with or without the links in unhum/."""
 
 import ast
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from collections import Counter
 
@@ -61,3 +63,10 @@ def test_a_wheel_has_every_source_once(has_links, tmp_path):
     with zipfile.ZipFile(*(tmp_path / "dist").iterdir()) as wheel:
         packed = [name for name in wheel.namelist() if ".dist-info/" not in name]
     assert sorted(packed) == sorted(f"unhum/{path.as_posix().removeprefix('unhum/')}" for path in sources)
+
+
+def test_the_oldest_versions_that_are_tested_are_the_floors():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = " ".join([*project["dependencies"], *project["optional-dependencies"]["sim"]])
+    floors = [f"{name}=={version}" for name, version in re.findall(r"([\w-]+)(?:\[\S+\])?>=([\d.]+)", wanted)]
+    assert sorted(floors) == (ROOT / "constraints-oldest.txt").read_text().split()
