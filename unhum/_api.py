@@ -14,7 +14,7 @@ from unhum._analysis.mains_frequency import USUAL_MAINS, find_mains
 from unhum._filters import DEFAULT_FILTER, find_filter
 from unhum._stages.backlog import Backlog
 from unhum._stages.engine import Engine, check_engine
-from unhum._stages.gaps import Bridge, reopen_gaps
+from unhum._stages.gaps import Bridge
 from unhum._stages.history import History
 from unhum._stages.inputs import InputCheck, as_samples
 from unhum._stages.mains_search import MainsSearch
@@ -158,7 +158,8 @@ class Cleaner:
             self._replay()
         filled = self._bridge.fill(given, self._engine.told_mains, self._scaler.centre)
         y = self._scaler.from_counts(self._engine.model.process(self._scaler.to_counts(filled)))
-        y = reopen_gaps(y, self._backlog.answered(given, y.shape[1]))
+        if filled is not given or self.parameters.lookahead:
+            y = self._backlog.reopen_gaps(given, y)
         self._history.add(given, filled)
         if (mains := self._search.look()) not in (None, self._engine.told_mains):
             self._replay(mains=mains)

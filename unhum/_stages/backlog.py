@@ -18,8 +18,7 @@ class Backlog:
     def frames(self) -> int:
         return int(self._samples.shape[1])
 
-    def answered(self, given: NDArray[Any], results: int) -> NDArray[Any]:
-        """Take in `given`, and give up the samples that this many frames of results belong to."""
-        waiting = np.hstack([self._samples, given]) if self.frames else given
-        answered, self._samples = waiting[:, :results], waiting[:, results:]
-        return answered
+    def reopen_gaps(self, given: NDArray[Any], y: NDArray[Any]) -> NDArray[Any]:
+        """Take in `given`, and put a gap in `y` wherever the sample that it answers had one."""
+        answered, self._samples = np.hsplit(np.hstack([self._samples, given]), [y.shape[1]])
+        return np.where(np.isfinite(answered), y, answered)

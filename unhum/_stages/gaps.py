@@ -1,4 +1,4 @@
-"""Fills gaps on the way into a filter, so that what follows them is not spoiled, and opens them again."""
+"""Fills gaps on the way into a filter, so that what follows them is not spoiled."""
 
 from __future__ import annotations
 
@@ -63,8 +63,8 @@ class Bridge:
         self._held = np.full(parameters.channels, np.nan)
 
     def fill(self, x: Floats, mains: float | None, first: Floats) -> Floats:
-        """`x` follows the history. `first` stands in before a channel's first sample."""
-        if not _has_gaps(x):
+        """`x` itself if it has no gap. It follows the history; `first` stands in before a channel starts."""
+        if x.dtype.kind != "f" or np.isfinite(x).all():
             return x
         filled, past, start = x.copy(), self._history.with_gaps(), self._history.frames
         for channel in np.flatnonzero(~np.isfinite(x).all(axis=1)):
@@ -86,11 +86,3 @@ class Bridge:
             if hum is None or sample - hum.end > self._look_back / 4:
                 hum = self._hums[channel] = _fit(before, sample, self._fs, mains)
             self._held[channel] -= hum.at(np.array([sample - 1.0]))[0]
-
-
-def reopen_gaps(y: Floats, given: Floats) -> Floats:
-    return np.where(np.isfinite(given), y, given) if _has_gaps(given) else y
-
-
-def _has_gaps(x: Floats) -> bool:
-    return x.dtype.kind == "f" and not np.isfinite(x).all()
