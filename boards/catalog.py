@@ -27,6 +27,7 @@ class Board:
     loader: tuple[str, ...]
     own: Mapping[str, Place]
     headers: Mapping[str, Sequence[Place]]
+    doubles_clock: bool = False  # its oscillator is on the pad of an iCE40's PLL
 
     def platform(self) -> Any:
         module, _, name = self.platform_class.partition(".")
@@ -75,6 +76,7 @@ BOARDS = {
             "fault_led": Place("led_r 0", "red LED"),
         },
         _roles(_header("pmod_0:{}", "PMOD1A pin {}", _PMOD), _header("pmod_1:{}", "PMOD1B pin {}", _PMOD)),
+        doubles_clock=True,
     ),
     "icestick": Board(
         "icestick.ICEStickPlatform",

@@ -52,7 +52,7 @@ class Family:
 FAMILIES = {
     "ice40": Family(
         "iCE40 UP5K",
-        "synth_ice40 -dsp",
+        "synth_ice40 -dsp -spram",
         "nextpnr-ice40",
         ("--up5k", "--package", "sg48"),
         logic_cells=("ICESTORM_LC",),

@@ -18,9 +18,23 @@ from amaranth.lib import wiring
 from unhum.boards import yowasp
 from unhum.boards.catalog import Board
 from unhum.boards.cost import FAMILIES, Family, read_uses
+from unhum.boards.fitting import BlockRams
 from unhum.boards.pinout import Pinout
 
 _PACKAGES = {"iceprog": "fpga-icestorm", "openFPGALoader": "openfpgaloader"}
+_SMALL_BLOCK = [(16 >> step, 256 << step) for step in range(4)]
+_LARGE_BLOCK = [(36 >> step, 512 << step) for step in range(6)]
+
+
+class DoesNotFitError(ValueError):
+    """The chip has too little of something."""
+
+    def __init__(self, chip: str, shortages: list[str]) -> None:
+        super().__init__(
+            f"the design does not fit the {chip}: it needs {', and '.join(shortages)}; "
+            "use fewer --channels, a smaller --width, another filter or a larger board"
+        )
+        self.lacks_only_memory = all("block RAMs" in shortage for shortage in shortages)
 
 
 class _Recipe(NamedTuple):
@@ -30,6 +44,7 @@ class _Recipe(NamedTuple):
     route: str
     pack: str
     bitstream: str
+    memory: BlockRams
 
 
 def _recipe(platform: Any) -> _Recipe:
@@ -39,10 +54,11 @@ def _recipe(platform: Any) -> _Recipe:
         return _Recipe(
             FAMILIES["ice40"],
             platform.device,
-            "synth_ice40 -dsp" if device.startswith("up") else "synth_ice40",
+            FAMILIES["ice40"].synth if device.startswith("up") else "synth_ice40",
             f"--{device} --package {platform.package.lower()} --pcf top.pcf --asc routed",
             "icepack routed top.bin",
             "top.bin",
+            BlockRams(30, _SMALL_BLOCK, True) if device.startswith("up") else BlockRams(16, _SMALL_BLOCK),
         )
     if isinstance(platform, vendor.LatticePlatform):
         size = platform.device.rpartition("-")[2].replace("F", "k")
@@ -54,6 +70,7 @@ def _recipe(platform: Any) -> _Recipe:
             f"--{size} --package {package} --speed {platform.speed} --lpf top.lpf --textcfg routed",
             "ecppack --compress --input routed --bit top.bit",
             "top.bit",
+            BlockRams({"45k": 108, "85k": 208}.get(size, 56), _LARGE_BLOCK),
         )
     die = platform.family.replace("GW1NR", "GW1N")  # the R is a RAM chip in the same package
     return _Recipe(
@@ -63,7 +80,12 @@ def _recipe(platform: Any) -> _Recipe:
         f"--device {platform.part} --vopt family={die} --vopt cst=top.cst --write routed",
         f"gowin_pack -d {die} --sspi_as_gpio --mspi_as_gpio -o top.fs routed",
         "top.fs",
+        BlockRams(26, _LARGE_BLOCK),
     )
+
+
+def block_rams(board: Board) -> BlockRams:
+    return _recipe(board.platform()).memory
 
 
 def build(
@@ -143,10 +165,7 @@ def _routing_error(recipe: _Recipe, log: str) -> Exception:
         kind, used, there = max(plentiful, key=lambda use: use[1] / use[2], default=("", 0, 0))
         shortages = [f"{used} of its {there} {kind}, too many to place"] if used > 0.8 * there else []
     if shortages:
-        return ValueError(
-            f"the design does not fit the {recipe.chip}: it needs {', and '.join(shortages)}; "
-            "use fewer --channels, a smaller --width, another filter or a larger board"
-        )
+        return DoesNotFitError(recipe.chip, shortages)
     errors = [line for line in log.splitlines() if "ERROR" in line] or log.splitlines()[-1:]
     return RuntimeError(f"{family.router} failed: {' '.join(errors[:1])}")
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from amaranth import ClockDomain, Const, Elaboratable, Module, Signal, vendor
+from amaranth import ClockDomain, Const, Elaboratable, Instance, Module, Signal, Value, vendor
 from amaranth.build import Attrs, Pins, Resource
 from amaranth.lib import io, wiring
+from amaranth.lib.cdc import FFSynchronizer
 
 from unhum.boards.catalog import Board
 from unhum.model.base import check_number
@@ -46,13 +47,13 @@ class Pin(NamedTuple):
 
 
 def choose_clock(board: Board, mhz: float | None) -> float:
-    """The clock in Hz: the board's oscillator, or the whole fraction of it that `mhz` names."""
+    """The clock in Hz: the board's oscillator, or the fraction or the double of it that `mhz` names."""
     oscillator = float(board.platform().default_clk_frequency)
     if mhz is None:
         return oscillator
     check_number("clock", mhz, above=0)
     clocks = [oscillator / divisor for divisor in range(1, _MAX_DIVISOR + 1)]
-    for clock in clocks:
+    for clock in clocks + [2 * oscillator] * board.doubles_clock:
         if math.isclose(clock, mhz * 1e6, rel_tol=5e-3):
             return clock
     choices = ", ".join(f"{clock / 1e6:.4g}" for clock in clocks[:6])
@@ -104,21 +105,46 @@ class Pinout(Elaboratable):
             m.submodules[role] = buffer = io.Buffer("i" if is_input else "o", port)
             m.d.comb += signal.eq(buffer.i) if is_input else buffer.o.eq(signal)
 
-        m.submodules.oscillator = oscillator = io.Buffer("i", platform.request(platform.default_clk, dir="-"))
         m.domains.sync = sync = ClockDomain()
-        divisor = round(platform.default_clk_frequency / self._clock_hz)
-        if divisor == 1:
-            m.d.comb += sync.clk.eq(oscillator.i)
-        else:
-            m.domains.crystal = crystal = ClockDomain(reset_less=True)
-            m.d.comb += crystal.clk.eq(oscillator.i)
-            phase = Signal(range(divisor))
-            m.d.crystal += [phase.eq(phase + 1), sync.clk.eq(phase < divisor // 2)]
-            with m.If(phase == divisor - 1):
-                m.d.crystal += phase.eq(0)
+        pin, share = (
+            platform.request(platform.default_clk, dir="-"),
+            self._clock_hz / platform.default_clk_frequency,
+        )
+        is_steady = _double(m, pin, sync.clk) if share > 1 else _divide(m, pin, sync.clk, round(1 / share))
 
         awake = Signal(1 + math.ceil(_RESET_SECONDS * self._clock_hz).bit_length(), reset_less=True)
         m.d.comb += sync.rst.eq(~awake[-1])
-        with m.If(sync.rst):
+        with m.If(sync.rst & is_steady):
             m.d.sync += awake.eq(awake + 1)
         return m
+
+
+def _divide(m: Module, pin: Any, clock: Signal, divisor: int) -> Value:
+    m.submodules.oscillator = oscillator = io.Buffer("i", pin)
+    if divisor == 1:
+        m.d.comb += clock.eq(oscillator.i)
+    else:
+        m.domains.crystal = crystal = ClockDomain(reset_less=True)
+        m.d.comb += crystal.clk.eq(oscillator.i)
+        phase = Signal(range(divisor))
+        m.d.crystal += [phase.eq(phase + 1), clock.eq(phase < divisor // 2)]
+        with m.If(phase == divisor - 1):
+            m.d.crystal += phase.eq(0)
+    return Const(1)
+
+
+def _double(m: Module, pin: Any, clock: Signal) -> Value:
+    """Gives whether the PLL is locked. It takes 12 MHz to 768 MHz, and divides that by 32."""
+    is_locked, is_steady = Signal(), Signal()
+    settings = {"FEEDBACK_PATH": "SIMPLE", "DIVR": 0, "DIVF": 63, "DIVQ": 5, "FILTER_RANGE": 1}
+    m.submodules.pll = Instance(
+        "SB_PLL40_PAD",
+        *(("p", name, value) for name, value in settings.items()),
+        i_PACKAGEPIN=pin.io,
+        i_RESETB=Const(1),
+        i_BYPASS=Const(0),
+        o_PLLOUTGLOBAL=clock,
+        o_LOCK=is_locked,
+    )
+    m.submodules.lock = FFSynchronizer(is_locked, is_steady)
+    return is_steady

@@ -35,7 +35,9 @@ class Top(wiring.Component):
     ) -> None:
         self.parameters, self.settings = core.parameters, settings
         self.clock_hz, self.clocks_per_sample = clock_hz, clocks_per_sample
-        self._stage = FilterStage(core)
+        self._stage, self._stall = FilterStage(core), getattr(core, "longest_stall", 0)
+        # Only a core that learns in bursts is slow enough for this to matter.
+        self._latency = core.latency if self._stall else 0
         self._adc = None if settings.source == "host" else self._make_adc()
         self.protocol, self.baud = self._choose_link()
         self._link = self._make_link(name)
@@ -83,6 +85,11 @@ class Top(wiring.Component):
         filtering = channels * (self.clocks_per_sample + FilterStage.EXTRA_CLOCKS)
         if self._adc is not None and filtering > self._frame_clocks:
             raise self._too_fast("the filter", filtering, "use fewer channels")
+        if (
+            self._adc is not None
+            and (stall := self._stall / AdcQueue.frames_held(channels)) > self._frame_clocks
+        ):
+            raise self._too_fast("the filter's learning", stall, "use fewer harmonics")
         if settings.protocol == "none":
             return "none", None
 
@@ -97,8 +104,10 @@ class Top(wiring.Component):
             return choices[-1][:2]  # the UART says what is wrong
         needs = []
         for protocol, baud, size in possible:
-            # The core waits while its result is sent, and a packet may have to wait a bit time to start.
-            needs.append(filtering + (uart.BITS_PER_BYTE * size + 1) * self.clock_hz / baud)
+            # The core waits while its result is sent, but for the last byte. A packet may start a bit late.
+            bit = self.clock_hz / baud
+            beside = channels * min(self._latency, (uart.BITS_PER_BYTE - 1) * bit)
+            needs.append(filtering - beside + (uart.BITS_PER_BYTE * size + 1) * bit)
             if self._adc is None or needs[-1] <= self._frame_clocks:
                 return protocol, baud
         left_open = (settings.protocol, settings.baud) == (None, None)

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +49,8 @@ def check_mains(mains: float, fs: float) -> None:
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
     """A stream of `channels` signals, sampled at `fs` Hz as signed counts of `width` bits."""
+
+    revision: ClassVar[int] = 1  # rises when the same parameters give other integers
 
     fs: float
     width: int = 24

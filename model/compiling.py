@@ -23,6 +23,13 @@ def inlined(function: F) -> F:
     return _compile(function, forceinline=True, _nrt=False)
 
 
+def inner(function: F) -> F:
+    """`inlined`, for what only compiled code calls. A way in from Python would take longest to compile."""
+    return cast(
+        F, numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    )
+
+
 def _compile(function: F, **options: bool) -> F:
     # Numba watches only the function's own file, though it builds in callees and constants from others.
     # It names its cache files after the function, so a digest in that name covers them all.

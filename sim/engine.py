@@ -30,7 +30,8 @@ class HandshakeError(RuntimeError):
 
 def patience(core: Core[Any]) -> int:
     """Clocks without a transfer after which a core counts as hung. It may be clearing RAM, or learning."""
-    return 100_000 + 4 * core.latency * (4 + core.lookahead) * int(core.parameters.channels)
+    learning = 1000 * int(core.parameters.channels) * len(getattr(core.parameters, "orders", ()))
+    return learning + 100_000 + 4 * core.latency * (4 + core.lookahead) * int(core.parameters.channels)
 
 
 def _ports_header(core: Core[Any]) -> str:
@@ -47,6 +48,9 @@ def _ports_header(core: Core[Any]) -> str:
 def _from_bits(bits: Counts, shape: Shape) -> Counts:
     sign = 1 << (shape.width - 1) if shape.signed else 0
     return (bits ^ sign) - sign
+
+
+_LARGE_STREAM = 200_000  # samples a second
 
 
 class RtlEngine(Model[Parameters]):
@@ -132,9 +136,10 @@ class RtlEngine(Model[Parameters]):
 
 
 def measure_clocks_per_sample(core: Core[Any]) -> float:
-    """The mean over a second or so of noise, after a second for the core's start-up."""
+    """The mean over a second of noise, or a tenth for a large stream, after as much for the start-up."""
     p, engine = core.parameters, RtlEngine(core)
-    frames, limit = max(256, round(p.fs)) + p.lookahead, p.full_scale // 4
+    seconds = 1 if p.fs * p.channels <= _LARGE_STREAM else 0.1
+    frames, limit = max(256, round(seconds * p.fs)) + p.lookahead, p.full_scale // 4
     noise = np.random.default_rng(0).integers(-limit, limit, (p.channels, frames))
     engine.process(noise)
     start = engine.clocks

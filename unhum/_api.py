@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import warnings
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,13 +15,14 @@ from numpy.typing import ArrayLike, NDArray
 from unhum._analysis.mains_frequency import USUAL_MAINS, find_mains
 from unhum._filters import DEFAULT_FILTER, find_filter
 from unhum._stages.backlog import Backlog
+from unhum._stages.both_ways import BothWays
 from unhum._stages.engine import Engine, check_engine
 from unhum._stages.gaps import Bridge
 from unhum._stages.history import History
 from unhum._stages.inputs import InputCheck, as_samples
 from unhum._stages.mains_search import MainsSearch
 from unhum._stages.scaling import Scaler, extremes
-from unhum.model.base import MAX_CHANNELS, Parameters
+from unhum.model.base import MAX_CHANNELS, Parameters, check_choice
 
 _BLOCK_SAMPLES = 1 << 17  # small enough for the conversions to stay in cache
 
@@ -31,14 +34,17 @@ def clean(
     mains: float | str = "auto",
     engine: str = "model",
     width: int = 24,
+    *,
+    offline: bool = False,
     **parameters: Any,
 ) -> NDArray[Any]:
     """Take the mains hum out of `x`, which is 1-D or channels by samples, taken at `fs` Hz.
 
     Integers are signed ADC counts of `width` bits, and integers come back. Floats are scaled to
     `width` bits with headroom and come back in their own unit; NaN marks a gap and stays one.
-    `engine` is "model", "rtl" or "avr", which give the same integers. `parameters` are the filter's
-    own, or the further options of `Cleaner`. A request that cannot be met raises ValueError.
+    `engine` is "model", "rtl" or "avr", which give the same integers. With `offline`, the filter
+    runs backward too, so that the start loses its hum as well. `parameters` are the filter's own, or
+    the further options of `Cleaner`. A request that cannot be met raises ValueError.
     """
     samples = as_samples(x)
     rows = np.atleast_2d(samples)
@@ -57,9 +63,26 @@ def clean(
         mains = found or USUAL_MAINS[0]
         if found is None:
             warnings.warn(f"found no hum at 50 or 60 Hz, so {filter} is set to {mains:g} Hz", stacklevel=2)
-    with Cleaner(fs, len(rows), filter, mains, engine, width, **parameters) as cleaner:
-        y, held_back = cleaner.process(samples), cleaner.flush()
-    return np.concatenate([y, held_back], axis=-1) if held_back.size else y
+    options = {"filter": filter, "mains": mains, "engine": engine, "width": width, **parameters}
+    with closing(open_cleaner(fs, len(rows), offline=offline, **options)) as cleaner:
+        y, held_back = cleaner.process(rows), cleaner.flush()
+    return (np.hstack([y, held_back]) if held_back.size else y).reshape(samples.shape)
+
+
+def open_cleaner(fs: float, channels: int, *, offline: bool = False, **options: Any) -> Cleaner | BothWays:
+    """For a whole recording. Offline, floats need `limits`."""
+    check_choice("offline", offline, (False, True))
+    if not offline:
+        return Cleaner(fs, channels, **options)
+    if options.get("engine") == "board":
+        raise ValueError("offline cleaning runs backward too, which a board cannot: use a simulated engine")
+    if not find_filter(name := options["filter"]).is_for_hum_alone:
+        raise ValueError(
+            f"{name} shapes the signal, so its runs forward and backward cannot be mixed: leave out offline"
+        )
+    return BothWays(
+        Cleaner(fs, channels, **options), partial(Cleaner, fs, channels, **options | {"vcd": None})
+    )
 
 
 class Cleaner:
@@ -88,6 +111,8 @@ class Cleaner:
     ) -> None:
         row, waveform = find_filter(filter), None if vcd is None else Path(vcd)
         check_engine(engine, waveform, port)
+        if "offline" in parameters:
+            raise ValueError("offline is not an option of Cleaner, which cannot see ahead: use unhum.clean")
         seeks_mains = _is_auto(mains) and row.needs_mains
         if _is_auto(mains) and not row.picks_mains:
             mains = USUAL_MAINS[0]
@@ -99,7 +124,7 @@ class Cleaner:
         self._check = InputCheck(p)
         self._scaler = Scaler(p, limits)
         self._bridge = Bridge(p, self._history)
-        self._engine = Engine(engine, row, p, waveform, port)
+        self._engine = Engine(engine, row, p, waveform, port, row.left_open(parameters))
         self._backlog = Backlog(p.channels)
         self._search = MainsSearch(p.fs, self._history, is_wanted=seeks_mains)
         self.controls = dict(self._engine.model.controls)

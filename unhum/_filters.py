@@ -28,10 +28,20 @@ class Filter:
     usual_fs: float = 500.0  # for commands that have no recording to take a rate from
     picks_mains: bool = False  # the core itself understands mains="auto"
     ignores_mains: bool = False
+    sized_by: str | None = None  # the count that a board may lower, unless the user has set it
 
     @property
     def needs_mains(self) -> bool:
         return not (self.picks_mains or self.ignores_mains)
+
+    @property
+    def is_for_hum_alone(self) -> bool:
+        return self.module != "bands"
+
+    def left_open(self, settings: Mapping[str, object]) -> str | None:
+        """The name of the count that is a board's to choose."""
+        value = settings.get(self.sized_by or "", "auto")
+        return self.sized_by if isinstance(value, str) and value == "auto" else None
 
     def parameters(self, **options: Any) -> Parameters:
         kind = self._load("model", f"{self.stem}Parameters")
@@ -61,7 +71,9 @@ class Filter:
 FILTERS = {
     row.name: row
     for row in [
-        Filter("track", "track", "Track", "frequency-locked canceller", picks_mains=True),
+        Filter(
+            "track", "track", "Track", "frequency-locked canceller", picks_mains=True, sized_by="harmonics"
+        ),
         Filter("comb", "comb", "Comb", "high-Q comb on the odd harmonics"),
         Filter("clms", "clms", "Clms", "adaptive notch, poles and zeros", {"variant": "pole-zero"}),
         Filter("clms-fixed-zero", "clms", "Clms", "adaptive notch, poles only", {"variant": "fixed-zero"}),

@@ -55,6 +55,13 @@ class AdcQueue(wiring.Component):
     `sequence` numbers the frame on `o`. Frames that were dropped leave gaps in it.
     """
 
+    _DEPTH = 256
+
+    @classmethod
+    def frames_held(cls, channels: int) -> int:
+        """Beside the one that is arriving and the one that is leaving."""
+        return (cls._DEPTH - 1) // (1 + channels) - 2
+
     def __init__(self, adc: Adc, width: int) -> None:
         self._adc = adc
         super().__init__({"o": Out(stream.Signature(signed(width))), "sequence": Out(16), "overrun": Out(1)})
@@ -62,7 +69,7 @@ class AdcQueue(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         adc, width = self._adc, len(self.o.payload)
-        m.submodules.queue = queue = FrameQueue(max(width, len(self.sequence)), depth=256)
+        m.submodules.queue = queue = FrameQueue(max(width, len(self.sequence)), depth=self._DEPTH)
         frames = Signal.like(self.sequence)
         m.d.sync += frames.eq(frames + adc.begin)
         m.d.comb += [

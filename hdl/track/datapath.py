@@ -1,77 +1,111 @@
-"""The pipeline that runs the instructions of `track`: three memories, a multiplier, a shifter, an adder."""
+"""The pipeline that runs the instructions of `track`: four memories, a multiplier, a shifter, an adder."""
 
 from __future__ import annotations
 
+from itertools import chain
+
 from amaranth import Array, Cat, Const, Module, Mux, Signal, Value, signed
-from amaranth.lib import wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.dsp.multiplier import Multiplier
 from unhum.hdl.track.assembler import Program
-from unhum.hdl.track.isa import C_READ, WRITE, Join, Place, Port, Term
-from unhum.model.track.logarithms import LOG_BITS
+from unhum.hdl.track.isa import C_READ, CHANNEL_PLACES, NARROW_BITS, WRITE, Join, Place, Port, Term
+from unhum.model.track.formats import LOG_BITS, MANTISSA_BITS
 
-_B_BITS = 22  # of a logarithm. The word's own sign is kept above them.
+_B_BITS = LOG_BITS + 10  # of a logarithm. The word's own sign is kept above them.
 _MOST_SHIFT = 63
 
 
-class Datapath(wiring.Component):
-    """Takes `instruction` when `issue` is high, with `base` as the address of the channel's first word.
+def bases_layout(program: Program, channels: int) -> data.StructLayout:
+    """What is added to the address of a channel's words, or of a table's, by the name of their place."""
+    counts = dict.fromkeys(CHANNEL_PLACES, channels) | {Place.TABLE: len(program.tables)}
+    return data.StructLayout({it.name: range(count * program.sizes[it]) for it, count in counts.items()})
 
-    `WRITE` clocks later its `result` is in memory, or is marked in `ports` as meant for one of them.
+
+class Datapath(wiring.Component):
+    """Takes `instruction` when `issue` is high, and reads its operands from the next clock on.
+
+    `WRITE` clocks after that its `result` is in memory, and is marked in `ports` if it is meant for one.
     """
 
     def __init__(self, program: Program, word_bits: int, channels: int) -> None:
-        self._program, self._word = program, signed(word_bits)
-        self.depth = program.first_channel + channels * program.channel_words
-        inputs = {"instruction": In(program.layout), "issue": In(1), "base": In(range(self.depth))}
+        self._program, self._word, self._channels = program, signed(word_bits), channels
+        inputs = {
+            "instruction": In(program.layout),
+            "issue": In(1),
+            "bases": In(bases_layout(program, channels)),
+        }
         outputs = {"result": Out(self._word), "ports": Out(len(Port))}
         super().__init__({**inputs, "sample": In(self._word), **outputs})
 
-    def elaborate(self, platform: object) -> Module:
-        m, program, now = Module(), self._program, self.instruction
-
-        def place_of(field: Value) -> Value:
-            from_top = (~field[program.page_bits :]).as_unsigned()
-            return Mux(from_top < Place.PORT, from_top[:2] + 1, Place.SHARED)[:2]
-
-        def address(field: Value, in_channel: Value) -> Value:
-            return Mux(in_channel, self.base + field[: program.page_bits], field)[: len(self.base)]
-
-        # `base` holds until a routine has drained, so only the short fields travel down the pipeline.
-        field = delayed(m, now.target, "target_field", WRITE - 1)
-        place, is_live = place_of(field), delayed(m, self.issue, "is_live", WRITE - 1, reset_less=False)
-        target = delayed(m, address(field, place != Place.SHARED), "target")
+    def _operands(self, m: Module) -> tuple[Value, Value, Value]:
+        """The memories. `a` and `b` come a clock after their reads, and `c` comes `C_READ` clocks later."""
+        program, now, bases, result = self._program, self.instruction, self.bases, self.result
+        is_live = delayed(m, self.issue, "is_live", WRITE, reset_less=False)
+        place, offset = (
+            delayed(m, it, name, WRITE) for it, name in [(now.place, "place"), (now.target, "offset")]
+        )
         for port in Port:
-            m.d.sync += self.ports[port].eq(is_live & (place == Place.PORT) & (field[:3] == port))
+            m.d.sync += self.ports[port].eq(is_live & (place == Place.SHARED) & (offset == port))
 
-        def memory(port: str, shape: object, depth: int, bank: Place, at: Value, data: Value) -> Value:
-            contents = [0] * program.shared_words + program.constants[port]
+        def memory(port: str, bank: Place, field: Value, word: Value) -> Value:
+            first, base = program.first_of(bank), bases[bank.name]
+            more = (
+                chain(*program.tables) if bank == Place.TABLE else [0] * self._channels * program.sizes[bank]
+            )
+            contents = [0] * program.sizes[Place.SHARED] + program.constants[port] + list(more)
             # The schedule never reads a word in the clock that writes it, so no bypass logic is needed.
             m.submodules[port] = ram = Memory(
-                shape=shape, depth=depth, init=contents, attrs={"no_rw_check": 1}
+                shape=signed(len(word)), depth=len(contents), init=contents, attrs={"no_rw_check": 1}
             )
             writer, reader = ram.write_port(), ram.read_port(domain="comb")
-            is_written = delayed(
-                m, is_live & ((place == Place.SHARED) | (place == bank)), f"{port}_is_written"
-            )
-            m.d.comb += [reader.addr.eq(at), writer.addr.eq(target), writer.data.eq(data)]
-            m.d.comb += writer.en.eq(is_written)
+            at = (field + Mux(field >= first, base, 0))[: len(reader.addr)]
+            is_written, to = place == Place.SHARED, offset
+            if bank != Place.TABLE:
+                is_written, to = is_written | (place == bank), offset + Mux(is_written, 0, base + first)
+            m.d.comb += [
+                reader.addr.eq(delayed(m, at, f"{port}_at")),
+                writer.addr.eq(delayed(m, to[: len(writer.addr)], f"{port}_target")),
+                writer.en.eq(delayed(m, is_live & is_written, f"{port}_is_written")),
+                writer.data.eq(word),
+            ]
             return delayed(m, reader.data, f"{port}_word")
 
-        result, b_depth = self.result, program.shared_words + len(program.constants["b"])
-        c_field = delayed(m, now.c, "c_field", C_READ - 1)
-        a_at, c_at = (address(it, it[program.page_bits :].all()) for it in (now.a, c_field))
-        c_at = delayed(m, c_at, "c_at")
-        a = memory("a", self._word, self.depth, Place.BANK_A, a_at, result)
-        b = memory("b", signed(_B_BITS + 1), b_depth, Place.SHARED, now.b, Cat(result[:_B_BITS], result[-1]))
-        c = memory("c", self._word, self.depth, Place.BANK_C, c_at, result)
+        a = memory("a", Place.BANK_A, now.a, result)
+        b = memory("b", Place.TABLE, now.b, Cat(result[:_B_BITS], result[-1]))
+        c = memory("c", Place.BANK_C, delayed(m, now.c, "c_field", C_READ), result)
+
+        # Nor does it read a narrow word in a clock that writes one, so a single port serves.
+        m.submodules.narrow = ram = Memory(
+            shape=signed(NARROW_BITS),
+            depth=self._channels * program.sizes[Place.NARROW],
+            init=[],
+            attrs={"single_port": 1},
+        )
+        writer, reader, first = ram.write_port(), ram.read_port(), program.first_of(Place.NARROW)
+        writes = is_live & (place == Place.NARROW)
+        at = delayed(m, (bases.NARROW + Mux(writes, offset, now.b - first))[: len(reader.addr)], "narrow_at")
+        m.d.comb += [
+            writer.addr.eq(at),
+            writer.data.eq(result),
+            writer.en.eq(delayed(m, writes, "narrow_is_written")),
+        ]
+        m.d.comb += [reader.addr.eq(at), reader.en.eq(~writer.en)]
+        either = Signal.like(b, name="b")
+        m.d.comb += either.eq(Mux(delayed(m, now.b >= first, "is_narrow", 2), reader.data, b))
+        return a, either, c
+
+    def elaborate(self, platform: object) -> Module:
+        m, program, result = Module(), self._program, self.result
+        a, b, c = self._operands(m)
+        form = delayed(m, self.instruction.form, "form")
 
         # Clock 1: choose the factors.
         term, join, fixed_shift = (
-            delayed(m, Array(Const(form[part], bits) for form in program.forms)[now.form], name)
+            delayed(m, Array(Const(it[part], bits) for it in program.forms)[form], name)
             for part, (name, bits) in enumerate([("term", 2), ("join", 3), ("fixed_shift", 6)])
         )
         is_log, is_scale = term == Term.LOG_SQUARE, term == Term.SCALE
@@ -82,12 +116,12 @@ class Datapath(wiring.Component):
         is_choice = join == Join.IF_NEGATIVE
         # Masks, not multiplexers: from those Yosys makes registers with resets, which a DSP cannot hold.
         m.d.comb += multiplier.b.eq(
-            Cat(Const(0, 2), b[:LOG_BITS], 1) & is_scale.replicate(16)
+            Cat(Const(0, MANTISSA_BITS - LOG_BITS), b[:LOG_BITS], 1) & is_scale.replicate(16)
             | b[:16] & (~(is_scale | is_log | is_choice)).replicate(16)
             | is_log << (LOG_BITS + 1)
             | is_choice
         )
-        scale_shift = 14 - b[LOG_BITS:_B_BITS].as_signed()
+        scale_shift = MANTISSA_BITS - b[LOG_BITS:_B_BITS].as_signed()
         shift = delayed(m, Mux(is_scale, scale_shift, fixed_shift)[: _B_BITS - LOG_BITS], "wanted_shift")
 
         # Clocks 2 and 3: multiply, and meanwhile find the leading one.

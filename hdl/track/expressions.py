@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from unhum.hdl.track.isa import Join, Port, Term
-from unhum.model.track.logarithms import OCTAVE
+from unhum.hdl.track.isa import Join, Place, Port, Term
+from unhum.model.track.formats import FACTOR_BITS, OCTAVE
 
 
 class Value:
@@ -40,8 +40,15 @@ class Value:
     def halved(self) -> Product:
         return self.times(1, 1)
 
-    def fraction(self, share: float) -> Product:
-        return self.times(round(share * OCTAVE), 12)
+    def share(self, factor: Operand) -> Product:
+        return self.times(factor, FACTOR_BITS)
+
+    def negated(self) -> Product:
+        return self.times(-1)
+
+    def magnitude(self) -> Operation:
+        kept = self.routine.kept(self)
+        return kept.at_least(kept.negated())
 
     def scaled(self, logarithm: Operand) -> Product:
         return self.routine.product(Term.SCALE, self, logarithm)
@@ -64,10 +71,11 @@ Operand = Value | int
 
 @dataclass(frozen=True)
 class Word:
-    """A named word of state."""
+    """Words of one name are an array. A routine that runs for each tone adds that tone to the index."""
 
     name: str
-    per_channel: bool
+    place: Place
+    index: int = 0
 
 
 @dataclass(eq=False)
@@ -120,21 +128,26 @@ class Operation(Value):
     def form(self) -> tuple[Term, Join, int]:
         return self.term, self.join, self.shift
 
-    @property
-    def commutes(self) -> bool:
-        is_plain = isinstance(self.b, Constant) and (self.term, self.b.number, self.shift) == (
-            Term.TIMES,
-            1,
-            0,
-        )
-        return is_plain and self.join in (Join.ADD, Join.MAXIMUM, Join.MINIMUM)
+    def orders(self) -> list[tuple[Value, Value, Value]]:
+        """Each way to give the operands to `a`, `b` and `c` that has the same result."""
+        a, b, c, orders = self.a, self.b, self.c, [(self.a, self.b, self.c)]
+        if self.term != Term.TIMES or self.join == Join.IF_NEGATIVE:
+            return orders
+        if isinstance(b, Constant) and (b.number, self.shift) == (1, 0) and self.join != Join.SUBTRACT:
+            orders.append((c, b, a))
+        is_narrow = [
+            isinstance(a, Stored) and a.word.place in (Place.NARROW, Place.TABLE) for a, _, _ in orders
+        ]
+        return orders + [(b, a, c) for (a, b, c), swaps in zip(orders, is_narrow, strict=True) if swaps]
 
 
 class Words:
-    """State, read and assigned as attributes."""
+    """State, read and assigned as attributes. All are at `place`, but those that `elsewhere` names."""
 
-    def __init__(self, routine: Routine, prefix: str, *, per_channel: bool) -> None:
-        vars(self).update(_routine=routine, _prefix=prefix, _per_channel=per_channel)
+    def __init__(
+        self, routine: Routine, prefix: str, place: Place, index: int = 0, **elsewhere: Place
+    ) -> None:
+        vars(self).update(_routine=routine, _prefix=prefix, _place=place, _index=index, _elsewhere=elsewhere)
 
     def __getattr__(self, name: str) -> Value:
         routine, word = vars(self)["_routine"], self._word(name)
@@ -146,7 +159,8 @@ class Words:
         routine.words[self._word(name)] = routine.kept(value)
 
     def _word(self, name: str) -> Word:
-        return Word(f"{vars(self)['_prefix']}.{name}", vars(self)["_per_channel"])
+        it = vars(self)
+        return Word(f"{it['_prefix']}.{name}", it["_elsewhere"].get(name, it["_place"]), it["_index"])
 
 
 class Routine:

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-# Clocks after an instruction issues. `a` and `b` are read at once. `c` is read late, so sums chain quickly.
+# Clocks after `a` and `b` are read. `c` is read late, so sums chain quickly.
 C_READ = 4
 WRITE = 6
+NARROW_BITS = 16  # of what the multiplier takes from `b`
+MOST_WAIT = WRITE  # idle clocks after an instruction
 
 
 class Term(IntEnum):
     TIMES = 0  # a * b / 2**shift, rounded, of which b gives its low 16 bits
-    SCALE = 1  # a * 2**b, as `model.track.logarithms.scale`
-    LOG_SQUARE = 2  # of a, as `model.track.logarithms.log_square`
-    SAMPLE = 3  # the input, at full scale
+    SCALE = 1  # a * 2**b, as `model.track.formats.scale`
+    LOG_SQUARE = 2  # of a, as `model.track.formats.log_square`
+    SAMPLE = 3  # the input, in the format of the hum
 
 
 class Join(IntEnum):
@@ -27,20 +29,23 @@ class Join(IntEnum):
 
 
 class Place(IntEnum):
-    """Shared words are in all three memories. A channel's word is in the memory of `a` or that of `c`.
+    """Where a word lives. The first four can be written."""
 
-    The others take the top pages of an address, counted downward. For `a` and `c` there is only the first.
-    """
-
-    SHARED = 0
-    BANK_A = 1
+    SHARED = 0  # in the memories of all three operands
+    BANK_A = 1  # a channel's word, in the memory of `a`
     BANK_C = 2
-    PORT = 3
+    NARROW = 3  # a channel's word of 16 bits, which `b` reads from a memory with a single port
+    TABLE = 4  # a candidate's constant, in the memory of `b`
+
+
+CHANNEL_PLACES = (Place.BANK_A, Place.BANK_C, Place.NARROW)
 
 
 class Port(IntEnum):
-    NOWHERE = 0  # for an idle clock
-    CLEANED = 1
-    FREQUENCY = 2
-    LEVEL_AND_LOCK = 3
-    BRANCH = 4  # the sign goes to the sequencer
+    """These are the lowest shared addresses."""
+
+    CLEANED = 0
+    FREQUENCY = 1
+    LEVEL_AND_LOCK = 2
+    BRANCH = 3  # the sign goes to the sequencer
+    CHOICE = 4  # the sign chooses the candidate whose table is read

@@ -2,36 +2,61 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from unhum.model.arithmetic import clamp, times
 from unhum.model.base import Counts, Model
-from unhum.model.compiling import inlined
-from unhum.model.track.logarithms import OCTAVE
-from unhum.model.track.parameters import HIGHEST_ORDER, PHASE_BITS, TrackParameters
-from unhum.model.track.state import Design, Record, Records, State
-from unhum.model.track.tuning import CARRIER_BITS, FILTERED_BITS, SINE
+from unhum.model.compiling import inlined, inner
+from unhum.model.track import rescue
+from unhum.model.track.constants import MOST_SCALED, QUARTER, SINE, SINE_BITS
+from unhum.model.track.design import Design
+from unhum.model.track.formats import (
+    ANGLE_BITS,
+    CARRIER_BITS,
+    FACTOR_BITS,
+    GAIN_BITS,
+    LOG_BITS,
+    OCTAVE,
+    ONE,
+    PHASE_BITS,
+    WEIGHT_BITS,
+    scale,
+    share,
+)
+from unhum.model.track.parameters import HIGHEST_ORDER, TrackParameters
+from unhum.model.track.state import Record, Records, State, Tables, records, start_search
+from unhum.model.track.tuning import TUNING, Tuning
 from unhum.model.track.update import update
 
-_COS, _SIN, _COS_FILTERED, _SIN_FILTERED = range(4)
+_COUPLING_BITS = 24
+# Samples are taken a stretch at a time, in loops that the compiler can turn into vector code.
+_STRETCH, _LANES = 64, 16
+_STEPS = "hum left band rest leftover leftover_size rest_size is_called_for"
+_WORK = [
+    *((name, np.int64, (_STRETCH,)) for name in _STEPS.split()),
+    *((name, np.int32, (HIGHEST_ORDER + 1, _STRETCH)) for name in ("cos", "sin")),  # the rival's order is 0
+    ("scaled", np.int32, (2, _STRETCH)),
+]
 
 
 class TrackModel(Model[TrackParameters]):
-    def __init__(self, parameters: TrackParameters) -> None:
+    def __init__(self, parameters: TrackParameters, tuning: Tuning = TUNING) -> None:
         super().__init__(parameters)
         self.controls = {"bypass": 0}
-        self._design = Design.of(parameters)
+        self._design, self._tables = Design.of(parameters, tuning), Tables.of(parameters, tuning)
         self._state = State.at_reset(self._design, parameters.channels)
+        self._scratch = records(1, _WORK)
 
     def process(self, x: Counts) -> Counts:
-        y, longest = np.empty_like(x), max(candidate.block for candidate in self.parameters.candidates)
-        waves = np.empty((len(self.parameters.tones), 4, longest), np.int64)
-        scratch, orders = np.empty((3, longest), np.int64), np.empty((HIGHEST_ORDER + 1, 2), np.int64)
-        _run(self._design, self._state, x, y, waves, scratch, orders)
+        y = np.empty_like(x)
+        _run(self._design, self._tables, self._state, self._scratch, x, y)
         return x.copy() if self.controls["bypass"] else y
 
     def status(self) -> dict[str, Counts]:
-        frequency = times(int(self._state.shared["step"][0]), 1, self.parameters.frequency_shift)
+        step = self._state.shared["step"][0] or self._tables.candidates["step"][0]
+        frequency = times(int(step), 1, self.parameters.frequency_shift)
         return {
             "frequency": np.full(self.parameters.channels, frequency),
             "locked": self._state.channels["locked"].copy(),
@@ -40,102 +65,167 @@ class TrackModel(Model[TrackParameters]):
 
 
 @inlined
-def _run(
-    design: Design, state: State, x: Counts, y: Counts, waves: Counts, scratch: Counts, orders: Counts
-) -> None:
-    shared, start = state.shared[0], 0
+def _run(design: Design, tables: Tables, state: State, scratch: Records, x: Counts, y: Counts) -> None:
+    shared, work, start = state.shared[0], scratch[0], 0
+    if shared.is_fresh:
+        start_search(design, tables, state, 0)
     while start < x.shape[1]:
         # The update waits for the next sample, so that the status still belongs to the last one.
         if shared.frames_left == 0:
-            update(design, state)
-        count = min(shared.frames_left, x.shape[1] - start)
-        for n in range(count):
-            _oscillate(design, shared, state.carriers, orders, waves, n)
+            update(design, tables, state)
+        candidate, tones = tables.candidates[shared.choice], tables.tones[shared.choice]
+        count = min(shared.frames_left, x.shape[1] - start, _STRETCH)
+        _oscillate(design, shared, candidate, tables.factors, work, count)
         for index, channel in enumerate(state.channels):
-            if shared.is_fresh:
-                channel.previous = x[index, start]
             given, cleaned = x[index, start : start + count], y[index, start : start + count]
-            _filter(design, channel, state.weights[index], waves, scratch, given, cleaned)
+            _synthesise(design, tones, state.weights[index], work, count)
+            _split(design, shared, candidate, channel, given, work)
+            _subtract(design, shared, channel, given, cleaned, work)
+            _correlate(design, tones, channel, state.weights[index], work, count)
         shared.is_fresh, shared.frames_left, start = 0, shared.frames_left - count, start + count
 
 
-@inlined
+@inner
 def _cosine(angle: int) -> int:
-    """Of an angle that has 16 bits to the turn."""
-    u = (1 << 14) - abs((angle + (1 << 15)) % (1 << 16) - (1 << 15))
-    square, series = times(u, u, 14), SINE[0]
+    u = QUARTER - abs((angle + 2 * QUARTER) % (4 * QUARTER) - 2 * QUARTER)
+    square, series = times(u, u, ANGLE_BITS - 2), SINE[0]
     for term in SINE[1:]:
-        series = term + times(series, square, 14)
-    return times(series, u, 24 + 14 - CARRIER_BITS)
+        series = term + times(series, square, ANGLE_BITS - 2)
+    return times(series, u, SINE_BITS + ANGLE_BITS - 2 - CARRIER_BITS)
 
 
-@inlined
-def _high_pass(step: int, first: int, second: int, leak: int) -> tuple[int, int]:
-    """Two one-pole sections, fed with the input's step. The second's state is the output."""
-    step -= times(first, leak, 15)
-    return first + step, second - times(second, leak, 15) + step
+@inner
+def _wave(phase: int, step: int, cos: Counts, sin: Counts, count: int) -> int:
+    """Gives the phase that follows."""
+    for n in range(count):
+        angle = times(phase + n * step, 1, PHASE_BITS - ANGLE_BITS)
+        cos[n], sin[n] = _cosine(angle), _cosine(angle - QUARTER)
+    return (phase + count * step) % (1 << PHASE_BITS)
 
 
-@inlined
+@inner
+def _short_times(one: Any, other: Any, bits: int) -> Any:
+    """`times` in 32 bits, of which the compiler can take twice as many at once."""
+    return np.right_shift(np.add(np.multiply(one, other), np.int32((1 << bits) >> 1)), np.int32(bits))
+
+
+@inner
 def _oscillate(
-    design: Design, shared: Record, carriers: Records, orders: Counts, waves: Counts, n: int
+    design: Design, shared: Record, candidate: Record, factors: Counts, work: Record, count: int
 ) -> None:
-    angle = times(shared.phase, 1, PHASE_BITS - 16)
-    shared.phase = (shared.phase + shared.step) % (1 << PHASE_BITS)
-    orders[1, 0], orders[1, 1] = _cosine(angle), _cosine(angle - (1 << 14))
-    for row in range(len(design.factors)):
-        order, one, other = design.factors[row, 0], design.factors[row, 1], design.factors[row, 2]
-        a, b, c, d = orders[one, 0], orders[one, 1], orders[other, 0], orders[other, 1]
-        orders[order, 0] = times(a, c, CARRIER_BITS) - times(b, d, CARRIER_BITS)
-        orders[order, 1] = times(a, d, CARRIER_BITS) + times(b, c, CARRIER_BITS)
-
-    # The carriers pass the same high-pass as the signal, so the weights need no correction for it.
-    for h, it in enumerate(carriers):
-        cos, sin = orders[design.tones[h].order, 0], orders[design.tones[h].order, 1]
-        it.cos_first, it.cos_second = _high_pass(cos - it.cos, it.cos_first, it.cos_second, design.leak)
-        it.sin_first, it.sin_second = _high_pass(sin - it.sin, it.sin_first, it.sin_second, design.leak)
-        waves[h, _COS, n] = it.cos = cos
-        waves[h, _SIN, n] = it.sin = sin
-        waves[h, _COS_FILTERED, n] = it.cos_filtered = times(it.cos_second, 1, CARRIER_BITS - FILTERED_BITS)
-        waves[h, _SIN_FILTERED, n] = it.sin_filtered = times(it.sin_second, 1, CARRIER_BITS - FILTERED_BITS)
+    shared.phase = _wave(shared.phase, shared.step, work.cos[1], work.sin[1], count)
+    shared.cos, shared.sin = work.cos[1, count - 1], work.sin[1, count - 1]
+    if design.fundamental:
+        shared.rival_phase = _wave(shared.rival_phase, candidate.rival_step, work.cos[0], work.sin[0], count)
+    for row in range(len(factors)):
+        # An unsigned index needs no test for being negative.
+        order, one, other = np.uint8(factors[row, 0]), np.uint8(factors[row, 1]), np.uint8(factors[row, 2])
+        for n in range(_padded(count)):
+            a, b, c, d = work.cos[one, n], work.sin[one, n], work.cos[other, n], work.sin[other, n]
+            work.cos[order, n] = np.subtract(
+                _short_times(a, c, CARRIER_BITS), _short_times(b, d, CARRIER_BITS)
+            )
+            work.sin[order, n] = np.add(_short_times(a, d, CARRIER_BITS), _short_times(b, c, CARRIER_BITS))
 
 
-@inlined
-def _filter(
-    design: Design, channel: Record, weights: Records, waves: Counts, scratch: Counts, x: Counts, y: Counts
+@inner
+def _padded(count: int, lanes: int = _LANES) -> int:
+    return (count + lanes - 1) & -lanes
+
+
+@inner
+def _synthesise(design: Design, tones: Record, weights: Record, work: Record, count: int) -> None:
+    shift = CARRIER_BITS + WEIGHT_BITS - design.hum_bits
+    for n in range(count):
+        work.hum[n] = 0
+    for h in range(design.fundamental, design.tones):
+        re, im, order = weights.shown_re[h], weights.shown_im[h], np.uint8(tones.order[h])
+        if re | im:
+            for n in range(_padded(count, _LANES // 2)):
+                work.hum[n] += times(re, work.cos[order, n], shift) + times(im, work.sin[order, n], shift)
+
+
+@inner
+def _split(
+    design: Design, shared: Record, candidate: Record, channel: Record, x: Counts, work: Record
 ) -> None:
-    """Subtract the hum from one channel's stretch, and add its residual to the block's sums."""
-    count, residual, hum, is_flat = len(x), scratch[0], scratch[1], scratch[2]
-    previous, first, second, repeats = channel.previous, channel.first, channel.second, channel.repeats
+    """Split what the weights leave into the band and the rest, and size up the leftover fundamental."""
+    most = 2 << design.hum_bits
+    for n in range(len(x)):
+        work.left[n] = clamp((x[n] << design.hum_shift) - work.hum[n], -most, most) << design.signal_shift
+    coupling = candidate.coupling if shared.is_locked else design.open_coupling
+    coupling <<= _COUPLING_BITS - design.coupling_bits  # a shift that is a constant is quicker
+    first = -work.left[0] if shared.is_fresh else channel.first
+    second, direct, quadrature = channel.second, channel.direct, channel.quadrature
+    leftover_size, rest_size = channel.leftover_size, channel.rest_size
+    for n in range(len(x)):
+        high = first + work.left[n]
+        first -= times(high, design.leak, GAIN_BITS)
+        high += second
+        second -= times(high, design.leak, GAIN_BITS)
+        correction = times(high - direct, design.correction, GAIN_BITS)
+        band = direct + correction
+        quadrature += times(band, coupling, _COUPLING_BITS)
+        direct = band + correction - times(quadrature, coupling, _COUPLING_BITS)
+        leftover = share(band + correction, candidate.leftover_corrected)
+        leftover += share(quadrature, candidate.leftover_quadrature)
+        leftover_size += times(abs(leftover) - leftover_size, design.envelope, GAIN_BITS)
+        rest_size += times(abs(high - band) - rest_size, design.envelope, GAIN_BITS)
+        work.band[n], work.rest[n], work.leftover[n] = band, high - band, leftover
+        work.leftover_size[n], work.rest_size[n] = leftover_size, rest_size
+    channel.first, channel.second, channel.direct, channel.quadrature = first, second, direct, quadrature
+    channel.leftover_size, channel.rest_size = leftover_size, rest_size
+
+
+@inner
+def _subtract(design: Design, shared: Record, channel: Record, x: Counts, y: Counts, work: Record) -> None:
+    """The hum, and the leftover too where a rescue is called for. A flat stretch is a gap or a rail."""
+    unusual = rescue.threshold(design, channel)
+    ratio, peak, blend = channel.ratio, channel.peak, channel.blend
+    for n in range(len(x)):
+        rest = work.rest_size[n]
+        tonal = min(max(share(rest, ratio), peak), share(rest, design.tuning.sure_ratio))
+        work.is_called_for[n] = work.leftover_size[n] > max(unusual, tonal)
+        y[n] = _cleaned(design, x[n], work.hum[n], work.leftover[n], max(blend, 0))
+
+    longest_wait = 0 if shared.is_locked else times(design.wait_per_ratio, ratio, 2 * FACTOR_BITS)
+    wait, previous, repeats = channel.wait, channel.previous, channel.repeats
+    for n in range(len(x)):
+        wait = wait - 1 if work.is_called_for[n] else longest_wait
+        previous, repeats = x[n], repeats + 1 if x[n] == previous else 0
+        if repeats >= design.flat_samples:
+            y[n], channel.is_dead = x[n], 1
+        elif wait < 0:
+            y[n] = _cleaned(design, x[n], work.hum[n], work.leftover[n], ONE)
+    channel.wait, channel.previous = max(wait, -1), previous
+    channel.repeats = min(repeats, design.flat_samples)
+
+
+@inner
+def _cleaned(design: Design, x: int, hum: int, leftover: int, taken: int) -> int:
+    removed = times(hum + times(leftover, taken, FACTOR_BITS + design.signal_shift), 1, design.hum_shift)
+    return clamp(x - removed, -design.full_scale, design.full_scale - 1)
+
+
+@inner
+def _correlate(
+    design: Design, tones: Record, channel: Record, weights: Record, work: Record, count: int
+) -> None:
+    """Add to the block's sums: the band for the fundamental and its rival, and the rest for the others."""
+    shrink, power = channel.shrink, channel.power
+    most = scale(MOST_SCALED << LOG_BITS, -shrink - LOG_BITS * OCTAVE)
+    for n in range(np.uint8(count), np.uint8(_padded(count))):
+        work.scaled[0, n] = work.scaled[1, n] = 0
     for n in range(count):
-        first, second = _high_pass((x[n] - previous) << design.input_shift, first, second, design.leak)
-        repeats = min(repeats + 1, design.flat_samples) if x[n] == previous else 0
-        previous, residual[n], hum[n], is_flat[n] = x[n], second, 0, repeats == design.flat_samples
-    channel.previous, channel.first, channel.second, channel.repeats = previous, first, second, repeats
-
-    for h, weight in enumerate(weights):
-        shown_re, shown_im = weight.shown_re, weight.shown_im
-        # A hidden aliased weight must not take a share of another harmonic's hum.
-        re, im = (shown_re, shown_im) if design.tones[h].aliased else (weight.re, weight.im)
-        for n in range(count):
-            hum[n] += times(shown_re, waves[h, _COS, n], CARRIER_BITS)
-            hum[n] += times(shown_im, waves[h, _SIN, n], CARRIER_BITS)
-            residual[n] -= times(re, waves[h, _COS_FILTERED, n], FILTERED_BITS)
-            residual[n] -= times(im, waves[h, _SIN_FILTERED, n], FILTERED_BITS)
-
-    power, is_dead, exponent = channel.power, channel.is_dead, -channel.shrink // OCTAVE
-    for n in range(count):
-        cleaned = clamp(
-            x[n] - times(hum[n], 1, design.input_shift), -design.full_scale, design.full_scale - 1
-        )
-        y[n], is_dead = x[n] if is_flat[n] else cleaned, is_dead | is_flat[n]
-        residual[n] = clamp(times(residual[n], 1, exponent), -32767, 32767)
-        power += times(residual[n], residual[n], design.sum_shift)
-    channel.power, channel.is_dead = power, is_dead
-
-    for h, weight in enumerate(weights):
-        re, im = weight.error_re, weight.error_im
-        for n in range(count):
-            re += times(residual[n], waves[h, _COS_FILTERED, n], design.sum_shift)
-            im += times(residual[n], waves[h, _SIN_FILTERED, n], design.sum_shift)
-        weight.error_re, weight.error_im = re, im
+        work.scaled[0, n] = band = scale(clamp(work.band[n], -most, most), shrink)
+        work.scaled[1, n] = rest = scale(clamp(work.rest[n], -most, most), shrink)
+        power += times(band, band, design.sum_shift) + times(rest, rest, design.sum_shift)
+    channel.power = power
+    for h in range(design.tones):
+        part, order = np.uint8(h > design.fundamental), np.uint8(tones.order[h])
+        re = im = np.int32(0)
+        for n in range(_padded(count)):
+            re = np.add(re, _short_times(work.scaled[part, n], work.cos[order, n], design.sum_shift))
+            im = np.add(im, _short_times(work.scaled[part, n], work.sin[order, n], design.sum_shift))
+        weights.error_re[h] += re
+        weights.error_im[h] += im

@@ -1,91 +1,154 @@
-"""The number formats and tuning of `track`. Rates are per block, and variances are logarithms.
+"""The tuning of `track`, which `tools/track_tuning` finds. docs/track.md has the equations that use it.
 
-The tuning is a seeded search's result, rounded. It does not depend on the signal's level or rate.
+It holds for every level and rate. Whatever follows, leaks or rises does so per block.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from unhum.model.track.logarithms import octaves
-
-SIGNAL_BITS = 30  # full scale, whatever the width
-CARRIER_BITS = 15
-FILTERED_BITS = 13  # a carrier after the high-pass, which can overshoot fourfold
-ERROR_BITS = 20  # a phase in radians, or a relative change of level
-RATE_BITS = 28  # the same per block
-SURPRISE_BITS = 10  # an error in standard deviations
-FADE_BITS = 12
-
-# sin(pi u / 2) over u, in powers of u squared from the highest, to 24 bits and just short of full scale.
-SINE = tuple(round(0.99975 * 2**24 * term) for term in (-0.0043331, 0.0794343, -0.6458928, 1.5707910))
-
-HIGH_PASS_CORNER = 0.85  # of the mains frequency
-RANGE_HZ = 3.6
-LEAST_RESPONSE = 1 / 8  # power; below it a harmonic learns more slowly, rather than from amplified noise
-BLIND_RESPONSE = 0.02**2  # power; a harmonic that aliases this near DC is left alone
-
-# The noise in a block, and its usual level, the floor.
-RESIDUAL_BITS = 7  # the rms that a block's residual is scaled to, by the block before
-FIRST_SHRINK = 13
-LEAST_UNEXPLAINED_BITS = 8
-FLOOR_FOLLOWS = 0.21
-FLOOR_RISE = octaves(0.18)
-FLOOR_MOST_ABOVE = octaves(4)
-FLOOR_MARGIN = octaves(0.7)
-DEAD_NOISE = octaves(140)
-
-# Colour: the noise near a harmonic, relative to the whole block's. A burst is presumed to be in band.
-FIRST_COLOUR, LEAST_COLOUR, MOST_COLOUR = octaves(-1.9), octaves(-12), octaves(4.7)
-COLOUR_FOLLOWS = 0.02
-COLOUR_CENTRE, COLOUR_MOST_BELOW, COLOUR_MOST_ABOVE = octaves(-0.4), octaves(-1), octaves(2.4)
-BURST_FROM, BURST_SLOPE, BURST_COLOUR = octaves(1.45), 0.7, octaves(-0.85)
-
-# A harmonic's weight.
-UNKNOWN = octaves(70)
-MOST_SURPRISE = octaves(6)
-JUMP = 50  # the trend's square
-JUMP_MARGIN = octaves(1.3)
-DRIFT_FOLLOWS, DRIFT_LEAK, LEAST_DRIFT = 0.1, octaves(0.055), octaves(-15)
-ALIASED_GAIN = octaves(-2)  # harmonics that land on each other must not overshoot together
-ALIASED_REMAINDER, ALIASED_MARGIN = octaves(-0.5), octaves(2)
-
-# Confidence: a running mean of how far a weight stands above its own uncertainty.
-CONFIDENCE_FOLLOWS = 0.31
-LEAST_EVIDENCE, MOST_EVIDENCE = octaves(-14), octaves(9.1)
-SHOWN_FROM, SHOWN_EARLIER = octaves(5), 3.25  # the second, in octaves, once the fundamental is shown
-ALIASED_FROM = octaves(6.7)
-STEERS_FROM, STEERING_SLOPE, NO_SAY = octaves(3.1), 8, octaves(-60)
-MOST_RELATIVE_ERROR = octaves(1.2)
-LEAST_SIZE = octaves(12)
-UNIT = octaves(13.88)  # 14 bits, less the mean excess of a logarithm and its inverse
+Octaves = Annotated[float, "octaves"]  # the base-2 logarithm of a ratio of powers
+Factor = Annotated[float, "factor"]
+Blocks = Annotated[float, "blocks"]
 
 
 class Loop(NamedTuple):
     """A Kalman filter of a value and its rate. The drift is its process noise, which it adapts."""
 
-    most_error: int
-    most_variance: int
-    first_slope: int
-    first_rate_variance: int
-    first_drift: int
-    least_drift: int
-    drift_follows: int
-    drift_leak: int
-    trend_speed: int
-    least_trend_speed: int
+    most_error: Factor
+    most_variance: Octaves
+    first_slope: Octaves
+    first_rate_variance: Octaves
+    first_drift: Octaves
+    least_drift: Octaves
+    most_drift: Octaves
+    drift_follows: Factor  # octaves for each unit of agreement between an error and the trend
+    drift_leak: Octaves
+    trend_speed: Octaves  # over the slope
+    least_trend_speed: Octaves
 
 
-GAIN_LOOP = Loop(
-    round(0.375 * 2**ERROR_BITS), *map(octaves, (-5.5, -8, -14.3, -28.4, -33.4, 0.3, 0.011, 2.4, -4.6))
-)
-PHASE_LOOP = Loop(1 << ERROR_BITS, *map(octaves, (0.4, -0.9, -2.2, -23.5, -26.7, 0.19, 0.002, -1, -4.7)))
-MOST_DRIFT = octaves(-10.6)
-MOST_LOOP_SURPRISE = octaves(2.7)
-MOST_GAIN_RATE = round(0.1 * 2**RATE_BITS)
-CHIRP_GAIN = octaves(-3)
-STEERED_FROM = octaves(-10)
+class Tuning(NamedTuple):
+    # The split. These are shares of the mains frequency.
+    high_pass_corner: Factor = 0.39
+    half_band: Factor = 0.495
+    envelope_corner: Factor = 0.221
 
-# With no lock, the search starts afresh, ever less often. These count quarter blocks.
-BLOCK, AT_EDGE = 4, 26
-FIRST_PATIENCE, MOST_PATIENCE = 18, 512
+    # The rescue: the leftover's envelope must be unusual, and pass a multiple of the rest's envelope.
+    unusual_from: Octaves = 4.92  # over the recent noise
+    search_wait: Factor = 0.24  # cycles that it must hold, per unit of the ratio, until there is a lock
+    sure_ratio: Factor = 4.91
+    first_ratio: Factor = 2.85
+    least_ratio: Factor = 0.47
+    most_ratio: Factor = 7.9
+    ratio_fall: Factor = 1.32  # after a jump
+    ratio_rise: Factor = 0.32  # after a block that only looked like one
+    ratio_leak: Factor = 0.00133  # back to the first
+    peak_margin: Factor = 0.724
+    peak_leak: Factor = 0.00397
+
+    # The blend of the leftover that is always subtracted while the level moves quickly.
+    blend_colour: Octaves = -0.785
+    blend_follows: Factor = 0.0486
+    blend_bias: Factor = 0.372
+    most_blend: Factor = 0.761
+
+    # A block's noise, and its usual level, the floor.
+    least_unexplained: Octaves = -7.57
+    floor_follows: Factor = 0.462
+    floor_rise: Octaves = 0.0111
+    recent_follows: Factor = 0.19
+    recent_colour: Octaves = -1.4
+    recent_most_over_error: Octaves = 1.5
+    burst_from: Octaves = 3.1
+    burst_colour: Octaves = -2.13
+
+    # The noise beside a harmonic. A colour is that noise over the block's.
+    first_colour: Octaves = -0.914
+    most_colour: Octaves = 3.73
+    noise_follows: Factor = 0.0561
+    first_noise_follows: Factor = 1.75  # over the blocks so far
+    noise_centre: Octaves = -0.94
+    most_noise_fall: Octaves = 1.61
+    most_noise_rise: Octaves = 2.99
+
+    # A harmonic's weight.
+    most_variance: Octaves = 0.973  # over its error or noise
+    trend_memory: Factor = 0.75
+    jump_from: Octaves = 6.42  # the trend's square
+    jump_margin: Octaves = 1.14  # the variance after a jump, over the error
+    upset_margin: Octaves = 3.18  # the same for the other harmonics, in proportion
+    drift_follows: Factor = 0.313  # as in a loop
+    drift_leak: Octaves = 0.142
+    least_drift: Octaves = -11.5  # over the variance
+    most_drift: Octaves = -0.358
+    least_noise: Octaves = -3.25  # over the variance: no single block is believed much more
+    aliased_noise: Octaves = 2.0  # the same for an alias: two that collide must not overshoot
+    spin_follows: Factor = 0.0185
+    spin_from: Factor = 0.0256  # radians a block
+    spin_leak: Factor = 0.0219
+
+    # A stale fundamental: two running means of the trend, and the spread between them.
+    quick_mean_follows: Factor = 0.314
+    slow_mean_follows: Factor = 0.21
+    spread_follows: Factor = 0.138
+    stale_from: Octaves = 4.7
+    first_haste: Octaves = -1.46  # the least gain after that, which then falls as a mean's does
+    least_haste: Octaves = -4.63  # where it stays while a burst lasts
+
+    # Confidence: a running mean of how far a weight stands above its own variance.
+    confidence_follows: Factor = 0.699
+    least_evidence: Octaves = -0.00549
+    most_evidence: Octaves = 13.2
+    locks_from: Octaves = 4.0
+    burst_doubt: Octaves = 3.2  # the more that it takes to find a lock during a burst
+    shown_from: Octaves = 0.944
+    rival_from: Octaves = 2.28
+    company_from: Octaves = 4.91
+    lone_margin: Octaves = -0.8  # a harmonic without company, over those below it
+    lone_fall: Octaves = 0.584  # of that limit, per harmonic
+
+    # What the harmonics and channels share.
+    steers_from: Octaves = 0.825  # a weight over its variance
+    high_say: Octaves = 1.18  # of a harmonic above the third
+    most_relative_error: Octaves = -0.0736
+    most_channel_say: Octaves = 7.84  # in the level that all share
+    shared_level_from: Octaves = 1.1  # that level's information, over a channel's own
+    chirp_gain: Octaves = -2.59
+    level: Loop = Loop(
+        most_error=0.423,
+        most_variance=-1.45,
+        first_slope=-7.61,
+        first_rate_variance=-26.4,
+        first_drift=-32.8,
+        least_drift=-40.0,
+        most_drift=-7.77,
+        drift_follows=0.211,
+        drift_leak=0.00168,
+        trend_speed=1.1,
+        least_trend_speed=-9.36,
+    )
+    phase: Loop = Loop(
+        most_error=1.5,
+        most_variance=-0.258,
+        first_slope=-1.51,
+        first_rate_variance=-14.7,
+        first_drift=-22.9,
+        least_drift=-31.0,
+        most_drift=-15.8,
+        drift_follows=0.109,
+        drift_leak=0.0,
+        trend_speed=-0.263,
+        least_trend_speed=-4.93,
+    )
+
+    # The search. The stronger a tone, the further from nominal the oscillator looks for it.
+    reach_colour: Octaves = -2.47
+    reach_slope: Factor = 1.33
+    reach_at_noise: Octaves = -12.7  # the rate's variance for a tone as large as a block's noise
+    most_reach: Octaves = -5.04
+    first_patience: Blocks = 50
+    most_patience: Blocks = 125
+
+
+TUNING = Tuning()

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import errno
 import json
 import os
 import random
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -24,9 +26,18 @@ _SILENCE_SECONDS = 5.0
 
 
 class BoardEngine(Model[Parameters]):
-    """`model` must be new. It runs beside the board, and gives the controls and the status."""
+    """`model` must be new. It runs beside the board, and gives the controls and the status.
 
-    def __init__(self, parameters: Parameters, model: Model[Any], port: str | os.PathLike[str]) -> None:
+    The parameter that is `left_open` takes the board's value.
+    """
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        model: Model[Any],
+        port: str | os.PathLike[str],
+        left_open: str | None = None,
+    ) -> None:
         if parameters.lookahead:
             raise ValueError("a filter that looks ahead cannot run on a board: choose a causal setting")
         super().__init__(parameters)
@@ -43,7 +54,7 @@ class BoardEngine(Model[Parameters]):
             raise ValueError(f"cannot open {self._name}: {cause}") from None
         try:
             with self._port_errors():
-                self._window = self._check_identity(self._greet())
+                self._window = self._check_identity(self._greet(), left_open)
         except BaseException:
             self.close()
             raise
@@ -107,7 +118,7 @@ class BoardEngine(Model[Parameters]):
             f"no board answers on {self._name}: load one that `unhum build` made with --source host"
         )
 
-    def _check_identity(self, text: bytes) -> int:
+    def _check_identity(self, text: bytes, left_open: str | None) -> int:
         """How many frames may be on their way at once."""
         board, wanted = f"the board on {self._name}", wire_format.describe(self.parameters)
         try:
@@ -127,12 +138,30 @@ class BoardEngine(Model[Parameters]):
         if core != wanted["core"]:
             raise ValueError(f"{runs}: ask for that filter, or build the board again")
         asked = wanted["parameters"]
+        if left_open and left_open in built and built[left_open] != asked[left_open]:
+            self._follow(left_open, built[left_open], runs)
+            asked[left_open] = built[left_open]
         if differing := [name for name in asked if built.get(name, asked[name]) != asked[name]]:
             has, needs = (
                 ", ".join(f"{name}={side[name]!r}" for name in differing) for side in (built, asked)
             )
             raise ValueError(f"{runs} with {has}, but this needs {needs}: build the board again to match")
+        self._compares = identity.get("revision", 1) == self.parameters.revision
+        if not self._compares:
+            warnings.warn(
+                f"{runs} from another release of unhum, so its samples cannot be compared with the model's: "
+                "build the board again to have them checked",
+                stacklevel=1,
+            )
         return window
+
+    def _follow(self, name: str, value: Any, runs: str) -> None:
+        try:
+            self.parameters = dataclasses.replace(self.parameters, **{name: value})
+        except ValueError as error:
+            raise RuntimeError(f"{runs}, but {error}") from None
+        self._model = type(self._model)(self.parameters)
+        self.controls = self._model.controls
 
     def _request(self, number: int, controls: int, samples: Counts) -> bytes:
         payload = bytes([controls]) + wire_format.pack_samples(samples, self.parameters.width)
@@ -158,7 +187,7 @@ class BoardEngine(Model[Parameters]):
         if flags & Flag.BYPASSED and not controls & Control.BYPASS:
             raise RuntimeError(f"{where} was not filtered: the board's bypass button was down")
         samples = wire_format.unpack_samples(frame.payload[:size], self.parameters.width)
-        for channel in np.flatnonzero(samples != expected):
+        for channel in np.flatnonzero((samples != expected) & self._compares):
             raise RuntimeError(
                 f"{where} differs in channel {channel}: "
                 f"the board gave {samples[channel]} and the model {expected[channel]}"

@@ -11,7 +11,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from unhum import _synthetic
-from unhum._bench import quality, speed
+from unhum._bench import field, quality, situations, speed
 from unhum._cli import main
 from unhum.boards import yowasp
 from unhum.boards.cost import measure
@@ -36,6 +36,15 @@ def test_quality_on_a_folder_skips_what_is_no_recording(tmp_path, capsys):
     scores = bench(capsys, "quality", "--recordings", tmp_path, "--filter", "track")["quality"]
     assert list(scores) == ["track", "SciPy notch, Q 30", "SciPy notch, best Q", "MNE notch (offline)"]
     assert scores["track"]["with hum"] > scores["SciPy notch, best Q"]["with hum"] + 10
+
+
+def test_quality_has_the_field_situations(capsys, monkeypatch):
+    monkeypatch.setattr(field, "SITUATIONS", [situations.twelve_leads, situations.one_epoch])
+    monkeypatch.setattr(field, "clean", lambda x, *_, **__: x)
+    monkeypatch.setattr(quality, "SECONDS", 8.0)
+    figures = bench(capsys, "quality", "--filter", "track")["field"]
+    assert [list(row) for row in figures.values()] == [list(field.METHODS), list(field.METHODS[2:])]
+    assert figures["twelve_leads"]["track"] == 0 < 20 < figures["twelve_leads"]["notch"]
 
 
 def test_speed_and_cost(capsys, monkeypatch):

@@ -6,7 +6,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
 from unhum.hdl.dsp.rounding import round_even, round_shift, saturate
-from unhum.hdl.track.isa import Port
+from unhum.hdl.track.isa import CHANNEL_PLACES, Port
 
 
 class AroundCore(wiring.Component):
@@ -122,9 +122,9 @@ class TrackServesTheRightChannel(AroundCore):
         )
         m.d.comb += Assert(~(self.core.o.valid & (writes_result.any() | self.core.i.ready)))
         with m.If(self.owes & ~self.core.o.valid):
-            bases = Array(range(program.first_channel, datapath.depth, program.channel_words))
-            m.d.comb += Assert(datapath.base == bases[self.channel])
-            m.d.comb += Cover(self.channel == 1)
+            for place in CHANNEL_PLACES:
+                bases = Array(n * program.sizes[place] for n in range(self.core.parameters.channels))
+                m.d.comb += Assert(datapath.bases[place.name] == bases[self.channel])
         return m
 
 

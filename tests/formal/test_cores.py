@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from amaranth.sim import Simulator
 
 from tests.formal.properties import (
     Arithmetic,
@@ -31,7 +32,6 @@ CORES = {
 }
 PLAIN = [name for name in CORES if name != "track"]
 QUICK = ["comb", "apalms", "notch"]
-each_core = pytest.mark.parametrize("name", CORES)
 
 ABSTRACT = [*ANY_PRODUCT, *ANY_STATE, "cutpoint w:*datapath.result w:*branches"]  # the last two are track's
 
@@ -42,19 +42,42 @@ def make(name, channels=2, **options):
 
 
 def one_for_each(core):
-    return OneResultForEachSample(core, ready_within=1500 if core.status else 60)
+    return OneResultForEachSample(core, ready_within=core.longest_stall + 200 if core.status else 60)
 
 
-@each_core
-def test_each_sample_gets_one_result_in_time(name, tmp_path):
-    prove_by_reaching_every_state(one_for_each(make(name)), tmp_path, script=ABSTRACT)
+@pytest.mark.parametrize(
+    ("name", "channels"),
+    [*((name, 2) for name in PLAIN), ("track", 1), pytest.param("track", 2, marks=pytest.mark.campaign)],
+)
+def test_each_sample_gets_one_result_in_time(name, channels, tmp_path):
+    prove_by_reaching_every_state(one_for_each(make(name, channels)), tmp_path, script=ABSTRACT)
 
 
-@each_core
+@pytest.mark.parametrize("name", PLAIN)
 def test_that_is_not_vacuous(name, tmp_path):
     core = make(name)
-    depth = 2 * core.latency + 400 * (name == "track") + 20
+    depth = 2 * core.latency + 20
     prove(one_for_each(core), tmp_path, mode="cover", depth=depth, script=ABSTRACT + tied(rst=0, valid=1))
+
+
+@pytest.mark.parametrize("design", [one_for_each, TrackServesTheRightChannel])
+def test_nor_are_the_proofs_of_track(design):
+    """Its second sample comes too late for a solver, so a simulation shows that the proofs get there."""
+    around = design(make("track"))
+
+    async def bench(context):
+        context.set(around.valid, 1)
+        seen = set()
+        for _ in range(1000):
+            context.set(around.ready, context.get(around.was_refused))
+            await context.tick()
+            seen.add(tuple(map(context.get, (around.channel, around.owes, around.was_refused))))
+        assert {(1, 1, 0), (1, 1, 1)} <= seen
+
+    simulator = Simulator(around)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(bench)
+    simulator.run()
 
 
 @pytest.mark.parametrize("name", PLAIN)
@@ -107,17 +130,8 @@ def test_a_core_that_mixes_channels_fails_that_proof(tmp_path):
 
 
 def test_track_works_on_each_sample_in_its_own_channel(tmp_path):
-    prove_by_reaching_every_state(
-        TrackServesTheRightChannel(make("track", 3)),
-        tmp_path,
-        script=[*ABSTRACT, "memory_map", "setundef -zero"],
-    )
-
-
-@pytest.mark.campaign
-def test_that_proof_reaches_the_second_channel(tmp_path):
-    script = ABSTRACT + tied(rst=0, valid=1, ready=1)
-    prove(TrackServesTheRightChannel(make("track", 3)), tmp_path, mode="cover", depth=600, script=script)
+    any_program = [*ABSTRACT, "cutpoint t:$mem_v2"]
+    prove(TrackServesTheRightChannel(make("track", 3)), tmp_path, engine="abc pdr", script=any_program)
 
 
 def test_saturation_and_rounding(tmp_path):

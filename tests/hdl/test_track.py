@@ -5,9 +5,10 @@ import pytest
 
 import unhum
 from tests.support.cores import assert_core_equals_model
+from tools.track_tuning import variations
 from unhum.hdl.track import Track
 from unhum.model.track import TrackParameters
-from unhum.sim.engine import RtlEngine
+from unhum.sim.engine import measure_clocks_per_sample
 
 
 @pytest.mark.parametrize(
@@ -19,7 +20,10 @@ from unhum.sim.engine import RtlEngine
         {"fs": 32_000, "mains": 50, "harmonics": 1, "width": 12},
         {"fs": 1000, "mains": 60, "harmonics": 15, "channels": 2},
         {"fs": 360, "mains": 16.7, "harmonics": (1, 3, 7)},
-        {"fs": 160, "channels": 256},
+        {"fs": 160, "channels": 32},
+        {"fs": 5000, "width": 24},
+        pytest.param({"fs": 160, "channels": 256}, marks=pytest.mark.campaign),
+        pytest.param({"fs": 32_000, "width": 24, "channels": 2}, marks=pytest.mark.campaign),
     ],
     ids=str,
 )
@@ -34,8 +38,18 @@ def test_core_equals_model_on_a_recording(recordings, name):
     assert np.array_equal(unhum.clean(x, fs, engine="rtl"), unhum.clean(x, fs))
 
 
-def test_the_core_keeps_to_the_clocks_that_it_documents():
-    engine = RtlEngine(Track(TrackParameters(fs=250, mains=60, channels=8)))
-    x = np.rint(1e5 * np.sin(2 * np.pi * 60 / 250 * np.arange(1000)) * np.ones((8, 1))).astype(np.int64)
-    engine.process(x)
-    assert engine.clocks / x.size < 150
+@pytest.mark.parametrize(
+    "make", [variations.device_tone, variations.impedance_test, variations.lost_packets, variations.moving]
+)
+def test_core_equals_model_where_each_mechanism_is_at_work(make):
+    case = make(np.random.default_rng(0))
+    x = case.noisy[:4]
+    assert np.array_equal(unhum.clean(x, case.fs, engine="rtl"), unhum.clean(x, case.fs))
+
+
+@pytest.mark.parametrize(("fs", "harmonics"), [(250, 3), (1000, 14)])
+def test_the_core_keeps_to_the_clocks_that_it_documents(fs, harmonics):
+    core = Track(TrackParameters(fs=fs, channels=8, harmonics=harmonics))
+    assert 0.8 < measure_clocks_per_sample(core) / core.most_clocks_per_sample <= 1
+    assert core.latency <= 150 + 4 * (harmonics - 3)
+    assert core.longest_stall <= 8 * (800 + 300 * harmonics)

@@ -11,7 +11,7 @@ import pytest
 import unhum.model
 
 # `scale` is in logarithms.py. It calls `times`, and through it `round_shift`, in arithmetic.py.
-REPORT = "from unhum.model.track.logarithms import scale; print(scale(1000, 0), len(scale.stats.cache_hits))"
+REPORT = "from unhum.model.track.formats import scale; print(scale(1000, 0), len(scale.stats.cache_hits))"
 
 
 @pytest.fixture

@@ -29,7 +29,7 @@ def test_every_filter_passes_under_verilator(name, capsys):
 
 
 def test_the_engine_carries_on_where_cocotb_is_too_slow(monkeypatch, capsys):
-    monkeypatch.setattr(verifying, "_COCOTB_SAMPLES", 1000)
+    monkeypatch.setattr(verifying, "_COCOTB_SAMPLES", 300)
     assert main(["verify", "track", "--channels", "2"]) == 0
     printed = capsys.readouterr()
     assert re.search(r"track +\d{4} +[3-6]\d% +yes +yes +yes +equal to the model", printed.out)

@@ -18,6 +18,7 @@ from unhum.model.base import Floats
 _WINDOW_SECONDS = 4.0
 _SHORTEST_WINDOW_SECONDS = 0.5
 _SETTLING_SECONDS = 5.0  # left out at the start, up to a quarter of the recording
+_START_SECONDS = 0.2
 _MOST_WINDOWS = 500
 _KAISER_BETA = 9.0  # hum can be 80 dB above the signal beside it
 _LOBE_BINS = 3.3
@@ -53,6 +54,7 @@ class Measurement:
     mains: Floats  # Hz in each window, from all channels; NaN where there is no line
     excerpt_times: Floats
     excerpt: Floats  # before and after
+    at_start: float  # rms of the lines after the filter, in its first moments
 
     @property
     def before(self) -> float:
@@ -70,6 +72,11 @@ class Measurement:
     def cut_db(self) -> float | None:
         """A lower bound where `after` is below `least`."""
         return 20 * math.log10(self.before / max(self.after, self.least)) if self.lines else None
+
+    @property
+    def start_kept_hum(self) -> bool:
+        """Whether a filter that cut the hum needed time for it."""
+        return bool(self.lines) and self.at_start > max(self.before / 5, 2 * self.after)
 
     @property
     def hum_share(self) -> float:
@@ -101,8 +108,11 @@ class HumMeter:
         self._frequencies: list[float] = []
         self._excerpt, self._excerpt_start = np.zeros((2, channels, 0)), 0
         self._excerpt_faults = (math.inf, math.inf)
+        self._start = np.zeros((channels, 0))
 
     def feed(self, before: Sequence[Floats], after: Sequence[Floats]) -> None:
+        if (missing := round(_START_SECONDS * self._fs) - self._start.shape[1]) > 0:
+            self._start = np.hstack([self._start, [it[:missing] for it in after]])
         for start, window in self._windows.feed([*before, *after]):
             pair = window.reshape(2, len(before), -1)
             faults = (int(np.isnan(pair[0]).sum()), abs(start - self._middle))
@@ -186,9 +196,20 @@ class HumMeter:
                     mains,
                     excerpt_times,
                     excerpt,
+                    self._level_at_start(channel, lines),
                 )
             )
         return results
+
+    def _level_at_start(self, channel: int, lines: Sequence[Line]) -> float:
+        x = self._start[channel]
+        samples = np.flatnonzero(np.isfinite(x))
+        if not (lines and len(samples)):
+            return 0.0
+        taper = np.hanning(len(x) + 2)[1 + samples]
+        tapered = taper * (x[samples] - np.average(x[samples], weights=taper)) / taper.sum()
+        carriers = np.exp(2j * np.pi / self._fs * np.outer([line.hz for line in lines], samples))
+        return math.sqrt(2) * math.hypot(*abs(carriers @ tapered))
 
     def _bands(self, mains: float, wander: float) -> list[tuple[int, float, NDArray[np.bool_]]]:
         """Each harmonic's order, frequency and bins."""

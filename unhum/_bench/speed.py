@@ -16,6 +16,7 @@ from unhum._filters import Filter
 from unhum.model.base import Counts
 
 CHANNELS, SAMPLES = 8, 1_000_000
+TRACK_RATES = (1000.0, 30_000.0)
 _MAINS = 50.0
 _ENGINE_CLOCKS, _SIMULATOR_CLOCKS = 4_000_000, 5_000
 
@@ -36,6 +37,14 @@ def model_time_over_sosfilt(row: Filter) -> float:
     floats, sections = x.astype(float), notch_sections(500, _MAINS)
     ours = _seconds(lambda: clean(x, row.usual_fs, row.name, _MAINS))
     return ours / _seconds(lambda: signal.sosfilt(sections, floats))
+
+
+def track_time_over_sosfilt(fs: float) -> float:
+    """With no options, against a notch section for each harmonic below half the rate."""
+    x = _counts(fs, CHANNELS, SAMPLES // 10)
+    lines = np.arange(_MAINS, fs / 2, _MAINS)
+    floats, sections = x.astype(float), [np.concatenate(signal.iirnotch(hz, 30, fs)) for hz in lines]
+    return _seconds(lambda: clean(x, fs)) / _seconds(lambda: signal.sosfilt(sections, floats))
 
 
 def clocks_a_second(row: Filter) -> dict[str, float]:

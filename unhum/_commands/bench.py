@@ -32,9 +32,11 @@ def run(args: argparse.Namespace) -> int:
         check_choice("PART", name, parts)
     check_integer("seed", args.seed, 0, 2**32 - 1)
     rows = [find_filter(name) for name in args.filter or FILTERS]
-    results = {}
-    for name in dict.fromkeys(args.parts or parts):
-        results[name], text = parts[name](rows, args)
+    results, chosen = {}, list(dict.fromkeys(args.parts or parts))
+    if "quality" in chosen and args.recordings is None and FILTERS["track"] in rows:
+        chosen.insert(chosen.index("quality") + 1, "field")
+    for name in chosen:
+        results[name], text = (parts | {"field": _field})[name](rows, args)
         if not args.json:
             print(text, end="\n\n", flush=True)  # at once, as the next part may take minutes
     if args.json:
@@ -58,10 +60,22 @@ def _quality(rows: list[Filter], args: argparse.Namespace) -> _Part:
     return scores, table(["signal over error, dB", *quality.SCENARIOS, "with hum"], cells)
 
 
+def _field(_: list[Filter], args: argparse.Namespace) -> _Part:
+    from unhum._bench import field
+
+    say("scoring track in the field")
+    figures = field.measure_field(args.seed)
+    cells = [
+        [name, *(f"{row[it]:5.1f}" if it in row else "" for it in field.METHODS)]
+        for name, row in figures.items()
+    ]
+    return figures, table(["hum over error left, dB", *field.METHODS], cells)
+
+
 def _speed(rows: list[Filter], _: argparse.Namespace) -> _Part:
     from unhum._bench import speed
 
-    results = {}
+    results: dict[str, dict[str, Any]] = {}
     for row in rows:
         say(f"timing {row.name}")
         clocks = speed.clocks_a_second(row)
@@ -74,7 +88,13 @@ def _speed(rows: list[Filter], _: argparse.Namespace) -> _Part:
     cells = [
         [name, *map(format, figures.values(), (".1f", ".1f", ".0f"))] for name, figures in results.items()
     ]
-    return results, table(header, cells)
+    text = table(header, cells)
+    if "track" in results:
+        ratios = {f"{fs:g} Hz": speed.track_time_over_sosfilt(fs) for fs in speed.TRACK_RATES}
+        results["track"]["over_a_section_for_each_harmonic"] = ratios
+        text += "\n\ntrack with no options / sosfilt with a section for each harmonic: "
+        text += ", ".join(f"{ratio:.2f} at {rate}" for rate, ratio in ratios.items())
+    return results, text
 
 
 def _cost(rows: list[Filter], args: argparse.Namespace) -> _Part:

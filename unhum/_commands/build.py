@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import shlex
 import time
 from pathlib import Path
@@ -14,6 +15,8 @@ from unhum._commands.options.design import (
     add_design_options,
     design_parameters,
     design_settings,
+    fitted,
+    tell_what_fits,
     warn_of_cyton_rate,
 )
 from unhum._filters import Filter, find_filter
@@ -22,6 +25,8 @@ from unhum.boards.catalog import BOARDS, find_board
 
 if TYPE_CHECKING:
     from unhum.model.base import Parameters
+
+    _Design = tuple[Any, Parameters, dict[str, str]]  # the top, and what the report says of its link
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,15 +41,55 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from unhum.boards import flow
-    from unhum.boards.pinout import choose_clock
-    from unhum.hdl.io.link.wire_format import describe
 
     board, row = find_board(args.board), find_filter(args.filter)
-    folder, clock_hz = args.output or Path("build", args.board), choose_clock(board, args.clock)
+    folder = args.output or Path("build", args.board)
     if args.program:
         flow.check_loader(board)
-    started = time.monotonic()
-    top, parameters, link = (_avr_top if args.engine == "avr" else _rtl_top)(row, args, clock_hz)
+    report = _build_what_fits(row, args, folder)
+    bitstream = folder / report["bitstream"]
+    show(args, report, _summary(report, bitstream))
+    if args.program:
+        flow.program(board, bitstream)
+    else:
+        say(f"To load it: {shlex.join([*board.loader, str(bitstream)])}")
+    return 0
+
+
+def _build_what_fits(row: Filter, args: argparse.Namespace, folder: Path) -> dict[str, Any]:
+    from unhum.boards import flow
+    from unhum.boards.pinout import choose_clock
+
+    board, started = find_board(args.board), time.monotonic()
+    clock_hz = choose_clock(board, args.clock)
+    if args.engine == "avr":
+        return _build(row, args, _avr_top(row, args, clock_hz), clock_hz, folder, started)
+
+    design_settings(args)  # a bad option must be named, and not be taken for a lack of room
+    wanted, name = design_parameters(row, args), row.left_open(dict(args.settings))
+    clocks_hz = [clock_hz, 2 * clock_hz] if board.doubles_clock and args.clock is None else [clock_hz]
+    parameters, clock_hz = fitted(row, args, wanted, clocks_hz, flow.block_rams(board))
+    while True:
+        try:
+            report = _build(row, args, _rtl_top(row, args, parameters, clock_hz), clock_hz, folder, started)
+        except flow.DoesNotFitError as error:
+            # The memory was only estimated.
+            if name is None or (count := getattr(parameters, name)) == 1 or not error.lacks_only_memory:
+                raise
+            fewer: dict[str, Any] = {name: count - 1 - count // 8}
+            parameters = dataclasses.replace(parameters, **fewer)
+        else:
+            tell_what_fits(row, wanted, parameters)
+            return report
+
+
+def _build(
+    row: Filter, args: argparse.Namespace, design: _Design, clock_hz: float, folder: Path, started: float
+) -> dict[str, Any]:
+    from unhum.boards import flow
+    from unhum.hdl.io.link.wire_format import describe
+
+    top, parameters, link = design
     facts = {
         "board": args.board,
         "filter": row.name,
@@ -59,23 +104,14 @@ def run(args: argparse.Namespace) -> int:
         say(f"{time.monotonic() - started:4.0f} s  {step}")
 
     with whole_folder(folder) as staging:
-        report = flow.build(board, top, clock_hz, staging, facts=facts, progress=progress)
-    bitstream = folder / report["bitstream"]
-    show(args, report, _summary(report, bitstream))
-    if args.program:
-        flow.program(board, bitstream)
-    else:
-        say(f"To load it: {shlex.join([*board.loader, str(bitstream)])}")
-    return 0
+        return flow.build(find_board(args.board), top, clock_hz, staging, facts=facts, progress=progress)
 
 
-def _rtl_top(
-    row: Filter, args: argparse.Namespace, clock_hz: float
-) -> tuple[Any, Parameters, dict[str, str]]:
+def _rtl_top(row: Filter, args: argparse.Namespace, parameters: Parameters, clock_hz: float) -> _Design:
     from unhum.boards.top import Top
     from unhum.sim.engine import measure_clocks_per_sample
 
-    settings, parameters = design_settings(args), design_parameters(row, args)
+    settings = design_settings(args)
     say(f"simulating {row.name} for its clocks per sample")
     clocks = measure_clocks_per_sample(row.core(parameters))
     top = Top(row.core(parameters), row.name, settings, clock_hz=clock_hz, clocks_per_sample=clocks)
@@ -83,9 +119,7 @@ def _rtl_top(
     return top, parameters, {"source": settings.source, "protocol": top.protocol}
 
 
-def _avr_top(
-    row: Filter, args: argparse.Namespace, clock_hz: float
-) -> tuple[Any, Parameters, dict[str, str]]:
+def _avr_top(row: Filter, args: argparse.Namespace, clock_hz: float) -> _Design:
     from unhum.boards.avr_top import AvrTop
     from unhum.boards.settings import Settings
 

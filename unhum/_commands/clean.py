@@ -20,7 +20,7 @@ from unhum._commands.options.recording import add_recording_options
 from unhum._filters import find_filter
 from unhum._formats.atomic import whole_file
 
-_OWN_FLAGS = ("fs", "channels", "filter", "engine", "vcd", "port", "limits")
+_OWN_FLAGS = ("fs", "channels", "filter", "engine", "vcd", "port", "offline", "limits")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_filter_options(parser, width=None)
     parser.add_argument(
         "--engine", default="model", metavar="E", help="model, rtl, avr or board (default: model)"
+    )
+    parser.add_argument(
+        "--offline", action="store_true", help="run backward too, so that the start loses its hum as well"
     )
     parser.add_argument("--port", metavar="PORT", help="the serial port, for --engine board")
     parser.add_argument("--vcd", type=Path, metavar="FILE", help="write a waveform, with --engine rtl")
@@ -77,6 +80,7 @@ def run(args: argparse.Namespace) -> int:
             "output": str(args.output),
             "filter": row.name,
             "engine": args.engine,
+            "offline": args.offline,
             "settings": settings,
         }
         for index, status in pipeline.status().items():
@@ -84,6 +88,9 @@ def run(args: argparse.Namespace) -> int:
         lines = sentences(summary, stated_mains=options["mains"] != "auto")
         if first_pass.found_mains is None and options["mains"] == "auto" and row.needs_mains:
             lines.append(f"{row.name} was set to {first_pass.mains:g} Hz (see --mains).")
+        may_go_offline = row.is_for_hum_alone and not args.offline and args.engine != "board"
+        if may_go_offline and any(it.start_kept_hum for it in measurements.values()):
+            lines.append("The start kept its hum while the filter settled. --offline takes that out too.")
         if report is not None:
             from unhum._report.page import write_report
 
@@ -109,7 +116,7 @@ def _cleaner_options(args: argparse.Namespace) -> dict[str, Any]:
         if name in options:
             remedy = "the recording sets it" if name == "limits" else f"use --{name}"
             raise ValueError(f"{name} cannot be given with --set: {remedy}")
-    return {**options, "engine": args.engine, "port": args.port}
+    return {**options, "engine": args.engine, "port": args.port, "offline": args.offline}
 
 
 def _check_distinct(extras: list[Path], outputs: list[Path]) -> None:

@@ -14,6 +14,8 @@ from unhum._commands.options.design import (
     add_design_options,
     design_parameters,
     design_settings,
+    fitted,
+    tell_what_fits,
     warn_of_cyton_rate,
 )
 from unhum._filters import Filter, find_filter
@@ -34,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from unhum.model.base import check_number
     from unhum.sim.board.simulator import SimulatedBoard
     from unhum.sim.board.virtual_port import VirtualPort
 
@@ -42,7 +45,11 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("--protocol none leaves nothing to put on a port")
     parameters, recording = _signals(row, settings, args)
     say("compiling the design")
-    top = _make_top(row, parameters, settings, args.clock)
+    if args.clock is not None:
+        check_number("clock", args.clock, above=0.1, at_most=1000)
+    built, _ = fitted(row, args, parameters, [1e6 * (args.clock or _CLOCKS_MHZ[-1])])
+    top = _make_top(row, built, settings, args.clock)
+    tell_what_fits(row, parameters, built)
     warn_of_cyton_rate(top)
     adc = None if recording is None else settings.source
     board = SimulatedBoard(top, top.clock_hz, adc, recording)
@@ -76,13 +83,11 @@ def _signals(row: Filter, settings: Settings, args: argparse.Namespace) -> tuple
 
 def _make_top(row: Filter, parameters: Parameters, settings: Settings, mhz: float | None) -> Top:
     from unhum.boards.top import Top
-    from unhum.model.base import check_number
     from unhum.sim.engine import measure_clocks_per_sample
 
     clocks = measure_clocks_per_sample(row.core(parameters))
 
     def at(clock: float) -> Top:
-        check_number("clock", clock, above=0.1, at_most=1000)
         return Top(row.core(parameters), row.name, settings, clock_hz=clock * 1e6, clocks_per_sample=clocks)
 
     if mhz is not None:

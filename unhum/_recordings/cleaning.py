@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unhum._analysis.hum_meter import HumMeter, Measurement
-from unhum._api import Cleaner
+from unhum._api import open_cleaner
 from unhum._filters import Filter
 from unhum._formats.recording import Block, listing
 from unhum._recordings.survey import Survey, by_rate
@@ -34,7 +34,7 @@ class _Lane:
         self._counts = survey.recording.holds_counts and (fits or "width" in options)
         self._options = options if self._counts else {**options, "limits": tuple(limits)}
         try:
-            self.cleaner = Cleaner(rate, len(members), **self._options)
+            self.cleaner = open_cleaner(rate, len(members), **self._options)
         except ValueError as error:
             if len(members) == len(survey.chosen):
                 raise
@@ -51,7 +51,7 @@ class _Lane:
         elif block.pause:
             self.flush()
             self.cleaner.close()
-            self.cleaner = Cleaner(self._rate, len(self.members), **{**self._options, "vcd": None})
+            self.cleaner = open_cleaner(self._rate, len(self.members), **{**self._options, "vcd": None})
         self._send(np.array([block.samples[index] for index in self.members]), keep=True)
 
     def flush(self) -> None:
@@ -85,7 +85,7 @@ class _Lane:
 
 
 class Pipeline:
-    """`options` are those of `Cleaner`. Making a pipeline starts its engines, so a bad request fails here."""
+    """`options` are those of `clean`. Making a pipeline starts its engines, so a bad request fails here."""
 
     def __init__(self, survey: Survey, row: Filter, options: dict[str, Any], vcd: Path | None = None) -> None:
         self._survey = survey

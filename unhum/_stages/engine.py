@@ -21,14 +21,24 @@ def check_engine(engine: str, vcd: Path | None, port: str | None) -> None:
 
 
 class Engine:
-    """Runs a filter on the engine of this name. `model` is what runs it now."""
+    """Runs a filter on the engine of this name. `model` is what runs it now.
+
+    A board may have its own value for the parameter that is `left_open`.
+    """
 
     def __init__(
-        self, name: str, row: Filter, parameters: Parameters, vcd: Path | None, port: str | None
+        self,
+        name: str,
+        row: Filter,
+        parameters: Parameters,
+        vcd: Path | None,
+        port: str | None,
+        left_open: str | None,
     ) -> None:
         self._name, self._row, self._vcd, self._port = name, row, vcd, port
-        self.parameters = parameters
+        self.parameters, self._left_open = parameters, left_open
         self.model = self._start()
+        self.parameters = self.model.parameters
 
     @property
     def told_mains(self) -> float | None:
@@ -55,5 +65,5 @@ class Engine:
         if self._name == "board" and self._port is not None:
             from unhum.sim.board.engine import BoardEngine
 
-            return BoardEngine(self.parameters, self._row.model(self.parameters), self._port)
+            return BoardEngine(self.parameters, self._row.model(self.parameters), self._port, self._left_open)
         return self._row.model(self.parameters)

@@ -112,7 +112,8 @@ def unpack_samples(data: bytes, width: int) -> Counts:
 def describe(parameters: Parameters) -> dict[str, Any]:
     """The part of a board's identity that decides its results, as it reads after a trip through JSON."""
     values = {f.name: getattr(parameters, f.name) for f in dataclasses.fields(parameters) if f.init}
-    return {
+    revision = {} if parameters.revision == 1 else {"revision": parameters.revision}
+    return revision | {
         "core": type(parameters).__name__.removesuffix("Parameters"),
         "parameters": json.loads(json.dumps(values, default=lambda value: np.asarray(value).tolist())),
     }

@@ -1,15 +1,18 @@
+# amaranth: UnusedElaboratable=no
 """The options that describe a board's design, shared by `build` and `virtual-board`."""
 
 from __future__ import annotations
 
 import argparse
 import dataclasses
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from unhum._commands.options.common import add_filter_choice, add_filter_options, core_parameters, say
 from unhum._filters import Filter
 
 if TYPE_CHECKING:
+    from unhum.boards.fitting import BlockRams
     from unhum.boards.settings import Settings
     from unhum.boards.top import Top
     from unhum.model.base import Parameters
@@ -38,7 +41,7 @@ def add_design_options(parser: argparse.ArgumentParser, *, source: str) -> None:
         "--clock",
         type=float,
         metavar="MHZ",
-        help="the design's clock: on a board, a whole fraction of its oscillator",
+        help="the design's clock: on a board, a whole fraction of its oscillator; 24 on the icebreaker",
     )
 
 
@@ -58,6 +61,33 @@ def design_parameters(row: Filter, args: argparse.Namespace, **given: Any) -> Pa
         usual["channels"] = 8 if args.source == "ads1299" else 1
     channels = {} if args.channels is None else {"channels": args.channels}
     return core_parameters(row, args, **{**usual, **given, **channels})
+
+
+def fitted(
+    row: Filter,
+    args: argparse.Namespace,
+    parameters: Parameters,
+    clocks_hz: Sequence[float],
+    memory: BlockRams | None = None,
+) -> tuple[Parameters, float]:
+    """The parameters and the clock for a filter that can be made smaller to suit a board."""
+    from unhum.boards.fitting import fit
+    from unhum.boards.top import Top
+
+    def make_top(tried: Parameters, clock_hz: float) -> Top:
+        core: Any = row.core(tried)
+        clocks = core.most_clocks_per_sample
+        return Top(core, row.name, design_settings(args), clock_hz=clock_hz, clocks_per_sample=clocks)
+
+    if row.sized_by is None:
+        return parameters, clocks_hz[0]
+    return fit(parameters, row.left_open(dict(args.settings)), clocks_hz, make_top, memory)
+
+
+def tell_what_fits(row: Filter, wanted: Parameters, built: Parameters) -> None:
+    if (name := row.sized_by) and built != wanted:
+        count, usual = getattr(built, name), getattr(wanted, name)
+        say(f"{count} of the usual {usual} {name} fit. To simulate the same, use --set {name}={count}")
 
 
 def warn_of_cyton_rate(top: Top) -> None:

@@ -6,7 +6,7 @@ from scipy import signal
 
 import unhum
 from unhum.model.track import TrackModel, TrackParameters
-from unhum.model.track.logarithms import OCTAVE, log_add, log_square, scale
+from unhum.model.track.formats import OCTAVE, log_add, log_square, scale
 
 FS = 500
 SEEDS = range(12)

@@ -1,0 +1,71 @@
+# amaranth: UnusedElaboratable=no
+"""How many harmonics a board has the time and the memory for, and at which clock."""
+
+from __future__ import annotations
+
+import bisect
+import dataclasses
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from amaranth.back import rtlil
+
+from unhum.boards.top import Top
+from unhum.model.base import Parameters
+
+_USUAL_LEAST = 3  # a faster clock is taken rather than go below this many
+_MEMORY = re.compile(r"(\\single_port 1\n(?:\s*attribute .*\n)*)?\s*memory width (\d+) size (\d+)")
+_IN_LOGIC_BITS = 128  # a memory this small takes no block
+
+
+class BlockRams(NamedTuple):
+    blocks: int
+    shapes: Sequence[tuple[int, int]]  # width and depth
+    has_large_ram: bool = False  # for the memories that have a single port
+
+    def hold(self, top: Top) -> bool:
+        """An estimate, in which each memory is made of blocks of its best shape."""
+        used = 0
+        for is_single, *size in _MEMORY.findall(rtlil.convert(top, emit_src=False)):
+            width, depth = map(int, size)
+            if width * depth > _IN_LOGIC_BITS and not (is_single and self.has_large_ram):
+                used += min(math.ceil(width / wide) * math.ceil(depth / deep) for wide, deep in self.shapes)
+        return used <= self.blocks
+
+
+def fit(
+    parameters: Parameters,
+    left_open: str | None,
+    clocks_hz: Sequence[float],
+    make_top: Callable[[Parameters, float], Top],
+    memory: BlockRams | None = None,
+) -> tuple[Parameters, float]:
+    """Lowers the count that is `left_open` until `make_top` agrees, at the first clock that serves.
+
+    If nothing fits, the result is the smallest and fastest design, whose refusal then says why.
+    """
+    wanted = getattr(parameters, left_open) if left_open else 1
+
+    def with_count(count: int) -> Parameters:
+        changes: dict[str, Any] = {left_open: count} if left_open else {}
+        return dataclasses.replace(parameters, **changes)
+
+    def is_too_many(count: int, clock_hz: float) -> bool:
+        try:
+            top = make_top(with_count(count), clock_hz)
+        except ValueError:
+            return True
+        return bool(memory and left_open and not memory.hold(top))
+
+    def most_at(clock_hz: float) -> int:
+        if not is_too_many(wanted, clock_hz):
+            return int(wanted)
+        return bisect.bisect(range(1, wanted), False, key=lambda count: is_too_many(count, clock_hz))
+
+    best, best_clock = 0, clocks_hz[-1]
+    for clock_hz in clocks_hz:
+        if best < min(wanted, _USUAL_LEAST) and (count := most_at(clock_hz)) > best:
+            best, best_clock = count, clock_hz
+    return with_count(max(best, 1)), best_clock

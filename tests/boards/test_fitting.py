@@ -1,0 +1,135 @@
+# amaranth: UnusedElaboratable=no
+"""`track` on a board that has no room for all its harmonics, or that another release built."""
+
+import json
+
+import numpy as np
+import pytest
+
+import unhum
+from tests.support.boards import START, frame, make_board, noise, serving
+from tests.support.commands import hummy, run
+from unhum._filters import find_filter
+from unhum.boards import flow
+from unhum.boards.catalog import BOARDS
+from unhum.boards.fitting import BlockRams, fit
+from unhum.boards.settings import ADC_BITS, Settings
+from unhum.boards.top import Top
+from unhum.hdl.track import Track
+from unhum.model.track import TrackParameters
+from unhum.sim.board.simulator import SimulatedBoard
+
+DAC_ALONE = {"protocol": "none", "dac": "parallel"}
+
+
+def fitted(board, clocks_mhz, left_open="harmonics", settings=None, **options):
+    settings = Settings(**settings or {})
+
+    def make_top(p, hz):
+        core = Track(p)
+        return Top(core, "track", settings, clock_hz=hz, clocks_per_sample=core.most_clocks_per_sample)
+
+    wanted = TrackParameters(width=ADC_BITS.get(settings.source, 24), **options)
+    p, hz = fit(wanted, left_open, [1e6 * it for it in clocks_mhz], make_top, flow.block_rams(BOARDS[board]))
+    return make_top(p, hz)
+
+
+@pytest.mark.parametrize(
+    ("board", "clocks_mhz", "settings", "fs", "channels", "least"),
+    [
+        pytest.param("icebreaker", [12, 24], {"source": "ads1299"}, 8000, 4, 3, marks=pytest.mark.campaign),
+        ("ulx3s", [25], {"source": "ads1299"}, 8000, 6, 1),
+        pytest.param(
+            "icebreaker",
+            [12, 24],
+            {"source": "ads1299", **DAC_ALONE},
+            16_000,
+            5,
+            3,
+            marks=pytest.mark.campaign,
+        ),
+        pytest.param("ulx3s", [25], {"source": "ads1299"}, 2000, 8, 28, marks=pytest.mark.campaign),
+        pytest.param(
+            "ulx3s", [25], {"source": "ads1299", **DAC_ALONE}, 4000, 8, 20, marks=pytest.mark.campaign
+        ),
+        pytest.param("ulx3s", [25], {"source": "mcp3208"}, 12_000, 4, 1, marks=pytest.mark.campaign),
+    ],
+)
+def test_the_fastest_released_designs_still_drop_no_frame(board, clocks_mhz, settings, fs, channels, least):
+    top = fitted(board, clocks_mhz, settings=settings, fs=fs, channels=channels)
+    assert top.parameters.harmonics >= least
+    simulated = SimulatedBoard(
+        top, top.clock_hz, settings["source"], noise(top.parameters.width, channels, 999)
+    )
+    simulated.run(0.65)  # the ADS1299's start-up
+    sent = simulated.run(0.2, frame(START))
+    assert not simulated.pins.fault_led and (top.protocol == "none" or len(sent) > 0.19 * fs * channels)
+
+
+def test_a_stall_that_the_queue_cannot_bridge_is_refused():
+    core = Track(TrackParameters(fs=4000, channels=8, harmonics=56))
+    with pytest.raises(ValueError, match=r"the filter's learning.*use fewer harmonics"):
+        Top(core, "track", Settings(source="ads1299", **DAC_ALONE), clock_hz=16e6, clocks_per_sample=450)
+
+
+def test_harmonics_that_were_asked_for_stay():
+    top = fitted("icebreaker", [12, 24], None, fs=2000, channels=32, harmonics=9)
+    assert (top.parameters.harmonics, top.clock_hz) == (9, 12e6)
+
+
+def test_the_icebreaker_has_the_memory_that_the_manual_says():
+    assert fitted("icebreaker", [12, 24], fs=1000, channels=8).parameters.harmonics == 14
+    top = fitted("icebreaker", [12, 24], fs=2000, channels=32)
+    assert (top.parameters.harmonics, top.clock_hz) == (4, 12e6)
+
+
+@pytest.mark.campaign
+def test_the_icebreaker_takes_32_channels_and_says_which_harmonics_fit(tmp_path):
+    result = run("build", "icebreaker", "--fs", 2000, "--channels", 32, "-o", tmp_path, "--json")
+    assert result.status == 0, result.err
+    assert result.summary["parameters"]["harmonics"] == 4 and "--set harmonics=4" in result.err
+
+
+@pytest.mark.campaign
+def test_a_wrong_estimate_of_the_memory_is_mended(tmp_path, monkeypatch):
+    monkeypatch.setattr(flow, "block_rams", lambda _: BlockRams(32, [(16, 256), (8, 512), (4, 1024)], True))
+    result = run("build", "icebreaker", "--fs", 2000, "--channels", 32, "-o", tmp_path, "--json")
+    assert result.summary["parameters"]["harmonics"] == 4 and result.err.count("[1/3]") > 1
+
+
+@pytest.mark.campaign
+def test_the_icebreaker_doubles_its_clock_where_it_must(tmp_path):
+    result = run(
+        "build", "icebreaker", "--source", "ads1299", "--fs", 8000, "--channels", 4, "-o", tmp_path, "--json"
+    )
+    assert result.summary["clock_mhz"] == 24
+    assert "Derived frequency constraint of 24.0 MHz" in (tmp_path / "nextpnr.log").read_text()
+    assert json.loads((tmp_path / "report.json").read_text())["fmax_mhz"] > 24
+
+
+X = np.rint(100 * hummy(500, 0.6)).astype(int)
+
+
+def board_with(harmonics):
+    return make_board(Track(TrackParameters(fs=500, channels=2, harmonics=harmonics)), 4e6, name="track")
+
+
+def test_the_engine_follows_the_boards_harmonics_unless_told_others():
+    with serving(board_with(2)) as port:
+        y = unhum.clean(X, 500, engine="board", port=port)
+        with pytest.raises(ValueError, match="harmonics=2, but this needs harmonics=7"):
+            unhum.clean(X, 500, engine="board", port=port, harmonics=7)
+    assert np.array_equal(y, unhum.clean(X, 500, harmonics=2))
+    assert not np.array_equal(y, unhum.clean(X, 500))
+
+
+def test_a_board_of_another_release_cleans_with_a_notice(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(TrackParameters, "revision", 1)
+        board = board_with(2)
+    # As with the first release, the model at the board's parameters gives other samples than the board.
+    model = type(find_filter("track").model(TrackParameters(fs=500)))
+    expected = unhum.clean(X, 500, harmonics=2)
+    monkeypatch.setattr(model, "process", lambda _, x: x)
+    with serving(board) as port, pytest.warns(UserWarning, match="cannot be compared"):
+        assert np.array_equal(unhum.clean(X, 500, engine="board", port=port), expected)

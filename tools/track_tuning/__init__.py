@@ -1,0 +1,1 @@
+"""The search that tunes `track`. Run it as `python -m tools.track_tuning`."""
