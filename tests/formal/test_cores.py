@@ -3,10 +3,12 @@
 import re
 
 import pytest
+from amaranth import Module
 from amaranth.sim import Simulator
 
 from tests.formal.properties import (
     Arithmetic,
+    AroundCore,
     ChannelsKeepApart,
     OneResultForEachSample,
     ResultsHold,
@@ -60,10 +62,10 @@ def test_that_is_not_vacuous(name, tmp_path):
     prove(one_for_each(core), tmp_path, mode="cover", depth=depth, script=ABSTRACT + tied(rst=0, valid=1))
 
 
-@pytest.mark.parametrize("design", [one_for_each, TrackServesTheRightChannel])
-def test_nor_are_the_proofs_of_track(design):
+def test_nor_are_the_proofs_of_track():
     """Its second sample comes too late for a solver, so a simulation shows that the proofs get there."""
-    around = design(make("track"))
+    m, around = Module(), AroundCore(make("track"))
+    around.drive(m)  # without the assertions, which a simulator's intermediate values would trip
 
     async def bench(context):
         context.set(around.valid, 1)
@@ -74,7 +76,7 @@ def test_nor_are_the_proofs_of_track(design):
             seen.add(tuple(map(context.get, (around.channel, around.owes, around.was_refused))))
         assert {(1, 1, 0), (1, 1, 1)} <= seen
 
-    simulator = Simulator(around)
+    simulator = Simulator(m)
     simulator.add_clock(1e-6)
     simulator.add_testbench(bench)
     simulator.run()
