@@ -15,6 +15,10 @@ class AroundCore(wiring.Component):
         ports = {name: In(len(port)) for name, port in core.controls.items()}
         super().__init__({"valid": In(1), "ready": In(1), "sample": In(core.parameters.width), **ports})
 
+    def elaborate(self, platform):
+        self.drive(m := Module())
+        return m
+
     def drive(self, m):
         """Any stalls, samples and resets, and controls that change between frames. Counts the transfers."""
         m.submodules.core = core = self.core

@@ -3,7 +3,6 @@
 import re
 
 import pytest
-from amaranth import Module
 from amaranth.sim import Simulator
 
 from tests.formal.properties import (
@@ -64,8 +63,7 @@ def test_that_is_not_vacuous(name, tmp_path):
 
 def test_nor_are_the_proofs_of_track():
     """Its second sample comes too late for a solver, so a simulation shows that the proofs get there."""
-    m, around = Module(), AroundCore(make("track"))
-    around.drive(m)  # without the assertions, which a simulator's intermediate values would trip
+    around = AroundCore(make("track"))  # no assertions, which a simulator's intermediate values would trip
 
     async def bench(context):
         context.set(around.valid, 1)
@@ -76,7 +74,7 @@ def test_nor_are_the_proofs_of_track():
             seen.add(tuple(map(context.get, (around.channel, around.owes, around.was_refused))))
         assert {(1, 1, 0), (1, 1, 1)} <= seen
 
-    simulator = Simulator(m)
+    simulator = Simulator(around)
     simulator.add_clock(1e-6)
     simulator.add_testbench(bench)
     simulator.run()
