@@ -53,7 +53,7 @@ def _quality(rows: list[Filter], args: argparse.Namespace) -> _Part:
     else:
         signals = quality.recorded_signals(args.recordings, args.fs, say)
     # A band filter changes the signal on purpose, so it has no such score.
-    scores = quality.measure_quality(signals, [row.name for row in rows if row.module != "bands"], args.seed)
+    scores = quality.measure_quality(signals, [row.name for row in rows if row.is_for_hum_alone], args.seed)
     for row in scores.values():
         row["with hum"] = sum(row[name] for name in quality.SCENARIOS[1:]) / len(quality.SCENARIOS[1:])
     cells = [[method, *(f"{score:5.1f}" for score in row.values())] for method, row in scores.items()]
