@@ -105,3 +105,9 @@ def test_the_command_points_to_it_only_where_the_start_kept_hum(tmp_path):
     late = truth(20) + _synthetic.hum(FS, 20, 50, 200) * (np.arange(20 * FS) > 2 * FS)
     np.savez(source, x=late.T, fs=FS)
     assert "--offline" not in clean(source, target, "--filter", "track").err
+
+
+def test_counts_at_a_rail_do_not_wrap():
+    x = np.rint(10 * hummy(FS, 20)).astype(np.int16)
+    x[:, 2000:2500] = 32767
+    assert unhum.clean(x, FS, width=16, offline=True)[:, 2000:2500].min() > 28_000

@@ -72,11 +72,11 @@ class BothWays:
             backward = np.hstack([cleaner.process(x[:, span - 1 :: -1]), cleaner.flush()])[:, ::-1]
         self._given, self._cleaned = [x[:, count:].copy()], [forward[:, count:].copy()]
         self._frames -= count
-        y = np.empty_like(forward[:, :count])
+        y, limit = np.empty_like(forward[:, :count]), self.parameters.full_scale
         for row, given, one, other in zip(y, x[:, :span], forward, backward, strict=True):
             mixed = mix(one[:span].astype(float), other.astype(float), self.parameters.fs)
             mixed = spare_the_sides(given.astype(float), mixed, self.parameters.fs)[:count]
-            row[:] = mixed if y.dtype.kind == "f" else np.rint(mixed)
+            row[:] = mixed if y.dtype.kind == "f" else np.clip(np.rint(mixed), -limit, limit - 1)
         return y
 
 
