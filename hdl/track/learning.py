@@ -48,9 +48,7 @@ def gauge(r: TrackRoutine) -> None:
     ceiling = is_first.if_negative(noise, EVERYTHING)
     floor, recent = ceiling.at_most(channel.floor), ceiling.at_most(channel.recent)
     floor += (noise - floor).share(tuning.floor_follows).at_most(tuning.floor_rise)
-    bursts_from = floor + tuning.burst_from
-    burst = (bursts_from - noise).if_negative(noise + tuning.burst_colour, NOTHING)
-    burst = burst.at_least((bursts_from - recent).if_negative(recent + tuning.recent_colour, NOTHING))
+    burst = (floor + tuning.burst_from - noise).if_negative(noise + tuning.burst_colour, NOTHING)
     shared.burst = is_dead.if_negative(EVERYTHING, burst)
     most_noise = noise + is_first.if_negative(tuning.first_colour, tuning.most_colour)
     shared.most_noise = is_dead.if_negative(EVERYTHING, most_noise)
@@ -67,7 +65,7 @@ def gauge(r: TrackRoutine) -> None:
     channel.shrink = is_dead.if_negative(channel.shrink, shrink)
     channel.floor = is_dead.if_negative(channel.floor, floor)
     channel.recent = is_dead.if_negative(channel.recent, recent)
-    shared.upset, shared.own_information = channel.upset, NOTHING
+    shared.own_information = NOTHING
     shared.limit = shared.last = shared.last_but_one = shared.vote = shared.own_error = 0
 
 
@@ -101,8 +99,6 @@ def conclude(r: TrackRoutine) -> None:
     shared.level_error, shared.level_information = pool(
         shared.level_error, shared.level_information, shared.own_error, say
     )
-    upset = (shared.error - shared.size).at_most(OCTAVE) + tuning.upset_margin
-    channel.upset = shared.has_jumped.if_negative(upset, NOTHING)
     _freshen(r)
     lately = shared.noise.at_most(shared.error + tuning.recent_most_over_error)
     channel.recent += (lately - channel.recent).share(channel.is_dead.if_negative(0, tuning.recent_follows))

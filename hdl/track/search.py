@@ -53,8 +53,7 @@ def open_shared(r: TrackRoutine) -> None:
 
 def open_channel(r: TrackRoutine) -> None:
     channel = r.channel
-    channel.power, channel.is_dead, channel.upset = r.candidate.least_power, FALSE, NOTHING
-    channel.haste = NOTHING
+    channel.power, channel.is_dead, channel.haste = r.candidate.least_power, FALSE, NOTHING
     channel.quick_re = channel.quick_im = channel.slow_re = channel.slow_im = 0
     channel.spread, channel.locked, channel.level = constants.FIRST_SPREAD, FALSE, 0
     _open_loop(channel, r.tuning.level)

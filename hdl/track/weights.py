@@ -38,7 +38,7 @@ def learn(r: TrackRoutine) -> None:
     error = _measure(r)
     noise = _gauge_noise(r, error)
     has_jumped, drift = _follow_trend(r, error, noise.expected)
-    before, expected = _weigh(r, size, error, noise, has_jumped, drift)
+    before, expected = _weigh(r, error, noise, has_jumped, drift)
     _decide(r, size - before, company, is_trusted)
     along, across = _resolve(r, size, error)
     _spin(r, across)
@@ -113,13 +113,11 @@ def _follow_trend(r: TrackRoutine, error: Value, expected: Value) -> tuple[Value
 
 
 def _weigh(
-    r: TrackRoutine, size: Value, error: Value, noise: _Noise, has_jumped: Value, drift: Value
+    r: TrackRoutine, error: Value, noise: _Noise, has_jumped: Value, drift: Value
 ) -> tuple[Value, Value]:
     """The Kalman step. Gives the variance before it, and that expected of the error."""
     weight, tone, tuning = r.weight, r.tone, r.tuning
-    is_upset = (1 - tone.order).at_least(weight.fade.negated())
-    before = noise.variance.at_least(is_upset.if_negative(size + r.shared.upset, NOTHING))
-    before = before.at_least(has_jumped.if_negative(error + tuning.jump_margin, NOTHING))
+    before = noise.variance.at_least(has_jumped.if_negative(error + tuning.jump_margin, NOTHING))
     assumed = noise.assumed.at_least(before + tone.least_noise)
     expected = before.log_add(assumed)
     weight.gain = before - expected

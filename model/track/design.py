@@ -123,6 +123,7 @@ class Design(NamedTuple):
     explaining: int  # the tones before this place count as explaining part of a block's power
 
     @classmethod
+    @functools.lru_cache(maxsize=16)
     def of(cls, p: TrackParameters, tuning: Tuning = TUNING) -> Design:
         split, blocks = _split(p, tuning), [_block(p.fs, hz) for hz in p.nominals]
         # Below the last bit of a sample, the slowest state must still move.
@@ -170,34 +171,43 @@ def fixed(tuning: Tuning | Loop) -> Any:
     return (FixedLoop if isinstance(tuning, Loop) else FixedTuning)(*values)
 
 
+@functools.lru_cache(maxsize=16)
 def candidates_of(p: TrackParameters, tuning: Tuning = TUNING) -> list[Candidate]:
     design, split, found = Design.of(p, tuning), _split(p, tuning), []
     for hz, rival_hz in zip(p.nominals, reversed(p.nominals), strict=True):
         block, centre = _block(p.fs, hz), _radians(p, hz)
-        _, _, corrected, *states = response = split.response(centre, centre)
-        leftover = np.linalg.solve(
-            [[corrected.real, response.quadrature.real], [corrected.imag, response.quadrature.imag]], [1, 0]
-        )
-        factors = [*leftover, *(part for state in states for part in (state.real, -state.imag))]
+        response = split.response(centre, centre)
+        mixed = np.array([response.corrected, response.quadrature])
+        corrected, quadrature = np.linalg.solve([mixed.real, mixed.imag], [1, 0])
+        for_rescue = {
+            "skew": (response.band / split.response(centre, _middle(p)).band).imag,
+            "leftover_corrected": corrected,
+            "leftover_quadrature": quadrature,
+        }
+        for name in ("first", "second", "direct", "quadrature"):
+            state = getattr(response, name)
+            for_rescue |= {f"{name}_re": state.real, f"{name}_im": -state.imag}
         rescues = p.fs >= _RESCUES_FROM * hz  # nearer its image, the resonator cannot tell a tone's phase
         found.append(
             Candidate(
-                round(hz / p.fs * 2**PHASE_BITS),
-                round(rival_hz / p.fs * 2**PHASE_BITS),
-                block,
-                round(min(_radians(p, p.range_hz) * block, _MOST_RATE) * 2**RATE_BITS),
-                round(2 ** (PHASE_BITS - RATE_BITS + design.rate_shift) / (2 * math.pi * block)),
-                block // 4 + 1,
-                octaves(design.sum_shift - math.log2(block)),
-                round(2 ** (design.sum_shift + 1) / block * ONE),
-                math.floor(split.coupling(centre) * 2**design.coupling_bits),
-                round((response.band / split.response(centre, _middle(p)).band).imag * ONE) * rescues,
-                *(round(float(factor) * ONE) * rescues for factor in factors),
+                step=round(hz / p.fs * 2**PHASE_BITS),
+                rival_step=round(rival_hz / p.fs * 2**PHASE_BITS),
+                block=block,
+                most_rate=round(min(_radians(p, p.range_hz) * block, _MOST_RATE) * 2**RATE_BITS),
+                step_per_rate=round(
+                    2 ** (PHASE_BITS - RATE_BITS + design.rate_shift) / (2 * math.pi * block)
+                ),
+                least_power=block // 4 + 1,
+                log_mean=octaves(design.sum_shift - math.log2(block)),
+                explained=round(2 ** (design.sum_shift + 1) / block * ONE),
+                coupling=math.floor(split.coupling(centre) * 2**design.coupling_bits),
+                **{name: round(float(factor) * ONE) * rescues for name, factor in for_rescue.items()},
             )
         )
     return found
 
 
+@functools.lru_cache(maxsize=16)
 def tones_for(p: TrackParameters, hz: float, tuning: Tuning = TUNING) -> list[Tone]:
     """For the candidate at `hz`."""
     split, block, settings = _split(p, tuning), _block(p.fs, hz), fixed(tuning)

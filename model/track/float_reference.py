@@ -129,7 +129,7 @@ class _Canceller:
         self.drift, self.confidence, self.fade, self.spin = np.zeros((4, *self.shape))
         self.variance = np.full(self.shape, _HUGE)
         self.quick, self.slow = np.zeros((2, p.channels, 1), complex)
-        self.spread, (self.upset, self.haste) = np.ones((p.channels, 1)), np.zeros((2, p.channels, 1))
+        self.spread, self.haste = np.ones((p.channels, 1)), np.zeros((p.channels, 1))
         self.phase_loop, self.level_loop = _Loop(t.phase, 1), _Loop(t.level, p.channels)
         self.chirp = self.offset = self.timer = 0.0
         self.is_locked = False
@@ -190,7 +190,6 @@ class _Canceller:
         gain[:, fundamental] = np.maximum(
             gain[:, fundamental], self._hasten(has_jumped[:, fundamental], is_burst)
         )
-        self.upset = (has_jumped * np.minimum(squared / size, 2) * 2**t.upset_margin)[:, fundamental]
         lately = np.minimum(noise, squared[:, fundamental] * 2**t.recent_most_over_error)
         self.recent *= (lately / self.recent) ** (t.recent_follows * self.is_alive)
         counts = (self.fade[:, fundamental] > 0) & ~is_burst
@@ -258,8 +257,7 @@ class _Canceller:
         self.floor = (
             self.floor * np.minimum((noise / self.floor) ** t.floor_follows, 2**t.floor_rise) ** alive
         )
-        now, lately = (it * (it > self.floor * 2**t.burst_from) for it in (noise, self.recent))
-        burst = np.where(alive, np.maximum(now * 2**t.burst_colour, lately * 2**t.recent_colour), _HUGE)
+        burst = np.where(alive, noise * 2**t.burst_colour * (noise > self.floor * 2**t.burst_from), _HUGE)
         most = np.where(alive, noise * 2 ** (t.first_colour if is_first else t.most_colour), _HUGE)
         seen = np.where(
             self.tones.order > 1, (self.split.high_gain / np.maximum(abs(self.gains), 0.12)) ** 2, 1
@@ -284,8 +282,7 @@ class _Canceller:
         self.trend = t.trend_memory * self.trend + surprise
         has_jumped = abs(self.trend) ** 2 > 2**t.jump_from
         self.trend *= ~has_jumped
-        upset = size * self.upset * (self.fade > 0) * (self.tones.order > 1)
-        before = np.max([self.variance, has_jumped * squared * 2**t.jump_margin, upset], axis=0)
+        before = np.maximum(self.variance, has_jumped * squared * 2**t.jump_margin)
         noise = np.maximum(noise, before * 2.0 ** (self.tones.least_noise / OCTAVE))
         gain = before / (before + noise)
         after = gain * noise

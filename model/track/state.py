@@ -30,7 +30,7 @@ _SEARCH = "choice frames_left is_fresh age timer patience is_locked"
 _SAMPLES = "previous repeats first second direct quadrature leftover_size rest_size power is_dead shrink"
 _RESCUE = "wait ratio peak blend"
 _STALE = "haste quick_re quick_im slow_re slow_im spread"
-_BLOCKS = "floor recent upset level_error level_information locked level"
+_BLOCKS = "floor recent level_error level_information locked level"
 _WEIGHT = "re im shown_re shown_im error_re error_im variance drift trend_re trend_im noise confidence spin"
 _DECIDED = "gain fade"
 _FINDINGS = (
@@ -100,8 +100,7 @@ def start_search(design: Design, tables: Tables, state: State, choice: int) -> N
     open_loop(shared, design.tuning.phase)
     for index, channel in enumerate(state.channels):
         open_loop(channel, design.tuning.level)
-        channel.power, channel.is_dead, channel.upset = candidate.least_power, 0, NOTHING
-        channel.haste = NOTHING
+        channel.power, channel.is_dead, channel.haste = candidate.least_power, 0, NOTHING
         channel.quick_re = channel.quick_im = channel.slow_re = channel.slow_im = 0
         channel.spread, channel.locked, channel.level = FIRST_SPREAD, 0, 0
         weights = state.weights[index]

@@ -53,15 +53,14 @@ class Tuning(NamedTuple):
     blend_bias: Factor = 0.372
     most_blend: Factor = 0.761
 
-    # A block's noise, and its usual level, the floor.
+    # A block's noise, its usual level (the floor), and its recent level, which the rescue goes by.
     least_unexplained: Octaves = -7.57
     floor_follows: Factor = 0.462
     floor_rise: Octaves = 0.0111
     recent_follows: Factor = 0.19
-    recent_colour: Octaves = -1.4
     recent_most_over_error: Octaves = 1.5
     burst_from: Octaves = 3.1
-    burst_colour: Octaves = -2.13
+    burst_colour: Octaves = -1.6
 
     # The noise beside a harmonic. A colour is that noise over the block's.
     first_colour: Octaves = -0.914
@@ -77,7 +76,6 @@ class Tuning(NamedTuple):
     trend_memory: Factor = 0.75
     jump_from: Octaves = 6.42  # the trend's square
     jump_margin: Octaves = 1.14  # the variance after a jump, over the error
-    upset_margin: Octaves = 3.18  # the same for the other harmonics, in proportion
     drift_follows: Factor = 0.313  # as in a loop
     drift_leak: Octaves = 0.142
     least_drift: Octaves = -11.5  # over the variance

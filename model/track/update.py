@@ -126,10 +126,8 @@ def _gauge(
     is_first = shared.age < YOUNGEST
     floor = min(channel.floor, noise if is_first else EVERYTHING)
     floor += min(share(noise - floor, tuning.floor_follows), tuning.floor_rise)
-    # One block has too few samples to show that a burst is over, or how large it is.
     recent = min(channel.recent, noise if is_first else EVERYTHING)
     burst = noise + tuning.burst_colour if noise - floor > tuning.burst_from else NOTHING
-    burst = max(burst, recent + tuning.recent_colour if recent - floor > tuning.burst_from else NOTHING)
     most_noise = noise + (tuning.first_colour if is_first else tuning.most_colour)
     noise_follows = max(
         scale(tuning.first_noise_follows, -half(log_square(shared.age + YOUNGEST))), tuning.noise_follows
@@ -160,7 +158,6 @@ def _gauge(
         burst=burst,
         most_noise=most_noise,
         noise_follows=noise_follows,
-        upset=channel.upset,
         offset=shared.offset,
     )
     return block, rival_is_larger
@@ -168,13 +165,9 @@ def _gauge(
 
 @inner
 def _watch_fundamental(design: Design, block: Block, channel: Record, weights: Record, found: Record) -> None:
-    """A jump upsets the other harmonics too. An error that hides under a strong tone shows in its mean."""
+    """An error that hides under a strong tone shows in its mean."""
     tuning, h = design.tuning, design.fundamental
     has_jumped = found.has_jumped[h]
-    channel.upset = (
-        min(found.error[h] - found.strength[h], OCTAVE) + tuning.upset_margin if has_jumped else NOTHING
-    )
-
     quick_re = channel.quick_re + share(weights.trend_re[h] - channel.quick_re, tuning.quick_mean_follows)
     quick_im = channel.quick_im + share(weights.trend_im[h] - channel.quick_im, tuning.quick_mean_follows)
     re, im = quick_re - channel.slow_re, quick_im - channel.slow_im

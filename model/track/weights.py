@@ -51,7 +51,6 @@ class Block(NamedTuple):
     burst: int  # the least noise to assume
     most_noise: int
     noise_follows: int
-    upset: int  # the least variance over a shown harmonic's size
     offset: int
 
 
@@ -129,7 +128,6 @@ def _weigh(design: Design, block: Block, tones: Record, weights: Record, found: 
     found.has_jumped[h] = has_jumped
 
     before = max(found.variance[h], error + tuning.jump_margin if has_jumped else NOTHING)
-    before = max(before, size + block.upset if (weights.fade[h] > 0) & (tones.order[h] > 1) else NOTHING)
     found.reach[h] = size - min(noise, block.noise + tuning.reach_colour) + tones.alone[h]
     noise = max(noise, before + tones.least_noise[h])
     expected = log_add(before, noise)

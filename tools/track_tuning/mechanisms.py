@@ -8,13 +8,11 @@ from typing import Any
 MECHANISMS: dict[str, dict[str, float]] = {
     "explained power": {"least_unexplained": 0},
     "bursts": {"burst_colour": -40},
-    "memory of a burst": {"recent_colour": -40},
     "ceiling on the noise": {"most_colour": 40},
     "quick first noise": {"first_noise_follows": 0},
     "ceiling on the variance": {"most_variance": 10},
     "drift": {"drift_follows": 0},
     "jumps": {"jump_margin": -40},
-    "upset": {"upset_margin": -40},
     "slow aliases": {"aliased_noise": -3},
     "spin": {"spin_from": 0.9},
     "haste": {"first_haste": -40},
