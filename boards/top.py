@@ -35,7 +35,7 @@ class Top(wiring.Component):
     ) -> None:
         self.parameters, self.settings = core.parameters, settings
         self.clock_hz, self.clocks_per_sample = clock_hz, clocks_per_sample
-        self._stage, self._stall = FilterStage(core), getattr(core, "longest_stall", 0)
+        self._stage, self._stall = FilterStage(core), core.longest_stall
         # Only a core that learns in bursts is slow enough for this to matter.
         self._latency = core.latency if self._stall else 0
         self._adc = None if settings.source == "host" else self._make_adc()

@@ -33,6 +33,11 @@ class Core(wiring.Component, Generic[P]):
         raise NotImplementedError
 
     @property
+    def longest_stall(self) -> int:
+        """The most clocks for which the core takes no input because it is learning."""
+        return 0
+
+    @property
     def lookahead(self) -> int:
         """Frames that must go in, after reset, before the first result comes out."""
         return self.parameters.lookahead

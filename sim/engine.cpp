@@ -21,7 +21,8 @@ struct Engine {
 
     void set_clock(bool level) {
         core->clk = level;
-        core->eval();
+        // The design alone. `eval` adds a third, to look for messages from threads that we do not have.
+        Vtop___024root___eval(core->rootp);
 #if VM_TRACE
         waveform.dump(context.time());
         context.timeInc(5);
@@ -51,6 +52,7 @@ extern "C" Engine *engine_open(const char *vcd_path) {
     engine->core->trace(&engine->waveform, 99);
     engine->waveform.open(vcd_path);
 #endif
+    engine->core->eval();  // the first also sets the initial values
     return engine;
 }
 

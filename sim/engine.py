@@ -30,8 +30,8 @@ class HandshakeError(RuntimeError):
 
 def patience(core: Core[Any]) -> int:
     """Clocks without a transfer after which a core counts as hung. It may be clearing RAM, or learning."""
-    learning = 1000 * int(core.parameters.channels) * len(getattr(core.parameters, "orders", ()))
-    return learning + 100_000 + 4 * core.latency * (4 + core.lookahead) * int(core.parameters.channels)
+    frames = 4 * (4 + core.lookahead)
+    return 100_000 + core.longest_stall + frames * core.latency * int(core.parameters.channels)
 
 
 def _ports_header(core: Core[Any]) -> str:

@@ -24,7 +24,7 @@ from unhum._stages.mains_search import MainsSearch
 from unhum._stages.scaling import Scaler, extremes
 from unhum.model.base import MAX_CHANNELS, Parameters, check_choice
 
-_BLOCK_SAMPLES = 1 << 17  # small enough for the conversions to stay in cache
+_BLOCK_SAMPLES = 60_000  # stays in cache. With a power of two, the rows would evict each other
 
 
 def clean(

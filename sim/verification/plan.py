@@ -89,6 +89,13 @@ class Outcome:
         if "locked" in step.status:
             self.locked = self.locked or (equal >= step.results.size and any(step.status["locked"]))
 
+    def add(self, later: Outcome) -> None:
+        self.equal.update(later.equal)
+        self.changed.update(later.changed)
+        self.locked, self.mismatch = self.locked or later.locked, later.mismatch
+        self.saturated |= later.saturated
+        self.stalled |= later.stalled
+
     @property
     def samples(self) -> int:
         return self.equal.total()

@@ -33,7 +33,8 @@ class _Sources:
     """Waves with a full scale of 1, different in every channel."""
 
     def __init__(self, parameters: Parameters, seed: int, drifts_from: int) -> None:
-        self._p, self._rng, self._drifts_from = parameters, np.random.default_rng(seed), drifts_from
+        self._p, self._seed, self._drifts_from = parameters, seed, drifts_from
+        self._rng = np.random.default_rng(seed)
         self.mains, self.offset = hum_hz(parameters), self.each(-0.3, 0.3)
         self.level, self._turn = self.each(0.1, 0.2), self.each(0, 1)
 
@@ -44,7 +45,8 @@ class _Sources:
         return np.sin(2 * np.pi * (hz * n / self._p.fs + self._turn))
 
     def noise(self, n: Counts) -> Floats:
-        return self._rng.standard_normal((self._p.channels, len(n)))
+        """The same in whichever order the stimuli are played."""
+        return np.random.default_rng([self._seed, *n[:1]]).standard_normal((self._p.channels, len(n)))
 
     def hum(self, n: Counts, gain: float = 1) -> Floats:
         """Three harmonics on a slow wave and an offset. After `drifts_from` they are 0.4 % too low."""

@@ -4,8 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import os
 import shutil
+import threading
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from itertools import pairwise, takewhile
 from typing import Any
 
 from unhum.hdl.core import Core
@@ -47,10 +52,7 @@ def verify(
     bench = run_bench(core, list(plan(core, new_model, brief, seed)), simulator, seed=seed)
     if bench.mismatch or _frames(brief) == _frames(whole):
         return bench
-    steps = _reporting(plan(core, new_model, whole, seed), _frames(whole) * p.channels, progress)
-    engine = RtlEngine(core)
-    outcome = compare(engine, steps)
-    engine.close()
+    outcome = _compare_side_by_side(core, new_model, whole, seed, progress)
     return dataclasses.replace(outcome, cocotb_samples=bench.samples, latency=bench.latency)
 
 
@@ -58,9 +60,35 @@ def _frames(stimuli: Iterable[Stimulus]) -> int:
     return sum(stimulus.frames for stimulus in stimuli)
 
 
-def _reporting(steps: Iterable[Step], total: int, progress: Progress) -> Iterator[Step]:
-    done = 0
-    for step in steps:
-        progress(step.stimulus, done, total)
-        yield step
-        done += step.samples.size
+def _compare_side_by_side(
+    core: Core[Any], new_model: Callable[[], Model[Any]], whole: list[Stimulus], seed: int, progress: Progress
+) -> Outcome:
+    """Runs from reset are independent, so each processor takes one at a time."""
+    starts = [at for at, stimulus in enumerate(whole) if stimulus.reset]
+    runs = [whole[start:end] for start, end in pairwise([*starts, len(whole)])]
+    total, done, is_over, lock = _frames(whole) * core.parameters.channels, 0, False, threading.Lock()
+
+    def reporting(run: list[Stimulus]) -> Iterator[Step]:
+        nonlocal done
+        for step in takewhile(lambda _: not is_over, plan(core, new_model, run, seed)):
+            with lock:
+                progress(step.stimulus, done, total)
+                done += step.samples.size
+            yield step
+
+    def play(run: list[Stimulus]) -> Outcome:
+        with lock:
+            engine = RtlEngine(core)
+        with closing(engine):
+            return compare(engine, reporting(run))
+
+    outcome = Outcome()
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        try:
+            for found in pool.map(play, runs):
+                outcome.add(found)
+                if outcome.mismatch:
+                    break
+        finally:
+            is_over = True
+    return outcome
