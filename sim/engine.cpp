@@ -77,14 +77,16 @@ extern "C" Fault engine_stream(Engine *engine, const int64_t *in, int64_t inputs
     Vtop &core = *engine->core;
     set_controls(core, controls);
     int64_t sent = 0, idle = 0;
-    bool offering = false, held = false;
+    bool offering = false, held = false, was_ready = true;
     while (sent < inputs || received < outputs) {
-        if (!offering && sent < inputs) offering = !engine->stalls(stall_percent);
+        // The source dithers only while it is wanted, or a slow core would never have to wait for it.
+        if (!offering && sent < inputs && was_ready) offering = !engine->stalls(stall_percent);
         core.i___05Fvalid = offering;
         core.i___05Fpayload = (offering ? in[sent] : ~core.i___05Fpayload) & SAMPLE_MASK;
         core.o___05Fready = received < outputs && !engine->stalls(stall_percent);
         engine->set_clock(0);
-        if (offering && core.i___05Fready) {
+        was_ready = core.i___05Fready;
+        if (offering && was_ready) {
             sent++;
             offering = false;
             idle = 0;

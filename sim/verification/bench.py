@@ -57,13 +57,15 @@ class Bench:
         samples, results = deque(step["samples"]), step["results"]
         taken_at: deque[float] = deque()
         received, offering, held, last_transfer = 0, False, False, get_sim_time("ns")
+        can_take = 1
         for name, value in step["controls"].items():
             getattr(dut, name).value = value
 
         while samples or received < len(results):
             sample, channel = divmod(step["first_result"] * channels + received, channels)
             self.where = f"{step['stimulus']}, sample {sample}, channel {channel}"
-            offering = offering or (bool(samples) and dice.random() >= step["stalls"])
+            # The source dithers only while it is wanted, or a slow core would never have to wait for it.
+            offering = offering or (bool(samples and can_take) and dice.random() >= step["stalls"])
             ready = dice.random() >= step["stalls"]
             dut.i__valid.value, dut.o__ready.value = offering, ready
             dut.i__payload.value = samples[0] % (1 << width) if offering else dice.getrandbits(width)
@@ -95,7 +97,7 @@ class Bench:
             patience_ns = self.job["patience"] * PERIOD_NS
             if now - last_transfer >= patience_ns:
                 raise Mismatch(f"{self.where}: the core hung")
-            if now > last_transfer and not valid and (offering or not samples):
+            if now > last_transfer and not valid and not (samples and can_take):
                 # Sleep through the core's own work: Python at every clock would be ten times slower.
                 await First(RisingEdge(dut.i__ready), RisingEdge(dut.o__valid), Timer(patience_ns, "ns"))
         dut.i__valid.value = 0

@@ -36,6 +36,7 @@ DECIDED = "whenever the bit is inverted, the other bit decides the result"
 AMPLITUDE_GUARD = "this stops an amplitude of twice full scale, which the default bandwidth never reaches"
 SURVIVORS = {
     "comb": {"inv B[2] of $385": "every read and write moves by half the ring"},
+    "track": {"const1 A[0] of datapath.\\multiplier.$20": "that term is zero either way"},
     "clms": {"const0 B[2] of $200": SAME_CONSTANT},
     "apalms": {
         "cnot1 A[3] of $procmux$100_CMP0 by bit 1": DECIDED,
