@@ -92,7 +92,7 @@ def test_the_icebreaker_takes_32_channels_and_says_which_harmonics_fit(tmp_path)
 
 @pytest.mark.campaign
 def test_a_wrong_estimate_of_the_memory_is_mended(tmp_path, monkeypatch):
-    monkeypatch.setattr(flow, "block_rams", lambda _: BlockRams(32, [(16, 256), (8, 512), (4, 1024)], True))
+    monkeypatch.setattr(flow, "block_rams", lambda _: BlockRams(36, [(16, 256), (8, 512), (4, 1024)], True))
     result = run("build", "icebreaker", "--fs", 2000, "--channels", 32, "-o", tmp_path, "--json")
     assert result.summary["parameters"]["harmonics"] == 4 and result.err.count("[1/3]") > 1
 

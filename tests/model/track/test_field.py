@@ -17,7 +17,7 @@ LEADS = {
     "fast_rate": (0, 1),
     "faint": (2, 1),
     "weak_fundamental": (8, 6),
-    "stimulator": (5, 4),
+    "stimulator": (3, 4),
     "on_and_off": (-3, 0),
     "lost_packets": (-1, 0),
     "joined_epochs": (-1, 0),
