@@ -21,11 +21,13 @@ struct Engine {
 
     void set_clock(bool level) {
         core->clk = level;
-        // The design alone. `eval` adds a third, to look for messages from threads that we do not have.
-        Vtop___024root___eval(core->rootp);
 #if VM_TRACE
+        core->eval();
         waveform.dump(context.time());
         context.timeInc(5);
+#else
+        // The design alone. `eval` adds a third, to look for messages from threads that we do not have.
+        Vtop___024root___eval(core->rootp);
 #endif
     }
     bool stalls(int percent) { return percent && int(dice() % 100) < percent; }
