@@ -80,7 +80,7 @@ def test_the_methods_of_cleaner(method, arguments):
 def test_a_core_is_made_from_its_frozen_parameter_object(path):
     core_class, parameter_class = load(f"unhum.hdl.{path}"), load(f"unhum.model.{path}Parameters")
     check_arguments(parameter_class, {}, STREAM | ARGUMENTS[path])
-    check_arguments(core_class, {"parameters": REQUIRED}, {})
+    check_arguments(core_class.__init__, {"self": REQUIRED, "parameters": REQUIRED}, {})
 
     parameters = parameter_class(fs=250)
     with pytest.raises(AttributeError):

@@ -3,6 +3,7 @@
 import functools
 import os
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -24,5 +25,6 @@ def run_testbench(folder):
     command += ["-CFLAGS", "-std=c++20", "--output-split", "0", "top_tb.v", "top.v"]
     for flag in ("CFG_CXXFLAGS_PCH_I=-include", "OPT_FAST=-O2", "OPT_GLOBAL=-O2", "--old-file=Vtop_tb.mk"):
         command += ["-MAKEFLAGS", flag]
+    command += ["-MAKEFLAGS", f"PYTHON3={sys.executable}"]  # Debian has no plain `python`
     subprocess.run(command, cwd=folder, env={**os.environ, "VERILATOR_ROOT": str(root)}, check=True)
     return subprocess.run([objects / "Vtop_tb"], cwd=folder, capture_output=True, text=True)
