@@ -46,6 +46,10 @@ class Impostor(Core):
     def latency(self):
         return self.core.latency
 
+    @property
+    def longest_stall(self):
+        return self.core.longest_stall
+
 
 class Broken(Core):
     """A comb with one fault around it."""
