@@ -6,7 +6,7 @@ import json
 import re
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from subprocess import CompletedProcess
 from typing import Any, NamedTuple
@@ -80,6 +80,7 @@ FAMILIES = {
         pins='IO_LOC "clk" 52;\nIO_LOC "in" 18;\nIO_LOC "out" 17;\n',
     ),
 }
+FAMILIES["ecp5-85f"] = replace(FAMILIES["ecp5"], chip="ECP5 85F", device=("--85k", "--package", "CABGA381"))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Generic
+from typing import Any, ClassVar, Generic
 
 from amaranth import Signal, signed
 from amaranth.lib import stream, wiring
@@ -19,7 +19,16 @@ class Core(wiring.Component, Generic[P]):
 
     Further inputs are controls: change them between frames, once the frame's last output is taken.
     Further outputs are status: they belong to the sample on `o` and mean something while `o.valid`.
+
+    Given parameters with `pipelined=True`, a compact core's class makes its `pipeline` instead.
     """
+
+    pipeline: ClassVar[type[Core[Any]] | None] = None
+
+    def __new__(cls, parameters: object = None, *others: Any, **named: Any) -> Any:
+        if cls.pipeline and getattr(parameters, "pipelined", False):
+            return cls.pipeline(parameters)
+        return super().__new__(cls)
 
     def __init__(self, parameters: P, **ports: wiring.Member) -> None:
         self.parameters = parameters
@@ -31,6 +40,11 @@ class Core(wiring.Component, Generic[P]):
     def latency(self) -> int:
         """The most clocks from the edge that takes a sample to the edge that can take its result."""
         raise NotImplementedError
+
+    @property
+    def most_clocks_per_sample(self) -> float:
+        """A bound on the mean, while neither stream holds back."""
+        return self.latency + 1
 
     @property
     def longest_stall(self) -> int:

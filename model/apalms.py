@@ -15,7 +15,16 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from unhum.model.arithmetic import round_even, round_shift, saturate
-from unhum.model.base import Counts, Floats, MainsParameters, Model, check_choice, check_integer, check_number
+from unhum.model.base import (
+    Counts,
+    Floats,
+    MainsParameters,
+    Model,
+    TwoForms,
+    check_choice,
+    check_integer,
+    check_number,
+)
 from unhum.model.compiling import compiled
 
 _PAPER_STEPS = (0.03, 0.0004)
@@ -31,7 +40,7 @@ def _fixed_gain(gain: float, least_fraction_bits: int) -> tuple[int, int]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ApalmsParameters(MainsParameters):
+class ApalmsParameters(TwoForms, MainsParameters):
     """`bandwidth` is the notch's width in Hz (default 2.5). The mains may stray by 0.7 of it.
 
     `table_size` is the entries in half a wave (default 128), and `interpolate` draws straight lines

@@ -16,7 +16,7 @@ Counts = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
 MAX_FS = 32_000
-MAX_CHANNELS = 256
+MAX_CHANNELS = 1024
 CONTROL_BITS = {"bypass": 1, "select": 2}
 
 
@@ -90,6 +90,17 @@ class MainsParameters(Parameters):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_mains(self.mains, self.fs)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoForms(Parameters):
+    """For a filter with two cores: a compact one, and with `pipelined` a large one that is much faster."""
+
+    pipelined: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("pipelined", self.pipelined, (False, True))
 
 
 P = TypeVar("P", bound=Parameters)

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from unhum.model.base import Floats, check_integer, check_number
+from unhum.model.base import Floats, TwoForms, check_integer, check_number
 from unhum.model.biquad import BiquadModel, BiquadParameters
 from unhum.model.biquad.design import Biquad, Cascade, TooNarrowError, TooWideError, warp
 from unhum.model.biquad.model import settled_sosfilt
@@ -16,7 +16,7 @@ _MOST_NOTCHES = 50
 
 
 @dataclass(frozen=True, kw_only=True)
-class NotchParameters(BiquadParameters):
+class NotchParameters(TwoForms, BiquadParameters):
     """Give `q`, the mains frequency over the half-power width (default 30), or the poles' `radius`.
 
     `harmonics` is the highest order to notch, as far as the rate holds it; True for every one up to the

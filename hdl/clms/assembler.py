@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 from unhum.hdl.dsp.multiplier import Multiplier
 from unhum.hdl.dsp.scheduling import schedule
@@ -43,6 +44,18 @@ Term = tuple[Word | Sign | Tap, Word | int]
 Row = dict[str, Word | int]
 
 
+class Sum(NamedTuple):
+    target: Word
+    terms: list[Term]
+    flags: dict[str, int]
+
+
+class Division(NamedTuple):
+    target: Word
+    dividend: Word
+    divisor: Word
+
+
 @dataclass(frozen=True, eq=False)
 class _Statement:
     slots: int  # clocks for which it takes the RAM's read port
@@ -53,19 +66,35 @@ class _Statement:
 
 
 class Program:
-    """Statements take effect in the order written. `rows` overlaps them as far as that allows."""
+    """`equations` take effect in the order written. `rows` overlaps them as far as that allows."""
 
     def __init__(self, unity: int, quotient_digits: int) -> None:
         self._unity, self._quotient_digits = unity, quotient_digits
-        self._statements: list[_Statement] = []
+        self.equations: list[Sum | Division] = []
 
     def let(self, target: Word | str, *terms: Term | Word | Sign | Tap, **flags: int) -> Word:
         """Store a sum of `(operand, factor)` pairs and lone operands. `flags` go with the store."""
         target = Word(target) if isinstance(target, str) else target
+        pairs = [term if isinstance(term, tuple) else (term, self._unity) for term in terms]
+        self.equations.append(Sum(target, pairs, flags))
+        return target
+
+    def divide(self, target: str, dividend: Word, divisor: Word) -> Word:
+        self.equations.append(Division(Word(target), dividend, divisor))
+        return Word(target)
+
+    def rows(self) -> list[Row]:
+        rows: defaultdict[int, Row] = defaultdict(dict)
+        for statement, start in self._schedule().items():
+            for clock, controls in statement.controls:
+                rows[start + clock].update(controls)
+        return [rows[clock] for clock in range(max(rows) + 1)]
+
+    @staticmethod
+    def _sum(target: Word, terms: list[Term], flags: dict[str, int]) -> _Statement:
         controls: list[tuple[int, Row]] = []
         reads, slot = [], 0
-        for index, term in enumerate(terms):
-            operand, factor = term if isinstance(term, tuple) else (term, self._unity)
+        for index, (operand, factor) in enumerate(terms):
             if isinstance(factor, Word):
                 controls += [(slot, {"read": factor}), (slot + _DATA, {"factor_from_ram": 1})]
                 reads.append((slot, factor))
@@ -85,26 +114,21 @@ class Program:
                 reads.append((slot, operand))
             slot += 1
         controls.append((slot - 1 + _SUM, {"store": 1, "write": target, **flags}))
-        self._statements.append(_Statement(slot, controls, reads, target, ready=slot + _SUM))
-        return target
+        return _Statement(slot, controls, reads, target, ready=slot + _SUM)
 
-    def divide(self, target: str, dividend: Word, divisor: Word) -> Word:
+    def _division(self, target: Word, dividend: Word, divisor: Word) -> list[_Statement]:
         controls: list[tuple[int, Row]] = [(0, {"read": divisor}), (_DATA, {"load_divisor": 1})]
         controls += [(1, {"read": dividend}), (1 + _DATA, {"divide": 1})]
         reads = [(0, divisor), (1, dividend)]
-        self._statements.append(_Statement(2, controls, reads, QUOTIENT, ready=2 + self._quotient_digits))
-        return self.let(target, QUOTIENT)
-
-    def rows(self) -> list[Row]:
-        rows: defaultdict[int, Row] = defaultdict(dict)
-        for statement, start in self._schedule().items():
-            for clock, controls in statement.controls:
-                rows[start + clock].update(controls)
-        return [rows[clock] for clock in range(max(rows) + 1)]
+        digits = _Statement(2, controls, reads, QUOTIENT, ready=2 + self._quotient_digits)
+        return [digits, self._sum(target, [(QUOTIENT, self._unity)], {})]
 
     def _schedule(self) -> dict[_Statement, int]:
-        waits: dict[_Statement, list[tuple[_Statement, int]]] = {later: [] for later in self._statements}
-        for earlier, later in combinations(self._statements, 2):
+        statements: list[_Statement] = []
+        for it in self.equations:
+            statements += [self._sum(*it)] if isinstance(it, Sum) else self._division(*it)
+        waits: dict[_Statement, list[tuple[_Statement, int]]] = {later: [] for later in statements}
+        for earlier, later in combinations(statements, 2):
             gaps = [earlier.ready - slot for slot, word in later.reads if word == earlier.target]
             if gaps or later.target in (earlier.target, *(word for _, word in earlier.reads)):
                 waits[later].append((earlier, max([earlier.slots, *gaps])))

@@ -5,10 +5,12 @@ from __future__ import annotations
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 from amaranth.lib.memory import Memory
-from amaranth.utils import ceil_log2, exact_log2
+from amaranth.utils import ceil_log2
 
 from unhum.hdl.clms.assembler import Row, Word
+from unhum.hdl.clms.pipeline import PipelinedClms
 from unhum.hdl.clms.program import programs, words_of
+from unhum.hdl.clms.stability import stabilise
 from unhum.hdl.core import Core
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.divider import Divider
@@ -20,15 +22,6 @@ _FLAGS = (
     *("from_ram", "from_history", "from_quotient", "from_one", "from_sign", "factor_from_ram", "hold"),
     *("load_divisor", "divide", "accumulate", "restart", "store", "stabilise", "emit"),
 )
-
-
-def _stabilise(damping: Value, parameters: ClmsParameters) -> Value:
-    """Reflect poles that have left the unit circle, nudge them off it, and stop them at the origin."""
-    nudge = parameters.fraction_bits - parameters.nudge_bits
-    limit = exact_log2(round(parameters.damping_limit * 2**parameters.fraction_bits))
-    inside = damping[:-1] ^ damping[-1].replicate(len(damping) - 1)
-    nudged = inside[:limit] | ((inside[nudge:limit] == 0) << nudge)
-    return nudged | inside[limit:].any().replicate(limit)
 
 
 class Clms(Core[ClmsParameters]):
@@ -48,9 +41,11 @@ class Clms(Core[ClmsParameters]):
     reference it takes up to 82.
     """
 
+    pipeline = PipelinedClms
+
     def __init__(self, parameters: ClmsParameters) -> None:
         super().__init__(parameters)
-        self._programs = programs(parameters)
+        self._programs = {name: program.rows() for name, program in programs(parameters).items()}
         self._rows: list[Row] = [{}]  # row 0 idles
         self._entries: dict[str, int] = {}
         for name, rows in self._programs.items():
@@ -130,7 +125,7 @@ class Clms(Core[ClmsParameters]):
             # The product's highest dropped bit is the carry in, which rounds it.
             so_far = Cat(1, Mux(row.restart, 0, total)).as_signed()
             m.d.sync += total.eq((so_far + multiplier.product.shift_right(p.coefficient_bits - 1)) >> 1)
-        m.d.comb += write.data.eq(Mux(row.stabilise, _stabilise(total, p), saturate(total, p.word_bits)))
+        m.d.comb += write.data.eq(Mux(row.stabilise, stabilise(total, p), saturate(total, p.word_bits)))
 
         rounded = round_shift(total, p.guard_bits)
         result = Signal(rounded.shape(), reset_less=True)

@@ -115,19 +115,19 @@ def words_of(rows: list[Row]) -> list[Word]:
     return list(dict.fromkeys(value for row in rows for value in row.values() if isinstance(value, Word)))
 
 
-def programs(parameters: ClmsParameters) -> dict[str, list[Row]]:
+def programs(parameters: ClmsParameters) -> dict[str, Program]:
     """`start` serves the first frame. After it, `cancel` serves channels that have a reference."""
     start, notch, cancel = (_Equations(parameters) for _ in range(3))
     notch.notch()
-    rows = {"notch": notch.rows()}
+    later: dict[str, Program] = {"notch": notch}
     if parameters.reference:
         cancel.cancel()
-        rows["cancel"] = cancel.rows()
+        later["cancel"] = cancel
 
     start.let(_BASELINE, Tap(0), emit=1)
-    for word in words_of([row for program in rows.values() for row in program]):
+    for word in words_of([row for program in later.values() for row in program.rows()]):
         if word == DAMPING:
             start.let(word, (ONE, start.g.first_damping))
         elif word != _BASELINE and (word.own or word == start.level):
             start.let(word, (ONE, 0))
-    return {"start": start.rows(), **rows}
+    return {"start": start, **later}

@@ -2,9 +2,26 @@
 
 from __future__ import annotations
 
-from amaranth import Cat, Module, Signal, signed
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
+
+
+def rest_bits(dividend_bits: int, divisor_bits: int) -> int:
+    return max(dividend_bits, divisor_bits + 3)
+
+
+def next_rest(rest: Value, divisor: Value) -> Value:
+    """Twice the rest, moved toward zero by twice the divisor. The next digit is whether that is positive."""
+    positive = ~rest[-1]
+    moved = (Cat(1, rest) + Cat(positive, divisor ^ positive.replicate(len(rest)))) & -2
+    # A rest this large can never change sign again, so holding it saturates the quotient.
+    return Mux(rest[-1] == rest[-2], moved[: len(rest)], rest.as_unsigned())
+
+
+def quotient_of(digits: Value) -> Value:
+    """A digit of one counts as +1, and one of zero as -1."""
+    return Cat(1, digits[:-1], ~digits[-1]).as_signed()
 
 
 class Divider(wiring.Component):
@@ -20,17 +37,12 @@ class Divider(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        rest = Signal(signed(max(len(self.dividend), len(self.divisor) + 3)), reset_less=True)
+        rest = Signal(signed(rest_bits(len(self.dividend), len(self.divisor))), reset_less=True)
         digits = Signal(len(self.quotient), reset_less=True)  # a leading one marks how many are known
-        positive = ~rest[-1]
         with m.If(self.start):
             m.d.sync += [rest.eq(self.dividend), digits.eq(1)]
         with m.Elif(~digits[-1]):
-            m.d.sync += digits.eq(Cat(positive, digits))
-            # A rest this large can never change sign again, so holding it saturates the quotient.
-            with m.If(rest[-1] == rest[-2]):
-                step = self.divisor ^ positive.replicate(len(rest))
-                m.d.sync += rest.eq((Cat(1, rest) + Cat(positive, step)) & -2)
-        m.d.comb += self.quotient.eq(Cat(1, digits[:-2], ~digits[-2]))
+            m.d.sync += [digits.eq(Cat(~rest[-1], digits)), rest.eq(next_rest(rest, self.divisor))]
+        m.d.comb += self.quotient.eq(quotient_of(digits[:-1]))
         m.d.comb += self.limited.eq(digits[:-1].all() | ~digits[:-1].any())
         return m

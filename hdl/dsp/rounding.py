@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from amaranth import Cat, Mux, Value
+from amaranth import Cat, Mux, Shape, Value
 
 
 def saturate(value: Value, width: int) -> Value:
@@ -12,6 +12,12 @@ def saturate(value: Value, width: int) -> Value:
     sign, top = value[-1], value[width - 1 :]
     rail = Cat((~sign).replicate(width - 1), sign)
     return Mux(top.any() & ~top.all(), rail, value[:width]).as_signed()
+
+
+def fits(value: Value, shape: Shape) -> Value:
+    """Whether a word of `shape` can hold `value`."""
+    top = value[shape.width - shape.signed :]
+    return ~top.any() | (top.all() & shape.signed & value.shape().signed)
 
 
 def round_shift(value: Value, bits: int) -> Value:

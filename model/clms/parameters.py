@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
-from unhum.model.base import MainsParameters, check_choice, check_number
+from unhum.model.base import MainsParameters, TwoForms, check_choice, check_number
 
 VARIANTS = ("pole-zero", "fixed-zero", "fir")
 RANGE = 16  # every word lies within +-RANGE, where the input's full scale is 1
@@ -40,7 +40,7 @@ class Gains(NamedTuple, Generic[T]):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ClmsParameters(MainsParameters):
+class ClmsParameters(TwoForms, MainsParameters):
     """`bandwidth` is the notch's width at rest, in Hz (default 1); it also sets how fast the rest adapts.
 
     `deviation` is how far in Hz the zeros may move (default 4 % of the mains). `penalty` weighs the pull

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from unhum.model.base import MainsParameters, check_choice, check_integer, check_number
+from unhum.model.base import MainsParameters, TwoForms, check_choice, check_integer, check_number
 from unhum.model.comb.delay import Delay, half_period
 
 _MAX_SHIFT = 10
@@ -17,7 +17,7 @@ _MAX_HALF_PERIOD = 4096
 
 
 @dataclass(frozen=True, kw_only=True)
-class CombParameters(MainsParameters):
+class CombParameters(TwoForms, MainsParameters):
     """`k` is 1 - 2**-n; nearer to 1 is narrower. `stages` cascades T. `output` is "cleaned" or "hum".
 
     `even` adds branches at 2, 4, 8... times the mains, whose odd harmonics are the mains' even ones.

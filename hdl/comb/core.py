@@ -1,4 +1,4 @@
-"""The high-Q comb as a core."""
+"""The high-Q comb in its compact form."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
+from unhum.hdl.comb.pipeline import PipelinedComb
 from unhum.hdl.core import Core
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.rounding import round_even, saturate
@@ -96,6 +97,8 @@ class Comb(Core[CombParameters]):
     A sample takes 4 clocks, 6 for each stage, and about `tap_bits` + 4 for each all-pass tap. After a
     channel's first sample the core also fills that channel's delay lines with it, a slot a clock.
     """
+
+    pipeline = PipelinedComb
 
     @property
     def latency(self) -> int:

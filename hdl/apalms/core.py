@@ -1,4 +1,4 @@
-"""The amplitude-phase LMS canceller as a core."""
+"""The amplitude-phase LMS canceller in its compact form."""
 
 from __future__ import annotations
 
@@ -9,11 +9,12 @@ from amaranth import Cat, Module, Mux, Signal, Value, signed, unsigned
 from amaranth.lib import data
 from amaranth.lib.memory import Memory
 
+from unhum.hdl.apalms.pipeline import PipelinedApalms
 from unhum.hdl.core import Core
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.divider import Divider
 from unhum.hdl.dsp.multiplier import Multiplier
-from unhum.hdl.dsp.rounding import round_even, saturate
+from unhum.hdl.dsp.rounding import fits, round_even, saturate
 from unhum.model.apalms import ApalmsParameters
 
 _RAM_BITS = 16
@@ -34,6 +35,8 @@ class Apalms(Core[ApalmsParameters]):
     A sample takes 31 clocks, 3 fewer without interpolation and 11 fewer with the printed steps. With
     several channels, the state also moves to and from block RAM at 16 bits a clock: 4 to 10 more.
     """
+
+    pipeline = PipelinedApalms
 
     @property
     def latency(self) -> int:
@@ -156,7 +159,7 @@ class _Datapath:
         ratio = divider.quotient.shift_left(p.ratio_bits + 1 - p.quotient_digits)
         clock, lead = self.multiply(clock, ratio, self.sine), self.rounded[:16].as_signed()
         learnt = drift + lead
-        with m.If(self.during(clock) & ~divider.limited & _fits(learnt, drift)):
+        with m.If(self.during(clock) & ~divider.limited & fits(learnt, drift.shape())):
             m.d.sync += drift.eq(learnt)
         return self.turn(clock, (lead + drift.shift_right(p.drift_shift))[:16].as_signed())
 
@@ -167,9 +170,9 @@ class _Datapath:
             ready = self.multiply(start, self.error, self.cosine)
             ready, growth = self.scale(ready, self.rounded, p.amplitude_gain)
         grown, stores = amplitude + growth, self.during(ready)
-        fits, negative = Signal(reset_less=True), Signal(reset_less=True)
-        m.d.sync += [fits.eq(_fits(grown, amplitude)), negative.eq(grown[-1])]
-        with m.If(stores & fits):
+        has_room, negative = Signal(reset_less=True), Signal(reset_less=True)
+        m.d.sync += [has_room.eq(fits(grown, amplitude.shape())), negative.eq(grown[-1])]
+        with m.If(stores & has_room):
             m.d.sync += amplitude.eq(grown)
         if p.normalised:
             with m.If(stores & negative):
@@ -194,11 +197,6 @@ def _state_layout(p: ApalmsParameters) -> data.StructLayout:
     return data.StructLayout(
         {"amplitude": amplitude, "phase": p.phase_bits, "drift": drift, "baseline": baseline}
     )
-
-
-def _fits(total: Value, word: Value) -> Value:
-    top = total[len(word) - word.shape().signed :]
-    return ~top.any() | (top.all() & word.shape().signed)
 
 
 def _position(m: Module, angle: Value, entries: int) -> Signal:

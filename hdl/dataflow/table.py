@@ -1,0 +1,35 @@
+"""Tables in ROM."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from amaranth import Module, Shape, Value
+from amaranth.lib.memory import Memory
+
+from unhum.hdl.dataflow.state import add_named
+from unhum.hdl.dataflow.wire import Wire, stage
+
+
+def look_up(name: str, table: Sequence[int], index: Wire) -> Wire:
+    def build(m: Module, address: Value) -> Value:
+        add_named(m, rom := Memory(shape=entry.shape, depth=len(table), init=table), name)
+        reader = rom.read_port()
+        m.d.comb += reader.addr.eq(address)
+        return reader.data
+
+    entry = Wire(name, (min(table), max(table)), build, (index,), clocks=1)
+    return stage(name, entry.bounds, lambda it: it, entry)  # a ROM's output comes late in its clock
+
+
+def interpolate(name: str, wave: Sequence[int], position: Wire, fraction_bits: int) -> Wire:
+    """Along straight lines between the entries of one period, rounded. One ROM has each with its slope."""
+    slopes = [after - value for value, after in pairwise([*wave, wave[0]])]
+    low = Shape(1 + max(map(abs, wave)).bit_length(), signed=True)
+    packed = [
+        (slope << low.width) + value % (1 << low.width) for value, slope in zip(wave, slopes, strict=True)
+    ]
+    entry = look_up(name, packed, position >> fraction_bits)
+    step = (entry >> low.width).times(position.wrapped(Shape(fraction_bits)), fraction_bits)
+    return (entry.wrapped(low) + step).wrapped(low)
