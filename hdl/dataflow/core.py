@@ -47,9 +47,12 @@ class Outlet(wiring.Component):
         return m
 
 
-def loop_has_room(m: Module, takes: Value, channels: int, loop_depth: int) -> Value | int:
-    """Whether the next channel's last sample was taken at least `loop_depth` clocks ago."""
-    if loop_depth <= channels:
+def loop_has_room(m: Module, takes: Value, channels: int, loop_depth: int, pace: int = 1) -> Value | int:
+    """Whether the next channel's last sample was taken at least `loop_depth` clocks ago.
+
+    Samples are `pace` or more clocks apart in any case.
+    """
+    if loop_depth <= channels * pace:
         return 1
     in_loop = Signal(range(channels + 1))
     m.d.sync += in_loop.eq(in_loop + takes - delayed(m, takes, "leaves", loop_depth - 1, reset_less=False))

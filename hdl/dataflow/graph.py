@@ -27,7 +27,7 @@ class Graph:
     def __init__(self, outputs: Iterable[Wire], channels: int) -> None:
         self._outputs = list(outputs)
         self._wires = _in_order(self._outputs)
-        constraints = [*self._constraints(), ({"loop depth": 1}, channels)]
+        constraints: list[_Constraint] = [*self._constraints(), ({"loop depth": 1}, channels)]
         for name in ("loop depth", "latency"):
             constraints.append(({name: -1}, -_minimise({name: 1}, constraints)[name]))
         flip_flops: dict[Hashable, int] = {}
@@ -35,11 +35,6 @@ class Graph:
             flip_flops |= {(wire, "last use"): wire.shape.width, wire: -wire.shape.width}
         self._starts = _minimise(flip_flops, constraints)
         self.loop_depth, self.latency = self._starts["loop depth"], self._starts["latency"]
-
-    @property
-    def depth(self) -> int:
-        """Clocks until a sample has left every stage, even those that only store."""
-        return max(self._starts[wire] + wire.clocks for wire in self._wires)
 
     def _constraints(self) -> Iterable[_Constraint]:
         """A wire stands for the stage at which its inputs are read."""

@@ -34,8 +34,11 @@ class Turns:
         is_valid = stage("is_valid", (0, 1), lambda a, b: a & b, self.is_valid, condition, has_reset=True)
         return Turns(count, is_valid, wire(ends_frame), self.in_first_frame)
 
-    def held(self, value: Wire) -> Wire:
-        """What `value` was at the latest of these turns, for the others that follow it."""
+    def held(self, value: Wire, ahead: int = 0) -> Wire:
+        """What `value` was at the latest of these turns, for the others that follow it.
+
+        With `ahead`, it is for those on that many clocks before it too.
+        """
 
         def build(m: Module, is_valid: Value, latest: Value) -> Value:
             register = Signal(value.shape, name=f"held_{value.name}", reset_less=True)
@@ -43,7 +46,7 @@ class Turns:
                 m.d.sync += register.eq(latest)
             return register
 
-        return Wire(value.name, value.bounds, build, (self.is_valid, value), clocks=1)
+        return Wire(value.name, value.bounds, build, (self.is_valid, value), clocks=1 + ahead)
 
     def delayed(self, value: Wire, frames: int = 1, *, first: Operand | None = None) -> Wire:
         """`value`, `frames` frames ago. See `State`."""

@@ -56,15 +56,15 @@ class Wire:
             return one - -other
         if one._factors[1] < 0:
             return other - -one
-        return _monotonic("sum", operator.add, one, other)
+        return _aligned("sum", operator.add, one, other)
 
     __radd__ = __add__
 
     def __sub__(self, other: Operand) -> Wire:
         other = wire(other)
-        if other.constant == 0 or other._factors[1] < 0:
+        if self.constant == 0 or other.constant == 0 or other._factors[1] < 0:
             return self + -other
-        return _monotonic("difference", operator.sub, self, other)
+        return _aligned("difference", operator.sub, self, other)
 
     def __rsub__(self, other: Operand) -> Wire:
         return wire(other) - self
@@ -142,8 +142,8 @@ class Wire:
         low, high = bounds_of(shape)
         if low <= self.bounds[0] and self.bounds[1] <= high:
             return self
-        if self.constant is not None:
-            return wire(Const(self.constant, shape).value)
+        if self.constant is not None or self._factors[1] % (1 << shape.width) == 0:
+            return wire(Const(self.constant or 0, shape).value)
         return wiring(self.name, (low, high), lambda it: it, self)
 
     def at_least(self, other: Operand) -> Wire:
@@ -167,9 +167,9 @@ def wire(value: Operand) -> Wire:
     return value if isinstance(value, Wire) else Wire("constant", (value, value), lambda _: value)
 
 
-def port(value: Value, *, has_reset: bool = False) -> Wire:
+def port(value: Value, *, name: str = "", has_reset: bool = False) -> Wire:
     """A signal that enters the pipeline, through a register."""
-    return stage(getattr(value, "name", "port"), bounds_of(value.shape()), lambda: value, has_reset=has_reset)
+    return stage(name or value.name, bounds_of(value.shape()), lambda: value, has_reset=has_reset)
 
 
 def wiring(name: str, bounds: Bounds, logic: Build, *inputs: Operand) -> Wire:
@@ -217,6 +217,12 @@ def _long(value: Value, bits: int) -> Value:
 def _monotonic(name: str, operation: Build, one: Wire, other: Wire) -> Wire:
     corners = [operation(a, b) for a in one.bounds for b in other.bounds]
     return stage(name, (min(corners), max(corners)), operation, one, other)
+
+
+def _aligned(name: str, operation: Build, one: Wire, other: Wire) -> Wire:
+    """Low bits that are zero in both stay known to be."""
+    zeros = min(abs(it._factors[1]) for it in (one, other)).bit_length() - 1
+    return _monotonic(name, operation, one >> zeros, other >> zeros) << zeros
 
 
 def _choice(name: str, pick: Build, wins: Build, one: Wire, other: Wire) -> Wire:

@@ -1,50 +1,18 @@
-"""The core of `track`."""
+"""The compact core of `track`."""
 
 from __future__ import annotations
-
-import functools
 
 from amaranth import Cat, Module, Signal
 from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.core import Core
-from unhum.hdl.track import learning, samples, search, weights
-from unhum.hdl.track.assembler import Program, assemble
-from unhum.hdl.track.datapath import Datapath
-from unhum.hdl.track.isa import Port
-from unhum.hdl.track.sequencer import Sequencer, Stage
-from unhum.hdl.track.words import TrackRoutine, tables
+from unhum.hdl.track import compact, samples
+from unhum.hdl.track.pipeline import PipelinedTrack
+from unhum.hdl.track.processor.isa import Port
+from unhum.hdl.track.program import Processor
 from unhum.model.track import TrackParameters
 from unhum.model.track.design import Design, candidates_of
 from unhum.model.track.parameters import STATUS_BITS
-
-# In the order in which they run. A stage runs its routines once, or once for each channel.
-STAGES = [
-    Stage([search.reset]),
-    Stage([search.reset_channel, search.reset_tone], each_channel=True),
-    Stage([search.switch, search.open_shared]),
-    Stage([search.open_channel, search.open_tone], each_channel=True),
-    Stage([samples.frame]),
-    Stage([samples.sample], each_channel=True, unless_branching=samples.frame),
-    Stage([learning.begin]),
-    Stage([learning.gauge, weights.learn, learning.conclude], each_channel=True),
-    Stage([learning.steer]),
-    Stage(
-        [learning.follow_level, weights.move, learning.hand_over],
-        each_channel=True,
-        unless_branching=samples.frame,
-        then=search.switch,
-    ),
-]
-EACH_TONE = [search.reset_tone, search.open_tone, weights.learn, weights.move]
-
-
-@functools.lru_cache(maxsize=8)
-def program_for(parameters: TrackParameters) -> Program:
-    routines: dict[str, TrackRoutine] = {}
-    for write in (write for stage in STAGES for write in stage.routines):
-        write(routines.setdefault(write.__name__, TrackRoutine(parameters)))
-    return assemble(routines, tables(parameters), Design.of(parameters).tones)
 
 
 class Track(Core[TrackParameters]):
@@ -61,47 +29,32 @@ class Track(Core[TrackParameters]):
     subtracted, are the channel's.
     """
 
+    pipeline = PipelinedTrack
+
     def __init__(self, parameters: TrackParameters) -> None:
-        self._program, self._design = program_for(parameters), Design.of(parameters)
+        self._processor, self._design = Processor(parameters, compact.STAGES), Design.of(parameters)
         status = {"frequency": Out(STATUS_BITS), "locked": Out(1), "level": Out(STATUS_BITS)}
         super().__init__(parameters, bypass=In(1), **status)
 
     @property
     def latency(self) -> int:
-        return self._program.clocks["sample"] + Sequencer.OVERHEAD
+        return self._processor.clocks(samples.sample)
 
     @property
     def longest_stall(self) -> int:
         """Clocks without input, while the core learns and then starts a search."""
-        clocks = self._program.clocks
-        return sum(
-            (clocks[routine.__name__] + Sequencer.OVERHEAD)
-            * (self.parameters.channels if stage.each_channel else 1)
-            * (self._design.tones if routine in EACH_TONE else 1)
-            for stage in STAGES
-            for routine in stage.routines
-            if routine not in (samples.sample, search.reset, search.reset_channel, search.reset_tone)
-        )
+        return self._processor.learning_clocks
 
     @property
     def most_clocks_per_sample(self) -> float:
         """A bound on the mean, from the program."""
         block = min(candidate.block for candidate in candidates_of(self.parameters))
-        shared = self._program.clocks["frame"] + Sequencer.OVERHEAD + self.longest_stall / block
+        shared = self._processor.clocks(samples.frame) + self.longest_stall / block
         return self.latency + 1 + shared / self.parameters.channels
 
     def elaborate(self, platform: object) -> Module:
-        m, design, channels = Module(), self._design, self.parameters.channels
-        m.submodules.datapath = datapath = Datapath(self._program, design.word_bits, channels)
-        m.submodules.sequencer = sequencer = Sequencer(
-            self._program, STAGES, EACH_TONE, channels, design.tones
-        )
-        m.d.comb += [
-            datapath.instruction.eq(sequencer.instruction),
-            datapath.issue.eq(sequencer.issue),
-            datapath.bases.eq(sequencer.bases),
-        ]
-
+        m, design = Module(), self._design
+        sequencer, datapath = self._processor.build(m)
         is_sample = sequencer.is_at(samples.sample)
         may_start = sequencer.is_idle & ~self.o.valid
         m.d.comb += [
@@ -120,12 +73,8 @@ class Track(Core[TrackParameters]):
             m.d.sync += sample.eq(self.i.payload)
         with m.Elif(datapath.ports[Port.CLEANED] & ~self.bypass):
             m.d.sync += sample.eq(result)
-        for port, register, value in [
-            (Port.FREQUENCY, self.frequency, result),
-            (Port.LEVEL_AND_LOCK, Cat(self.locked, self.level), result),
-            (Port.BRANCH, sequencer.branches, result[-1]),
-            (Port.CHOICE, sequencer.choice, result[-1]),
-        ]:
-            with m.If(datapath.ports[port]):
-                m.d.sync += register.eq(value)
+        with m.If(datapath.ports[Port.FREQUENCY]):
+            m.d.sync += self.frequency.eq(result)
+        with m.If(datapath.ports[Port.LEVEL_AND_LOCK]):
+            m.d.sync += Cat(self.locked, self.level).eq(result)
         return m

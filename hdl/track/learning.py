@@ -1,14 +1,16 @@
 """The routines of `track` that follow each block, around those for each tone.
 
-See `model.track.update` and `model.track.rescue`.
+See `model.track.learning`.
 """
 
 from __future__ import annotations
 
-from unhum.hdl.track.expressions import Operand, Value
-from unhum.hdl.track.isa import Port
+from collections.abc import Mapping
+
 from unhum.hdl.track.loops import follow, pool
-from unhum.hdl.track.samples import unusual
+from unhum.hdl.track.processor.expressions import Operand, Value
+from unhum.hdl.track.processor.isa import Port
+from unhum.hdl.track.samples import next_shrink, unusual
 from unhum.hdl.track.words import FALSE, TRUE, TrackRoutine
 from unhum.model.track import constants
 from unhum.model.track.formats import (
@@ -25,6 +27,8 @@ from unhum.model.track.formats import (
     WEIGHT_BITS,
 )
 
+SPLIT_STATES = ("first", "second", "direct", "quadrature")
+
 
 def begin(r: TrackRoutine) -> None:
     shared = r.shared
@@ -39,9 +43,11 @@ def gauge(r: TrackRoutine) -> None:
     log_power = r.kept(channel.power.log_square())
     shared.noise = noise = _unexplained(r, log_power)
     if design.fundamental:
-        weight, skew = r.weights[design.fundamental], shared.is_locked.if_negative(0, r.candidate.skew)
-        re, im = weight.error_re, weight.error_im
-        weight.error_re, weight.error_im = re + im.share(skew), im - re.share(skew)
+        weight, skew = r.weights[design.fundamental], r.candidate.skew
+        # The samples took up a new lock only after the lag.
+        with_lock = shared.was_locked.if_negative(0, skew.share(r.candidate.lag_share)) if design.lag else 0
+        re, im, skew = weight.sum_re, weight.sum_im, shared.is_locked.if_negative(with_lock, skew)
+        weight.sum_re, weight.sum_im = re + im.share(skew), im - re.share(skew)
     shared.is_unusual = unusual(r) - channel.leftover_size
 
     is_first, is_dead = shared.age - constants.YOUNGEST, r.kept(channel.is_dead.times(1))
@@ -59,10 +65,8 @@ def gauge(r: TrackRoutine) -> None:
 
     shared.to_weight = design.sum_to_weight - channel.shrink
     shared.most_sum = r.kept(constants.FULL_SCALE).scaled(shared.to_weight.negated().at_most(0))
-    rms = (r.candidate.log_mean + log_power.halved()).halved() - channel.shrink
-    exponent = -constants.SCALED_RMS_BITS + rms.times(1, LOG_BITS)
-    shrink = exponent.clamped(constants.LEAST_EXPONENT, constants.MOST_EXPONENT).times(-OCTAVE)
-    channel.shrink = is_dead.if_negative(channel.shrink, shrink)
+    if not design.is_pipelined:  # the samples cannot wait for this, so a pipeline works it out itself
+        channel.shrink = next_shrink(r, log_power)
     channel.floor = is_dead.if_negative(channel.floor, floor)
     channel.recent = is_dead.if_negative(channel.recent, recent)
     shared.own_information = NOTHING
@@ -76,7 +80,7 @@ def _unexplained(r: TrackRoutine, log_power: Value) -> Value:
 
     def with_tone(total: Operand, index: int) -> Value:
         weight = r.weights[index]
-        re, im = r.kept(weight.error_re.scaled(for_sums)), r.kept(weight.error_im.scaled(for_sums))
+        re, im = r.kept(weight.sum_re.scaled(for_sums)), r.kept(weight.sum_im.scaled(for_sums))
         return total + re.times(re) + im.times(im)
 
     explained = with_tone(0, design.fundamental)
@@ -169,7 +173,6 @@ def steer(r: TrackRoutine) -> None:
     shared.patience = gives_up.if_negative(patience.times(2).at_most(tuning.most_patience), patience)
     shared.shows = gives_up.if_negative(FALSE, shared.is_locked)
     r.ports[Port.BRANCH] = gives_up
-    shared.frames_left = r.candidate.block - 1
 
     reach = shared.is_sure.if_negative(NOTHING, shared.reach)
     widest = (tuning.reach_at_noise + reach.share(tuning.reach_slope)).at_most(tuning.most_reach)
@@ -185,7 +188,8 @@ def steer(r: TrackRoutine) -> None:
     shared.step = r.wide_constant(lambda it: it.step) + shared.rate.times(
         r.candidate.step_per_rate, r.design.rate_shift
     )
-    shared.phase += (step + rate_step.times(1, RATE_BITS - ERROR_BITS + 1)).times(constants.TURNS_PER_RADIAN)
+    shared.jump = step + rate_step.times(1, RATE_BITS - ERROR_BITS + 1)
+    shared.phase += shared.jump.times(constants.TURNS_PER_RADIAN)
     shared.phase_step = step
 
 
@@ -201,26 +205,21 @@ def follow_level(r: TrackRoutine) -> None:
     )
     shared.rise = step.times(1, ERROR_BITS - GROWTH_BITS).clamped(-constants.MOST_RISE, constants.MOST_RISE)
     shared.growth = shared.rise + channel.rate.times(1, RATE_BITS - GROWTH_BITS)
-    shared.was_re, shared.was_im = weight.shown_re, weight.shown_im
 
 
-def hand_over(r: TrackRoutine) -> None:
+def hand_over(r: TrackRoutine, states: Mapping[str, Operand]) -> None:
+    """The split's `states`, less what the fundamental's weight has taken over, go to the channel's words."""
     design, channel, candidate = r.design, r.channel, r.candidate
     weight, carrier = r.weights[design.fundamental], r.carriers[design.fundamental]
     re, im = weight.shown_re - r.shared.was_re, weight.shown_im - r.shared.was_im
     value = re.times(carrier.cos, CARRIER_BITS) + im.times(carrier.sin, CARRIER_BITS)
     late = re.times(carrier.sin, CARRIER_BITS) - im.times(carrier.cos, CARRIER_BITS)
     shift = FACTOR_BITS + WEIGHT_BITS - design.signal_bits
-    for state in ("first", "second", "direct", "quadrature"):
+    for state, before in states.items():
         by_value, by_late = getattr(candidate, f"{state}_re"), getattr(candidate, f"{state}_im")
-        setattr(
-            channel,
-            state,
-            getattr(channel, state) - value.times(by_value, shift) - late.times(by_late, shift),
-        )
+        setattr(channel, state, before - value.times(by_value, shift) - late.times(by_late, shift))
 
     re, im = weight.shown_re.magnitude(), weight.shown_im.magnitude()
     longer, shorter = re.at_least(im), re.at_most(im)
     one, other = (longer.share(a) + shorter.share(b) for a, b in constants.LENGTH_MIXES)
     channel.level = one.at_least(other).times(1, WEIGHT_BITS + design.hum_shift - design.hum_bits)
-    channel.power, channel.is_dead = candidate.least_power, FALSE

@@ -1,10 +1,10 @@
-"""The Kalman filter of a value and its rate, as instructions. See `model.track.loops`."""
+"""The Kalman filter of a value and its rate, as instructions. See `model.track.learning.loops`."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from unhum.hdl.track.expressions import Value, Words
+from unhum.hdl.track.processor.expressions import Value, Words
 from unhum.model.track import constants
 from unhum.model.track.formats import ERROR_BITS, FACTOR_BITS, OCTAVE, RATE_BITS, SURPRISE_BITS
 

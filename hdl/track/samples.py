@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from unhum.hdl.track.expressions import Operand, Routine, Value
-from unhum.hdl.track.isa import Port
+from unhum.hdl.track.processor.expressions import Operand, Routine, Value
+from unhum.hdl.track.processor.isa import Port
 from unhum.hdl.track.words import FALSE, TRUE, TrackRoutine
 from unhum.model.track import constants
 from unhum.model.track.design import factors_of
@@ -30,7 +30,7 @@ def _cosine(r: Routine, angle: Value) -> Value:
     return r.kept(series.times(u, constants.SINE_BITS + ANGLE_BITS - 2 - CARRIER_BITS))
 
 
-def _wave(r: Routine, phase: Value) -> tuple[Value, Value]:
+def wave(r: Routine, phase: Value) -> tuple[Value, Value]:
     angle = phase.times(1, PHASE_BITS - ANGLE_BITS)
     return _cosine(r, r.kept(angle)), _cosine(r, -constants.QUARTER + angle)
 
@@ -38,9 +38,9 @@ def _wave(r: Routine, phase: Value) -> tuple[Value, Value]:
 def frame(r: TrackRoutine) -> None:
     """Advance the oscillator. Branches if this frame ends a block."""
     p, shared = r.parameters, r.shared
-    waves = {1: _wave(r, shared.phase)}
+    waves = {1: wave(r, shared.phase)}
     if r.design.fundamental:
-        waves = {0: _wave(r, shared.rival_phase), **waves}
+        waves = {0: wave(r, shared.rival_phase), **waves}
         shared.rival_phase += r.wide_constant(lambda it: it.rival_step)
     for order, one, other in factors_of(p):
         (a, b), (c, d) = waves[one], waves[other]
@@ -56,8 +56,15 @@ def frame(r: TrackRoutine) -> None:
 
 
 def sample(r: TrackRoutine) -> None:
-    design, channel, x = r.design, r.channel, r.sample()
-    hum = _synthesise(r)
+    cleaned, band, rest = clean(r, r.sample(), _synthesise(r))
+    r.ports[Port.CLEANED] = cleaned
+    r.ports[Port.LEVEL_AND_LOCK] = r.channel.level.times(2) - r.channel.locked
+    _correlate(r, *shrink(r, band, rest))
+
+
+def clean(r: TrackRoutine, x: Value, hum: Value) -> tuple[Value, Value, Value]:
+    """The result, and the band and the rest of what the hum leaves."""
+    design, channel = r.design, r.channel
     left = (x - hum).clamped(-2 << design.hum_bits, 2 << design.hum_bits)
     band, rest, leftover = _split(r, left, x)
     taken = _rescue(r, leftover, rest).if_negative(ONE, channel.blend.at_least(0))
@@ -73,9 +80,7 @@ def sample(r: TrackRoutine) -> None:
     cleaned = r.kept(x.times(1, design.hum_shift)) - removed.times(
         channel.until_flat.if_negative(0, 1), design.hum_shift
     )
-    r.ports[Port.CLEANED] = cleaned.clamped(-design.full_scale, design.full_scale - 1)
-    r.ports[Port.LEVEL_AND_LOCK] = channel.level.times(2) - channel.locked
-    _correlate(r, band, rest)
+    return cleaned.clamped(-design.full_scale, design.full_scale - 1), band, rest
 
 
 def _synthesise(r: TrackRoutine) -> Value:
@@ -136,12 +141,26 @@ def _rescue(r: TrackRoutine, leftover: Value, rest: Value) -> Value:
     return is_called_for.at_least(shorter)
 
 
-def _correlate(r: TrackRoutine, band: Value, rest: Value) -> None:
+def shrink(r: TrackRoutine, band: Value, rest: Value) -> tuple[Value, Value]:
+    """Scale both to 16 bits, and add to the block's power."""
     design, channel = r.design, r.channel
     most = r.kept(r.kept(constants.MOST_SCALED << LOG_BITS).scaled(-LOG_BITS * OCTAVE - channel.shrink))
     band, rest = (r.kept(it.clamped(most.negated(), most).scaled(channel.shrink)) for it in (band, rest))
     channel.power = channel.power + band.times(band, design.sum_shift) + rest.times(rest, design.sum_shift)
+    return band, rest
+
+
+def next_shrink(r: TrackRoutine, log_power: Value) -> Value:
+    channel = r.channel
+    rms = (r.candidate.log_mean + log_power.halved()).halved() - channel.shrink
+    exponent = -constants.SCALED_RMS_BITS + rms.times(1, LOG_BITS)
+    found = exponent.clamped(constants.LEAST_EXPONENT, constants.MOST_EXPONENT).times(-OCTAVE)
+    return channel.is_dead.if_negative(channel.shrink, found)
+
+
+def _correlate(r: TrackRoutine, band: Value, rest: Value) -> None:
+    design = r.design
     for index, (carrier, weight) in enumerate(zip(r.carriers, r.weights, strict=False)):
         part = rest if index > design.fundamental else band
-        weight.error_re += part.times(carrier.cos, design.sum_shift)
-        weight.error_im += part.times(carrier.sin, design.sum_shift)
+        weight.sum_re += part.times(carrier.cos, design.sum_shift)
+        weight.sum_im += part.times(carrier.sin, design.sum_shift)

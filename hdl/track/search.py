@@ -4,26 +4,21 @@ from __future__ import annotations
 
 from typing import Any
 
-from unhum.hdl.track.expressions import Words
-from unhum.hdl.track.isa import Port
+from unhum.hdl.track.processor.expressions import Words
+from unhum.hdl.track.processor.isa import Port
 from unhum.hdl.track.words import FALSE, TRUE, TrackRoutine
 from unhum.model.track import constants
-from unhum.model.track.formats import EVERYTHING, NOTHING, OCTAVE
+from unhum.model.track.formats import EVERYTHING, NOTHING
 
 
 def reset(r: TrackRoutine) -> None:
     shared = r.shared
-    shared.choice, shared.patience, shared.fresh = TRUE, r.tuning.first_patience, 2 * TRUE
-    shared.age = shared.phase = 0
-    if r.design.fundamental:
-        shared.rival_phase = 0
+    shared.choice, shared.patience, shared.age = TRUE, r.tuning.first_patience, 0
 
 
 def reset_channel(r: TrackRoutine) -> None:
     channel = r.channel
-    channel.previous = channel.first = channel.second = channel.direct = channel.quadrature = 0
-    channel.leftover_size = channel.rest_size = channel.peak = channel.wait = 0
-    channel.until_flat, channel.shrink = r.design.flat_samples - 1, -constants.MOST_EXPONENT * OCTAVE
+    channel.peak = 0
     channel.floor = channel.recent = EVERYTHING
     channel.ratio, channel.blend = r.tuning.first_ratio, -r.tuning.blend_bias
     r.weights[-1].confidence = r.weights[-2].confidence = 0
@@ -45,7 +40,7 @@ def _open_loop(loop: Words, settings: Any) -> None:
 
 def open_shared(r: TrackRoutine) -> None:
     shared = r.shared
-    shared.step, shared.frames_left = r.wide_constant(lambda it: it.step), r.candidate.block - 1
+    shared.step = r.wide_constant(lambda it: it.step)
     shared.chirp = shared.offset = shared.timer = 0
     shared.is_locked = FALSE
     _open_loop(shared, r.tuning.phase)
@@ -53,7 +48,7 @@ def open_shared(r: TrackRoutine) -> None:
 
 def open_channel(r: TrackRoutine) -> None:
     channel = r.channel
-    channel.power, channel.is_dead, channel.haste = r.candidate.least_power, FALSE, NOTHING
+    channel.haste = NOTHING
     channel.quick_re = channel.quick_im = channel.slow_re = channel.slow_im = 0
     channel.spread, channel.locked, channel.level = constants.FIRST_SPREAD, FALSE, 0
     _open_loop(channel, r.tuning.level)

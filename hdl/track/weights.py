@@ -1,4 +1,4 @@
-"""The routines of `track` that run for each tone of each channel. See `model.track.weights`.
+"""The routines of `track` that run for each tone of each channel. See `model.track.learning.weights`.
 
 The channel's own routines leave what a tone needs in shared words, and take its findings from there.
 """
@@ -7,15 +7,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from unhum.hdl.track.expressions import Value
 from unhum.hdl.track.loops import pool
+from unhum.hdl.track.processor.expressions import Value
 from unhum.hdl.track.words import TrackRoutine
 from unhum.model.track import constants
 from unhum.model.track.formats import (
     ERROR_BITS,
     FACTOR_BITS,
     GROWTH_BITS,
-    LOG_BITS,
     NOTHING,
     OCTAVE,
     ONE,
@@ -77,11 +76,11 @@ def _vet(r: TrackRoutine, size: Value) -> tuple[Value, Value]:
 
 def _measure(r: TrackRoutine) -> Value:
     shared, weight, tone, shift = r.shared, r.weight, r.tone, constants.SUM_SHIFT
-    re = weight.error_re.times(tone.inverse_re, shift) + weight.error_im.times(tone.inverse_im, shift)
-    im = weight.error_im.times(tone.inverse_re, shift) - weight.error_re.times(tone.inverse_im, shift)
+    re = weight.sum_re.times(tone.inverse_re, shift) + weight.sum_im.times(tone.inverse_im, shift)
+    im = weight.sum_im.times(tone.inverse_re, shift) - weight.sum_re.times(tone.inverse_im, shift)
     re, im = (it.clamped(shared.most_sum.negated(), shared.most_sum) for it in (re, im))
-    weight.error_re = weight.shown_re - weight.re + re.scaled(shared.to_weight)
-    weight.error_im = weight.shown_im - weight.im + im.scaled(shared.to_weight)
+    weight.error_re = weight.used_re - weight.re + re.scaled(shared.to_weight)
+    weight.error_im = weight.used_im - weight.im + im.scaled(shared.to_weight)
     return weight.error_re.log_square().at_least(weight.error_im.log_square())
 
 
@@ -160,19 +159,20 @@ def _spin(r: TrackRoutine, across: Value) -> None:
     weight.spin = (1 - r.tone.order).if_negative(spin, 0)
 
 
+def turn_for(r: TrackRoutine, phase: Value) -> Value:
+    """The tone's part in a step of the oscillator's phase, up to a radian."""
+    return phase.times(r.tone.order, ERROR_BITS - UNIT_BITS).clamped(-1 << UNIT_BITS, 1 << UNIT_BITS)
+
+
 def move(r: TrackRoutine) -> None:
     shared, weight, limit = r.shared, r.weight, constants.FULL_SCALE
     re, im = weight.re, weight.im
-    turn = shared.phase_step.times(r.tone.order, ERROR_BITS - UNIT_BITS).clamped(
-        -1 << UNIT_BITS, 1 << UNIT_BITS
-    )
+    turn = turn_for(r, shared.phase_step)
     error_re = weight.error_re - re.times(shared.rise, GROWTH_BITS) - im.times(turn, UNIT_BITS)
     error_im = weight.error_im - im.times(shared.rise, GROWTH_BITS) + re.times(turn, UNIT_BITS)
     re = (re + re.times(shared.growth, GROWTH_BITS) + error_re.scaled(weight.gain)).clamped(-limit, limit)
     im = (im + im.times(shared.growth, GROWTH_BITS) + error_im.scaled(weight.gain)).clamped(-limit, limit)
     spin = _is_spinning(r).if_negative(weight.spin, 0)
     weight.re = re = re + im.times(spin, SPIN_BITS)
-    weight.im = im = im - re.times(spin, SPIN_BITS)
-    weight.fade = fade = shared.shows.if_negative(weight.fade, 0)
-    weight.shown_re, weight.shown_im = re.times(fade, LOG_BITS), im.times(fade, LOG_BITS)
-    weight.error_re = weight.error_im = 0
+    weight.im = im - re.times(spin, SPIN_BITS)
+    weight.fade = shared.shows.if_negative(weight.fade, 0)

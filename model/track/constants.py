@@ -9,8 +9,13 @@ from unhum.model.track.formats import FACTOR_BITS, LOG_BITS, ONE, SURPRISE_BITS,
 
 QUARTER = 1 << (formats.ANGLE_BITS - 2)  # of a turn
 # sin(pi u / 2) over u, in powers of u squared from the highest, and just short of full scale.
-SINE_BITS = 24
-SINE = tuple(round(0.99975 * 2**SINE_BITS * term) for term in (-0.0043331, 0.0794343, -0.6458928, 1.5707910))
+SINE_BITS, _PEAK = 24, 0.99975
+SINE = tuple(round(_PEAK * 2**SINE_BITS * term) for term in (-0.0043331, 0.0794343, -0.6458928, 1.5707910))
+BETWEEN_BITS = 7  # of an angle, between two entries of the pipeline's table of cosines
+WAVE = tuple(
+    round(_PEAK * 2**formats.CARRIER_BITS * math.cos(math.pi / 2 * angle / QUARTER))
+    for angle in range(0, 4 * QUARTER, 1 << BETWEEN_BITS)
+)
 TURNS_PER_RADIAN = round(2 ** (formats.PHASE_BITS - formats.ERROR_BITS) / (2 * math.pi))
 # The length of a vector is within 1 % of the larger of these two mixes of its longer and its shorter part.
 LENGTH_MIXES = ((round(0.9904 * ONE), round(0.197 * ONE)), (round(0.8395 * ONE), round(0.561 * ONE)))

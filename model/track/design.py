@@ -26,6 +26,7 @@ from unhum.model.track.formats import (
     WEIGHT_BITS,
     octaves,
 )
+from unhum.model.track.pace import lag_frames
 from unhum.model.track.parameters import TrackParameters
 from unhum.model.track.split import Split
 from unhum.model.track.tuning import TUNING, Loop, Tuning
@@ -76,6 +77,7 @@ class Candidate(NamedTuple):
     step: int  # of the phase, per sample
     rival_step: int
     block: int  # samples between updates
+    lag_share: int  # of a block
     most_rate: int
     step_per_rate: int
     least_power: int  # what rounding may drop from a block's sum of squares
@@ -121,6 +123,8 @@ class Design(NamedTuple):
     fundamental: int  # its place among the tones, after the rival if there is one
     tones: int
     explaining: int  # the tones before this place count as explaining part of a block's power
+    is_pipelined: bool
+    lag: int  # frames from a block's end until the samples have what was learnt from it
 
     @classmethod
     @functools.lru_cache(maxsize=16)
@@ -158,6 +162,8 @@ class Design(NamedTuple):
             fundamental=has_rival,
             tones=has_rival + len(p.orders),
             explaining=has_rival + min(unaliased, math.floor(_MOST_EXPLAINED * min(blocks) / 2)),
+            is_pipelined=bool(p.pipelined),
+            lag=lag_frames(p, min(blocks)) if p.pipelined else 0,
         )
 
 
@@ -193,6 +199,7 @@ def candidates_of(p: TrackParameters, tuning: Tuning = TUNING) -> list[Candidate
                 step=round(hz / p.fs * 2**PHASE_BITS),
                 rival_step=round(rival_hz / p.fs * 2**PHASE_BITS),
                 block=block,
+                lag_share=round(design.lag / block * ONE),
                 most_rate=round(min(_radians(p, p.range_hz) * block, _MOST_RATE) * 2**RATE_BITS),
                 step_per_rate=round(
                     2 ** (PHASE_BITS - RATE_BITS + design.rate_shift) / (2 * math.pi * block)

@@ -18,6 +18,7 @@ GAIN_BITS = 15  # of a filter's coefficient below one
 FACTOR_BITS = 12  # of a share, or of a coefficient below eight
 PHASE_BITS = 32  # of a turn
 ANGLE_BITS = 16  # the same, on its way into a cosine
+FINE_ANGLE_BITS = 22  # the same, before it is multiplied by an order
 ERROR_BITS = 20  # of a phase in radians, or of a relative change of level
 RATE_BITS = 28  # the same, per block
 COARSE_RATE_BITS = 14

@@ -1,38 +1,36 @@
-"""The integer model of `track`: the work of each sample. `update` has the learning, once a block."""
+"""The integer model of `track`: the work of each sample. `learning` has the rest, once a block."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 
 from unhum.model.arithmetic import clamp, times
 from unhum.model.base import Counts, Model
 from unhum.model.compiling import inlined, inner
-from unhum.model.track import rescue
-from unhum.model.track.constants import MOST_SCALED, QUARTER, SINE, SINE_BITS
+from unhum.model.track.constants import MOST_SCALED
 from unhum.model.track.design import Design
 from unhum.model.track.formats import (
-    ANGLE_BITS,
     CARRIER_BITS,
     FACTOR_BITS,
     GAIN_BITS,
     LOG_BITS,
     OCTAVE,
     ONE,
-    PHASE_BITS,
     WEIGHT_BITS,
     scale,
     share,
 )
+from unhum.model.track.learning import rescue
+from unhum.model.track.learning.lag import adopt, report
+from unhum.model.track.learning.update import update
+from unhum.model.track.oscillator import VECTOR, oscillate, padded, short_times
 from unhum.model.track.parameters import HIGHEST_ORDER, TrackParameters
 from unhum.model.track.state import Record, Records, State, Tables, records, start_search
 from unhum.model.track.tuning import TUNING, Tuning
-from unhum.model.track.update import update
 
 _COUPLING_BITS = 24
 # Samples are taken a stretch at a time, in loops that the compiler can turn into vector code.
-_STRETCH, _LANES = 64, 16
+_STRETCH = 64
 _STEPS = "hum left band rest leftover leftover_size rest_size is_called_for"
 _WORK = [
     *((name, np.int64, (_STRETCH,)) for name in _STEPS.split()),
@@ -47,11 +45,14 @@ class TrackModel(Model[TrackParameters]):
         self.controls = {"bypass": 0}
         self._design, self._tables = Design.of(parameters, tuning), Tables.of(parameters, tuning)
         self._state = State.at_reset(self._design, parameters.channels)
+        self._learner = (
+            State.at_reset(self._design, parameters.channels) if parameters.pipelined else self._state
+        )
         self._scratch = records(1, _WORK)
 
     def process(self, x: Counts) -> Counts:
         y = np.empty_like(x)
-        _run(self._design, self._tables, self._state, self._scratch, x, y)
+        _run(self._design, self._tables, self._state, self._learner, self._scratch, x, y)
         return x.copy() if self.controls["bypass"] else y
 
     def status(self) -> dict[str, Counts]:
@@ -65,17 +66,27 @@ class TrackModel(Model[TrackParameters]):
 
 
 @inlined
-def _run(design: Design, tables: Tables, state: State, scratch: Records, x: Counts, y: Counts) -> None:
+def _run(
+    design: Design, tables: Tables, state: State, learner: State, scratch: Records, x: Counts, y: Counts
+) -> None:
     shared, work, start = state.shared[0], scratch[0], 0
     if shared.is_fresh:
         start_search(design, tables, state, 0)
+        start_search(design, tables, learner, 0)
     while start < x.shape[1]:
         # The update waits for the next sample, so that the status still belongs to the last one.
         if shared.frames_left == 0:
-            update(design, tables, state)
+            if design.is_pipelined:
+                report(design, tables, state, learner)
+            update(design, tables, learner)
+        if shared.until_due == 0:
+            adopt(design, tables, state, learner)
         candidate, tones = tables.candidates[shared.choice], tables.tones[shared.choice]
         count = min(shared.frames_left, x.shape[1] - start, _STRETCH)
-        _oscillate(design, shared, candidate, tables.factors, work, count)
+        if shared.until_due > 0:
+            count = min(count, shared.until_due)
+            shared.until_due -= count
+        oscillate(design, tables, shared, work, count)
         for index, channel in enumerate(state.channels):
             given, cleaned = x[index, start : start + count], y[index, start : start + count]
             _synthesise(design, tones, state.weights[index], work, count)
@@ -86,54 +97,6 @@ def _run(design: Design, tables: Tables, state: State, scratch: Records, x: Coun
 
 
 @inner
-def _cosine(angle: int) -> int:
-    u = QUARTER - abs((angle + 2 * QUARTER) % (4 * QUARTER) - 2 * QUARTER)
-    square, series = times(u, u, ANGLE_BITS - 2), SINE[0]
-    for term in SINE[1:]:
-        series = term + times(series, square, ANGLE_BITS - 2)
-    return times(series, u, SINE_BITS + ANGLE_BITS - 2 - CARRIER_BITS)
-
-
-@inner
-def _wave(phase: int, step: int, cos: Counts, sin: Counts, count: int) -> int:
-    """Gives the phase that follows."""
-    for n in range(count):
-        angle = times(phase + n * step, 1, PHASE_BITS - ANGLE_BITS)
-        cos[n], sin[n] = _cosine(angle), _cosine(angle - QUARTER)
-    return (phase + count * step) % (1 << PHASE_BITS)
-
-
-@inner
-def _short_times(one: Any, other: Any, bits: int) -> Any:
-    """`times` in 32 bits, of which the compiler can take twice as many at once."""
-    return np.right_shift(np.add(np.multiply(one, other), np.int32((1 << bits) >> 1)), np.int32(bits))
-
-
-@inner
-def _oscillate(
-    design: Design, shared: Record, candidate: Record, factors: Counts, work: Record, count: int
-) -> None:
-    shared.phase = _wave(shared.phase, shared.step, work.cos[1], work.sin[1], count)
-    shared.cos, shared.sin = work.cos[1, count - 1], work.sin[1, count - 1]
-    if design.fundamental:
-        shared.rival_phase = _wave(shared.rival_phase, candidate.rival_step, work.cos[0], work.sin[0], count)
-    for row in range(len(factors)):
-        # An unsigned index needs no test for being negative.
-        order, one, other = np.uint8(factors[row, 0]), np.uint8(factors[row, 1]), np.uint8(factors[row, 2])
-        for n in range(_padded(count)):
-            a, b, c, d = work.cos[one, n], work.sin[one, n], work.cos[other, n], work.sin[other, n]
-            work.cos[order, n] = np.subtract(
-                _short_times(a, c, CARRIER_BITS), _short_times(b, d, CARRIER_BITS)
-            )
-            work.sin[order, n] = np.add(_short_times(a, d, CARRIER_BITS), _short_times(b, c, CARRIER_BITS))
-
-
-@inner
-def _padded(count: int, lanes: int = _LANES) -> int:
-    return (count + lanes - 1) & -lanes
-
-
-@inner
 def _synthesise(design: Design, tones: Record, weights: Record, work: Record, count: int) -> None:
     shift = CARRIER_BITS + WEIGHT_BITS - design.hum_bits
     for n in range(count):
@@ -141,7 +104,7 @@ def _synthesise(design: Design, tones: Record, weights: Record, work: Record, co
     for h in range(design.fundamental, design.tones):
         re, im, order = weights.shown_re[h], weights.shown_im[h], np.uint8(tones.order[h])
         if re | im:
-            for n in range(_padded(count, _LANES // 2)):
+            for n in range(padded(count, VECTOR // 2)):
                 work.hum[n] += times(re, work.cos[order, n], shift) + times(im, work.sin[order, n], shift)
 
 
@@ -214,7 +177,7 @@ def _correlate(
     """Add to the block's sums: the band for the fundamental and its rival, and the rest for the others."""
     shrink, power = channel.shrink, channel.power
     most = scale(MOST_SCALED << LOG_BITS, -shrink - LOG_BITS * OCTAVE)
-    for n in range(np.uint8(count), np.uint8(_padded(count))):
+    for n in range(np.uint8(count), np.uint8(padded(count))):
         work.scaled[0, n] = work.scaled[1, n] = 0
     for n in range(count):
         work.scaled[0, n] = band = scale(clamp(work.band[n], -most, most), shrink)
@@ -224,8 +187,8 @@ def _correlate(
     for h in range(design.tones):
         part, order = np.uint8(h > design.fundamental), np.uint8(tones.order[h])
         re = im = np.int32(0)
-        for n in range(_padded(count)):
-            re = np.add(re, _short_times(work.scaled[part, n], work.cos[order, n], design.sum_shift))
-            im = np.add(im, _short_times(work.scaled[part, n], work.sin[order, n], design.sum_shift))
+        for n in range(padded(count)):
+            re = np.add(re, short_times(work.scaled[part, n], work.cos[order, n], design.sum_shift))
+            im = np.add(im, short_times(work.scaled[part, n], work.sin[order, n], design.sum_shift))
         weights.error_re[h] += re
         weights.error_im[h] += im

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from unhum.model.base import Counts, Parameters, check_integer, check_mains, check_number
+from unhum.model.base import Counts, TwoForms, check_integer, check_mains, check_number
 from unhum.model.track.formats import PHASE_BITS
 
 HIGHEST_ORDER = 63
@@ -20,11 +20,13 @@ _USUAL_REACH = 0.7  # of the rate: few anti-aliasing filters stop what lies just
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrackParameters(Parameters):
+class TrackParameters(TwoForms):
     """`mains` is in Hz, or "auto" for the core to choose between 50 and 60.
 
     `harmonics` is how many to cancel, the fundamental included, or their orders, such as (1, 3, 5).
     "auto" becomes the number that lie below 0.7 of the rate, from 3 to 63.
+
+    With `pipelined`, the learning lags, so the integers are not quite those of the compact core.
     """
 
     revision: ClassVar[int] = 2

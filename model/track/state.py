@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from unhum.model.base import Counts
 from unhum.model.compiling import inner
-from unhum.model.track.constants import FIRST_SPREAD, MOST_EXPONENT
+from unhum.model.track.constants import FIRST_SPREAD, MOST_EXPONENT, WAVE
 from unhum.model.track.design import Candidate, Design, Tone, candidates_of, factors_of, tones_for
 from unhum.model.track.formats import EVERYTHING, NOTHING, OCTAVE
-from unhum.model.track.loops import open_loop
+from unhum.model.track.learning.loops import open_loop
 from unhum.model.track.parameters import HIGHEST_ORDER, TrackParameters
 from unhum.model.track.tuning import Tuning
 
@@ -25,8 +25,9 @@ LANES = 8
 _TONES = HIGHEST_ORDER + 1 + LANES
 _CACHE_LINE = 64
 _LOOP = "variance slope rate_variance drift trend rate"
-_OSCILLATOR = "phase step rival_phase cos sin chirp offset"
+_OSCILLATOR = "phase step rival_phase cos sin chirp offset jump"
 _SEARCH = "choice frames_left is_fresh age timer patience is_locked"
+_LAG = "until_due was_locked has_restarted"  # `until_due` is negative while nothing is to be adopted
 _SAMPLES = "previous repeats first second direct quadrature leftover_size rest_size power is_dead shrink"
 _RESCUE = "wait ratio peak blend"
 _STALE = "haste quick_re quick_im slow_re slow_im spread"
@@ -44,6 +45,7 @@ class Tables(NamedTuple):
     candidates: Records
     tones: Records  # by candidate
     factors: Counts
+    wave: Counts
 
     @classmethod
     def of(cls, p: TrackParameters, tuning: Tuning) -> Tables:
@@ -54,7 +56,9 @@ class Tables(NamedTuple):
                 row[name][: len(values)] = values
         candidates = _integers(len(p.nominals), " ".join(Candidate._fields))
         candidates[:] = candidates_of(p, tuning)
-        return cls(candidates, tones, np.array(factors_of(p), np.int64).reshape(-1, 3))
+        return cls(
+            candidates, tones, np.array(factors_of(p), np.int64).reshape(-1, 3), np.array(WAVE, np.int64)
+        )
 
 
 class State(NamedTuple):
@@ -67,12 +71,13 @@ class State(NamedTuple):
     def at_reset(cls, design: Design, channels: int) -> State:
         """Before the first search has started."""
         state = cls(
-            _integers(1, f"{_LOOP} {_OSCILLATOR} {_SEARCH}"),
+            _integers(1, f"{_LOOP} {_OSCILLATOR} {_SEARCH} {_LAG}"),
             _integers(channels, f"{_LOOP} {_SAMPLES} {_RESCUE} {_STALE} {_BLOCKS}"),
             _integers(channels, f"{_WEIGHT} {_DECIDED}", _TONES),
             _integers(1, _FINDINGS, _TONES),
         )
         state.shared["patience"], state.shared["is_fresh"] = design.tuning.first_patience, 1
+        state.shared["until_due"] = -1
         state.channels["floor"] = state.channels["recent"] = state.weights["noise"] = EVERYTHING
         state.channels["shrink"] = -MOST_EXPONENT * OCTAVE
         state.channels["ratio"] = design.tuning.first_ratio

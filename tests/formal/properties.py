@@ -6,7 +6,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
 from unhum.hdl.dsp.rounding import round_even, round_shift, saturate
-from unhum.hdl.track.isa import CHANNEL_PLACES, Port
+from unhum.hdl.track.processor.isa import CHANNEL_PLACES, Port
 
 
 class AroundCore(wiring.Component):

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from types import MappingProxyType
+from typing import Any
 
-from unhum.hdl.track.isa import Join, Place, Port, Term
+from unhum.hdl.track.processor.isa import Join, Place, Port, Term
 from unhum.model.track.formats import FACTOR_BITS, OCTAVE
+
+_NONE: Mapping[str, Any] = MappingProxyType({})
 
 
 class Value:
@@ -142,25 +147,34 @@ class Operation(Value):
 
 
 class Words:
-    """State, read and assigned as attributes. All are at `place`, but those that `elsewhere` names."""
+    """State, read and assigned as attributes. All are at `place`, but those that `elsewhere` names.
+
+    `aliases` gives a word a second name, for a part of its life.
+    """
 
     def __init__(
-        self, routine: Routine, prefix: str, place: Place, index: int = 0, **elsewhere: Place
+        self,
+        routine: Routine,
+        prefix: str,
+        place: Place,
+        index: int = 0,
+        elsewhere: Mapping[str, Place] = _NONE,
+        aliases: Mapping[str, str] = _NONE,
     ) -> None:
-        vars(self).update(_routine=routine, _prefix=prefix, _place=place, _index=index, _elsewhere=elsewhere)
+        def word(name: str) -> Word:
+            name = aliases.get(name, name)
+            return Word(f"{prefix}.{name}", elsewhere.get(name, place), index)
+
+        vars(self).update(_routine=routine, _word=word)
 
     def __getattr__(self, name: str) -> Value:
-        routine, word = vars(self)["_routine"], self._word(name)
+        routine, word = vars(self)["_routine"], vars(self)["_word"](name)
         value: Value = routine.words.setdefault(word, Stored(routine, word))
         return value
 
     def __setattr__(self, name: str, value: Operand) -> None:
         routine = vars(self)["_routine"]
-        routine.words[self._word(name)] = routine.kept(value)
-
-    def _word(self, name: str) -> Word:
-        it = vars(self)
-        return Word(f"{it['_prefix']}.{name}", it["_elsewhere"].get(name, it["_place"]), it["_index"])
+        routine.words[vars(self)["_word"](name)] = routine.kept(value)
 
 
 class Routine:

@@ -6,6 +6,7 @@ from enum import IntEnum
 
 # Clocks after `a` and `b` are read. `c` is read late, so sums chain quickly.
 C_READ = 4
+MAILBOX_READ = 1  # as good as: its reads come a clock later than this, and so do its writes
 WRITE = 6
 NARROW_BITS = 16  # of what the multiplier takes from `b`
 MOST_WAIT = WRITE  # idle clocks after an instruction
@@ -29,13 +30,14 @@ class Join(IntEnum):
 
 
 class Place(IntEnum):
-    """Where a word lives. The first four can be written."""
+    """Where a word lives. All but the tables can be written."""
 
     SHARED = 0  # in the memories of all three operands
     BANK_A = 1  # a channel's word, in the memory of `a`
     BANK_C = 2
     NARROW = 3  # a channel's word of 16 bits, which `b` reads from a memory with a single port
     TABLE = 4  # a candidate's constant, in the memory of `b`
+    MAILBOX = 5  # a channel's word that the pipeline shares, which `c` reaches from afar
 
 
 CHANNEL_PLACES = (Place.BANK_A, Place.BANK_C, Place.NARROW)
@@ -49,3 +51,6 @@ class Port(IntEnum):
     LEVEL_AND_LOCK = 2
     BRANCH = 3  # the sign goes to the sequencer
     CHOICE = 4  # the sign chooses the candidate whose table is read
+    PHASE = 5  # these three are for the pipeline to adopt
+    STEP = 6
+    IS_LOCKED = 7

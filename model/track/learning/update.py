@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from unhum.model.arithmetic import clamp, times
 from unhum.model.compiling import inner
-from unhum.model.track import rescue
 from unhum.model.track.constants import (
     AT_EDGE,
     FULL_SCALE,
@@ -38,9 +37,10 @@ from unhum.model.track.formats import (
     scale,
     share,
 )
-from unhum.model.track.loops import follow, pool
+from unhum.model.track.learning import rescue
+from unhum.model.track.learning.loops import follow, pool
+from unhum.model.track.learning.weights import NO_SAY, Block, learn, move, vet
 from unhum.model.track.state import Record, State, Tables, start_search
-from unhum.model.track.weights import NO_SAY, Block, learn, move, vet
 
 
 @inner
@@ -96,11 +96,11 @@ def update(design: Design, tables: Tables, state: State) -> None:
         move(design, tones, weights, rise, growth, phase_step, 0 if gives_up else shared.is_locked)
         re, im = weights.shown_re[first], weights.shown_im[first]
         rescue.hand_over(design, candidate, channel, re - was_re, im - was_im, shared.cos, shared.sin)
-        channel.level = _length(re, im, WEIGHT_BITS + design.hum_shift - design.hum_bits)
+        channel.level = level_of(design, re, im)
         channel.power, channel.is_dead = candidate.least_power, 0
     shared.frames_left = candidate.block
     if gives_up:
-        shared.patience = min(2 * shared.patience, tuning.most_patience)
+        shared.patience, shared.has_restarted = min(2 * shared.patience, tuning.most_patience), 1
         start_search(design, tables, state, design.fundamental - shared.choice)
 
 
@@ -135,21 +135,16 @@ def _gauge(
     if channel.is_dead:
         burst, most_noise, noise_follows = EVERYTHING, EVERYTHING, 0
     else:
-        rms = half(half(log_square(channel.power)) + candidate.log_mean) - shrink
-        exponent = times(rms, 1, LOG_BITS) - SCALED_RMS_BITS
         channel.floor, channel.recent = floor, recent
-        channel.shrink = -OCTAVE * clamp(exponent, LEAST_EXPONENT, MOST_EXPONENT)
+    channel.shrink = next_shrink(candidate, channel)
 
-    if not shared.is_locked:  # the split then lies between the two nominals, and turns the fundamental
-        h, re, im = (
-            design.fundamental,
-            weights.error_re[design.fundamental],
-            weights.error_im[design.fundamental],
-        )
-        weights.error_re[h], weights.error_im[h] = (
-            re + share(im, candidate.skew),
-            im - share(re, candidate.skew),
-        )
+    # Without a lock the split lies between the two nominals, and turns the fundamental.
+    skew = 0 if shared.is_locked else candidate.skew
+    if shared.is_locked and not shared.was_locked:
+        skew = share(candidate.skew, candidate.lag_share)
+    h = design.fundamental
+    re, im = weights.error_re[h], weights.error_im[h]
+    weights.error_re[h], weights.error_im[h] = re + share(im, skew), im - share(re, skew)
     to_weight = design.sum_to_weight - shrink
     block = Block(
         noise=noise,
@@ -161,6 +156,14 @@ def _gauge(
         offset=shared.offset,
     )
     return block, rival_is_larger
+
+
+@inner
+def next_shrink(candidate: Record, channel: Record) -> int:
+    """The logarithm by which the next block's samples are scaled, from this one's power."""
+    rms = half(half(log_square(channel.power)) + candidate.log_mean) - channel.shrink
+    exponent = clamp(times(rms, 1, LOG_BITS) - SCALED_RMS_BITS, LEAST_EXPONENT, MOST_EXPONENT)
+    return int(channel.shrink) if channel.is_dead else -OCTAVE * exponent
 
 
 @inner
@@ -206,7 +209,8 @@ def _steer(
     shared.rate = clamp(rate, -candidate.most_rate, candidate.most_rate)
     shared.step = candidate.step + times(shared.rate, candidate.step_per_rate, design.rate_shift)
     # The error belongs to the middle of the block, so half a block of the new rate is due as well.
-    shared.phase += (step + times(rate_step, 1, RATE_BITS - ERROR_BITS + 1)) * TURNS_PER_RADIAN
+    shared.jump = step + times(rate_step, 1, RATE_BITS - ERROR_BITS + 1)
+    shared.phase += shared.jump * TURNS_PER_RADIAN
     return step
 
 
@@ -221,7 +225,9 @@ def _follow_level(design: Design, channel: Record, weights: Record) -> tuple[int
 
 
 @inner
-def _length(re: int, im: int, shift: int) -> int:
+def level_of(design: Design, re: int, im: int) -> int:
+    """A weight's length, in counts."""
+    shift = WEIGHT_BITS + design.hum_shift - design.hum_bits
     longer, shorter = max(abs(re), abs(im)), min(abs(re), abs(im))
     (a, b), (c, d) = LENGTH_MIXES
     return times(max(share(longer, a) + share(shorter, b), share(longer, c) + share(shorter, d)), 1, shift)

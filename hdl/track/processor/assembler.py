@@ -10,11 +10,11 @@ from amaranth.lib import data
 from amaranth.utils import ceil_log2
 
 from unhum.hdl.dsp.scheduling import schedule
-from unhum.hdl.track.expressions import Constant, Operation, Routine, Stored, Value, Word
-from unhum.hdl.track.isa import C_READ, MOST_WAIT, WRITE, Join, Place, Port, Term
+from unhum.hdl.track.processor.expressions import Constant, Operation, Routine, Stored, Value, Word
+from unhum.hdl.track.processor.isa import C_READ, MAILBOX_READ, MOST_WAIT, WRITE, Join, Place, Port, Term
 
 _READ_AT = {"a": 0, "b": 0, "c": C_READ}
-_REACHED = {"a": {Place.BANK_A}, "b": {Place.NARROW, Place.TABLE}, "c": {Place.BANK_C}}
+_REACHED = {"a": {Place.BANK_A}, "b": {Place.NARROW, Place.TABLE}, "c": {Place.BANK_C, Place.MAILBOX}}
 _LONG_ROUTINE = 100
 
 
@@ -31,13 +31,14 @@ class Program:
     entries: dict[str, int]
     clocks: dict[str, int]  # from a routine's first instruction to its last, both counted
     sizes: dict[Place, int]  # in words, for one channel or candidate
+    offsets: dict[str, range]  # of the words of each name, within their place
     constants: dict[str, list[int]]  # by port
     tables: list[list[int]]  # by candidate
 
     def first_of(self, place: Place) -> int:
         """Where a place begins in its operand's field."""
-        if place == Place.NARROW:
-            return self.first_of(Place.TABLE) + self.sizes[Place.TABLE]
+        if before := {Place.NARROW: Place.TABLE, Place.MAILBOX: Place.BANK_C}.get(place):
+            return self.first_of(before) + self.sizes[before]
         port = next(port for port, places in _REACHED.items() if place in places)
         return self.sizes[Place.SHARED] + len(self.constants[port])
 
@@ -52,9 +53,11 @@ def assemble(
         is_by_tone = word.name.startswith(("weight.", "tone."))
         lengths[word.name] = max(lengths.get(word.name, tones if is_by_tone else 1), word.index + 1)
     places = {word.name: word.place for word in words}
-    sizes, starts = dict.fromkeys(Place, 0) | {Place.SHARED: len(Port)}, {}
+    ports = 1 + max(port for routine in routines.values() for port in routine.ports)
+    sizes, offsets = dict.fromkeys(Place, 0) | {Place.SHARED: ports}, {}
     for name, place in places.items():
-        starts[name], sizes[place] = sizes[place], sizes[place] + lengths[name]
+        offsets[name] = range(sizes[place], sizes[place] + lengths[name])
+        sizes[place] += lengths[name]
 
     issues: dict[str, dict[Operation, int]] = {}
     temporaries: dict[Value, int] = {}
@@ -72,6 +75,7 @@ def assemble(
         entries={},
         clocks={name: 1 + max(issue.values()) for name, issue in issues.items()},
         sizes=sizes,
+        offsets=offsets,
         constants={
             port: sorted({it.number for op in operations if isinstance(it := op.operands[port], Constant)})
             for port in _READ_AT
@@ -84,7 +88,7 @@ def assemble(
             return Place.SHARED, value.target
         if (word := _home(value)) is None:
             return Place.SHARED, temporaries[value]
-        return word.place, starts[word.name] + word.index
+        return word.place, offsets[word.name][word.index]
 
     def encode(value: Value, port: str) -> int:
         if isinstance(value, Constant):
@@ -171,8 +175,8 @@ def _store_results(routine: Routine) -> None:
         value.target = target
 
 
-def _is_narrow(value: Value) -> bool:
-    return (word := _home(value)) is not None and word.place == Place.NARROW
+def _is_in(place: Place, value: Value) -> bool:
+    return (word := _home(value)) is not None and word.place == place
 
 
 def _schedule(operations: list[Operation]) -> dict[Operation, int]:
@@ -181,13 +185,14 @@ def _schedule(operations: list[Operation]) -> dict[Operation, int]:
     for operation in operations:
         for port, value in operation.operands.items():
             if isinstance(value, Operation):
-                waits[operation].append((value, WRITE + 1 - _READ_AT[port]))
+                read_at = MAILBOX_READ if _is_in(Place.MAILBOX, value) else _READ_AT[port]
+                waits[operation].append((value, WRITE + 1 - read_at))
             elif isinstance(value, Stored) and writers.get(value.word, operation) is not operation:
                 waits[writers[value.word]].append((operation, 1))
 
     def port_is_free(operation: Operation, now: int, starts: Mapping[Operation, int]) -> bool:
-        is_writing = (_is_narrow(other) for other, start in starts.items() if start + WRITE == now)
-        return not (_is_narrow(operation.b) and any(is_writing))
+        is_writing = (_is_in(Place.NARROW, other) for other, start in starts.items() if start + WRITE == now)
+        return not (_is_in(Place.NARROW, operation.b) and any(is_writing))
 
     # A long routine has work to spare. Leaning toward its written order keeps fewer temporaries alive.
     leaning = 1 if len(operations) > _LONG_ROUTINE else 0

@@ -10,9 +10,10 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.dsp.delay import delayed
+from unhum.hdl.dsp.leading_one import leading_one
 from unhum.hdl.dsp.multiplier import Multiplier
-from unhum.hdl.track.assembler import Program
-from unhum.hdl.track.isa import C_READ, CHANNEL_PLACES, NARROW_BITS, WRITE, Join, Place, Port, Term
+from unhum.hdl.track.processor.assembler import Program
+from unhum.hdl.track.processor.isa import C_READ, CHANNEL_PLACES, NARROW_BITS, WRITE, Join, Place, Port, Term
 from unhum.model.track.formats import LOG_BITS, MANTISSA_BITS
 
 _B_BITS = LOG_BITS + 10  # of a logarithm. The word's own sign is kept above them.
@@ -29,6 +30,7 @@ class Datapath(wiring.Component):
     """Takes `instruction` when `issue` is high, and reads its operands from the next clock on.
 
     `WRITE` clocks after that its `result` is in memory, and is marked in `ports` if it is meant for one.
+    While `has_mail`, which is `C_READ` + 2 clocks after the instruction, `mail` is its operand `c`.
     """
 
     def __init__(self, program: Program, word_bits: int, channels: int) -> None:
@@ -39,7 +41,9 @@ class Datapath(wiring.Component):
             "bases": In(bases_layout(program, channels)),
         }
         outputs = {"result": Out(self._word), "ports": Out(len(Port))}
-        super().__init__({**inputs, "sample": In(self._word), **outputs})
+        super().__init__(
+            {**inputs, "sample": In(self._word), "mail": In(self._word), "has_mail": In(1), **outputs}
+        )
 
     def _operands(self, m: Module) -> tuple[Value, Value, Value]:
         """The memories. `a` and `b` come a clock after their reads, and `c` comes `C_READ` clocks later."""
@@ -96,7 +100,7 @@ class Datapath(wiring.Component):
         m.d.comb += [reader.addr.eq(at), reader.en.eq(~writer.en)]
         either = Signal.like(b, name="b")
         m.d.comb += either.eq(Mux(delayed(m, now.b >= first, "is_narrow", 2), reader.data, b))
-        return a, either, c
+        return a, either, Mux(self.has_mail, self.mail, c) if program.sizes[Place.MAILBOX] else c
 
     def elaborate(self, platform: object) -> Module:
         m, program, result = Module(), self._program, self.result
@@ -126,7 +130,7 @@ class Datapath(wiring.Component):
 
         # Clocks 2 and 3: multiply, and meanwhile find the leading one.
         shift = delayed(m, Mux(shift[6:].any(), _MOST_SHIFT, shift[:6]), "limited_shift")
-        leading = delayed(m, _leading_one(delayed(m, factor[:-1], "magnitude")), "leading")
+        leading = delayed(m, leading_one(delayed(m, factor[:-1], "magnitude")), "leading")
         is_log = delayed(m, is_log, "is_log", 2)
         shift, is_log = delayed(m, Mux(is_log, leading, shift), "shift"), delayed(m, is_log, "was_log")
 
@@ -148,13 +152,3 @@ class Datapath(wiring.Component):
         takes_term = delayed(m, Mux(total[-1], takes_if_less, takes_if_more), "takes_term")
         m.d.comb += result.eq(Mux(takes_term, ~delayed(m, addend[1:], "complement"), kept))
         return m
-
-
-def _leading_one(value: Value) -> Value:
-    """The position of the highest bit that is set, found by halves."""
-    if len(value) <= 2:
-        return value[1:]
-    half = 1 << ((len(value) - 1).bit_length() - 1)
-    is_high = value[half:].any()
-    position = Mux(is_high, _leading_one(value[half:]), _leading_one(value[:half]))
-    return Cat(position, is_high)

@@ -10,9 +10,9 @@ from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from unhum.hdl.track.assembler import Program
-from unhum.hdl.track.datapath import bases_layout
-from unhum.hdl.track.isa import CHANNEL_PLACES, MOST_WAIT, WRITE, Place
+from unhum.hdl.track.processor.assembler import Program
+from unhum.hdl.track.processor.datapath import bases_layout
+from unhum.hdl.track.processor.isa import CHANNEL_PLACES, MOST_WAIT, WRITE, Place
 
 Writer = Callable[[Any], None]  # of a routine, which has its name
 
@@ -49,7 +49,8 @@ class Sequencer(wiring.Component):
         inputs = {name: In(1) for name in ("start", "branches", "choice")}
         outputs = {"is_idle": Out(1, init=1), "has_ended": Out(1), "issue": Out(1)}
         shapes = {"instruction": Out(program.layout), "bases": Out(bases_layout(program, channels))}
-        super().__init__(inputs | outputs | shapes)
+        counts = {"channel": Out(range(channels)), "tone": Out(range(tones))}
+        super().__init__(inputs | outputs | shapes | counts)
 
     def is_at(self, routine: Writer) -> Value:
         return self._routine == self._routines.index(routine)
@@ -88,7 +89,7 @@ class Sequencer(wiring.Component):
 
     def _advance(self, m: Module) -> None:
         sizes, routine, index = self._program.sizes, self._routine, self._routines.index
-        tone, channel = Signal(range(self._tones)), Signal(range(self._channels))
+        tone, channel = self.tone, self.channel
         firsts = {
             it: Signal.like(self.bases[it.name], name=f"first_{it.name.lower()}") for it in CHANNEL_PLACES
         }

@@ -1,0 +1,167 @@
+"""The pipelined core of `track`: who may enter the stages, and when the learner runs."""
+
+from __future__ import annotations
+
+import math
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib.wiring import In, Out
+
+from unhum.hdl.core import Core
+from unhum.hdl.dataflow.core import Outlet, loop_has_room
+from unhum.hdl.dataflow.graph import Graph
+from unhum.hdl.dsp.channels import take_turns
+from unhum.hdl.track.pipeline.learner import Learner
+from unhum.hdl.track.pipeline.stages import Stages, turn_layout
+from unhum.model.arithmetic import round_shift
+from unhum.model.track import TrackParameters
+from unhum.model.track.design import Design, candidates_of
+from unhum.model.track.formats import FINE_ANGLE_BITS, PHASE_BITS
+from unhum.model.track.pace import clocks_for_tones
+from unhum.model.track.parameters import STATUS_BITS
+
+_HANDSHAKE_CLOCKS = 4  # from the learner's end until a sample can use its results
+
+
+class PipelinedTrack(Core[TrackParameters]):
+    """The ports and number formats are those of `Track`.
+
+        i ─► oscillate ─► synthesise ─► split, rescue ─┬─────────────► o
+                             ▲              ▲          └─► correlate
+                             └── mailbox ───┴────────────────┘
+                                    ▲▼
+                                  learner
+
+    A sample takes a clock for every two tones. The samples report to the mailbox with a block's last frame,
+    and adopt what was learnt `lag` frames later. Meanwhile they are spaced out evenly, as far as the learner
+    needs to be done by then. So the results never depend on timing.
+    """
+
+    def __init__(self, parameters: TrackParameters) -> None:
+        status = {"frequency": Out(STATUS_BITS), "locked": Out(1), "level": Out(STATUS_BITS)}
+        super().__init__(parameters, bypass=In(1), **status)
+        self._groups, self._candidates = clocks_for_tones(parameters), candidates_of(parameters)
+        self.lag, self._learner = Design.of(parameters).lag, Learner(parameters)
+        self._is_valid, self._turn = Signal(name="is_valid"), Signal(turn_layout(parameters), name="turn")
+        stages = Stages(parameters, self._is_valid, self._turn, self._learner.mailbox)
+        ends_report = stages.turn["ends_block"] & stages.channels.ends_frame
+        results = [stages.y, stages.locked, stages.level]
+        outputs = [stages.channels.is_valid, stages.turn["adopts"], ends_report, *results, *stages.reports]
+        self._graph = Graph(outputs, parameters.channels * self._groups)
+
+    @property
+    def latency(self) -> int:
+        return self._groups + self._graph.latency + Outlet.CLOCKS
+
+    @property
+    def _learning_clocks(self) -> int:
+        """From a block's last sample."""
+        return self.latency + self._learner.processor.learning_clocks + _HANDSHAKE_CLOCKS
+
+    @property
+    def _pace(self) -> int:
+        """The clocks from one sample to the next while the learner is at work."""
+        samples = self.lag * self.parameters.channels
+        return max(math.ceil(self._learning_clocks / (samples + 1)) if samples else 0, self._groups)
+
+    @property
+    def longest_stall(self) -> int:
+        return self._pace if self.lag else self._learning_clocks
+
+    @property
+    def most_clocks_per_sample(self) -> float:
+        channels, block = self.parameters.channels, min(it.block for it in self._candidates)
+        usual = self._graph.loop_depth / channels
+        learning = max(self._pace - usual, 0) * self.lag * channels + self.longest_stall
+        return float(usual + learning / (block * channels))
+
+    def elaborate(self, platform: object) -> Module:
+        m, p, learner = Module(), self.parameters, self._learner
+        learner.build(m)
+        is_valid, adopts, ends_report, y, locked, level, *_ = self._graph.build(m)
+        m.d.comb += learner.start.eq(is_valid & ends_report)
+
+        # The frequency is the same for all, so it need not travel through the stages.
+        nominal = round_shift(self._candidates[0].step, p.frequency_shift)
+        frequency = Signal(STATUS_BITS, init=nominal)
+        newest = Mux(is_valid & adopts, learner.frequency, frequency)
+        m.d.sync += frequency.eq(newest)
+
+        result = Cat(self.o.payload, self.frequency, self.locked, self.level[: p.width])
+        m.submodules.outlet = outlet = Outlet(len(result), math.ceil((self.latency + 1) / self._groups))
+        takes = self.i.valid & self.i.ready
+        m.d.comb += [
+            outlet.takes.eq(takes),
+            outlet.i.valid.eq(is_valid),
+            outlet.i.payload.eq(Cat(y, newest, locked, level)),
+            result.eq(outlet.o.payload),
+            self.o.valid.eq(outlet.o.valid),
+            outlet.o.ready.eq(self.o.ready),
+        ]
+
+        is_learning, may_go_on = self._count_frames(m, takes)
+        self._issue_turns(m, takes)
+        waiting = Signal(range(self._pace))
+        m.d.sync += waiting.eq(
+            Mux(takes, Mux(is_learning, self._pace, self._groups) - 1, waiting - waiting.any())
+        )
+        has_room = outlet.has_room & loop_has_room(m, takes, p.channels, self._graph.loop_depth, self._groups)
+        m.d.comb += self.i.ready.eq(has_room & may_go_on & ~waiting.any())
+        return m
+
+    def _issue_turns(self, m: Module, takes: Value) -> None:
+        turn = self._turn
+        with m.If(takes):
+            m.d.sync += [self._is_valid.eq(1), turn.group.eq(0), turn.ends_sample.eq(self._groups == 1)]
+            m.d.sync += [turn.sample.eq(self.i.payload), turn.bypass.eq(self.bypass)]
+        with m.Elif(self._is_valid & ~turn.ends_sample):
+            m.d.sync += [turn.group.eq(turn.group + 1), turn.ends_sample.eq(turn.group == self._groups - 2)]
+        with m.Else():
+            m.d.sync += self._is_valid.eq(0)
+
+    def _count_frames(self, m: Module, takes: Value) -> tuple[Value, Value]:
+        """The oscillator and the blocks. Gives whether the learner is at work, and if the next frame may start."""
+        learner, turn, first, last = self._learner, self._turn, self._candidates[0], self._candidates[-1]
+        phase, rival_phase, step = Signal(PHASE_BITS), Signal(PHASE_BITS), Signal(PHASE_BITS, init=first.step)
+        frame = Signal(range(max(first.block, last.block)))
+        choice, is_locked, adopts, ends_block = Signal(), Signal(), Signal(), Signal()
+        is_reporting, has_news, is_due = Signal(), Signal(), Signal()
+        channel, in_first_frame = take_turns(m, self.parameters.channels, takes)
+        ends_frame = channel == self.parameters.channels - 1
+
+        with m.If(takes):
+            m.d.sync += [
+                turn.phase.eq(phase[-FINE_ANGLE_BITS:]),
+                turn.rival_phase.eq(rival_phase[-FINE_ANGLE_BITS:]),
+                Cat(turn.ends_frame, turn.in_first_frame).eq(Cat(ends_frame, in_first_frame)),
+                Cat(turn.starts_block, turn.ends_block).eq(Cat(frame == 0, ends_block)),
+                Cat(turn.adopts, turn.choice, turn.is_locked).eq(Cat(adopts, choice, is_locked)),
+            ]
+        with m.If(takes & ends_frame):
+            m.d.sync += [
+                phase.eq(phase + step),
+                rival_phase.eq(rival_phase + Mux(choice, last.rival_step, first.rival_step)),
+                frame.eq(Mux(ends_block, 0, frame + 1)),
+                ends_block.eq(frame == Mux(choice, last.block - 2, first.block - 2)),
+                is_due.eq(has_news & (frame == self.lag - 1) if self.lag else ends_block),
+                adopts.eq(0),
+            ]
+            with m.If(ends_block):
+                m.d.sync += [is_reporting.eq(1), has_news.eq(1)]
+        with m.If(learner.start):
+            m.d.sync += is_reporting.eq(0)
+
+        is_learning = is_reporting | ~learner.is_idle
+        with m.If(is_due & ~is_learning):
+            m.d.sync += [
+                is_due.eq(0),
+                has_news.eq(0),
+                adopts.eq(1),
+                phase.eq(learner.phase),
+                step.eq(learner.step),
+            ]
+            m.d.sync += [choice.eq(learner.choice), is_locked.eq(learner.is_locked)]
+            with m.If(learner.restarts):
+                m.d.sync += frame.eq(0)
+        # After a reset, the learner has to be ready for the first report.
+        return is_learning | ends_block, ~is_due & ~(ends_block & ~learner.is_idle)

@@ -1,0 +1,1 @@
+"""The processor inside `track`, and what turns Python arithmetic into its program."""

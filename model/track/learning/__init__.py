@@ -1,0 +1,1 @@
+"""What the model of `track` does after each block."""
