@@ -30,8 +30,8 @@ class Clms(Core[ClmsParameters]):
         zeros:  a1 += step e q / level**2      q: the hum, a quarter wave on; level: its amplitude
         poles:  b2 -= step (sign(e) p - penalty (b2_rest - b2))      p: the part of sign(e) in the notch
 
-    Each new b2 is reflected into the unit circle and nudged off it. With the printed steps, `e` and `q`
-    enter as they are. program.py has the equations of all variants.
+    Each new b2 is reflected into the unit circle and nudged off it. With `steps`, `e` and `q` enter as
+    they are. program.py has the equations of all variants, and printed.py those of `paper`.
 
     They run on one multiply-accumulator, from a timetable in ROM, with all state in block RAM. Words
     span +-16 full scales with `fraction_bits` (26 or more); a product's second factor is cut to 26.
@@ -70,7 +70,7 @@ class Clms(Core[ClmsParameters]):
         factor_bits = p.word_bits - p.fraction_bits + p.coefficient_bits
         layout = data.StructLayout(
             {"read": place, "write": place, "age": range(2 * p.spacing + 1), "constant": signed(factor_bits)}
-            | dict.fromkeys(_FLAGS, 1)
+            | dict.fromkeys(_FLAGS + ("confine",) * bool(p.paper), 1)
         )
 
         def encode(value: Word | int) -> object:
@@ -126,6 +126,9 @@ class Clms(Core[ClmsParameters]):
             so_far = Cat(1, Mux(row.restart, 0, total)).as_signed()
             m.d.sync += total.eq((so_far + multiplier.product.shift_right(p.coefficient_bits - 1)) >> 1)
         m.d.comb += write.data.eq(Mux(row.stabilise, stabilise(total, p), saturate(total, p.word_bits)))
+        if p.paper:
+            with m.If(row.confine):
+                m.d.comb += write.data.eq(saturate(total, p.printed.detune_bits))
 
         rounded = round_shift(total, p.guard_bits)
         result = Signal(rounded.shape(), reset_less=True)

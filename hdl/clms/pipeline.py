@@ -14,7 +14,7 @@ from unhum.model.clms import ClmsParameters
 
 
 class PipelinedClms(Pipeline[ClmsParameters]):
-    """The numbers are those of `Clms`. Every product of `program.py` has a multiplier of its own:
+    """The numbers are those of `Clms`. Every product of the equations has a multiplier of its own:
 
     x ──► notch ──────────────────────────► y          without a reference
 
@@ -39,7 +39,7 @@ class PipelinedClms(Pipeline[ClmsParameters]):
 
 
 class _Circuit:
-    """A word that is read before it is written is state, unless it is `given`. `start` has its first value."""
+    """A word that is read before it is written is state, unless it is `given`. `start` sets it first."""
 
     def __init__(
         self,
@@ -75,7 +75,7 @@ class _Circuit:
         if equation.flags.get("stabilise"):
             most = round(p.damping_limit * 2**p.fraction_bits) - 1
             return stage("damping", (0, most), lambda it: stabilise(it, p), value)
-        return value.saturated(p.word_bits)
+        return value.saturated(p.printed.detune_bits if equation.flags.get("confine") else p.word_bits)
 
     def _quotient(self, equation: Division) -> Wire:
         p = self._p

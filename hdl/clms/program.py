@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from unhum.hdl.clms import printed
 from unhum.hdl.clms.assembler import ONE, Program, Row, Sign, Tap, Term, Word
 from unhum.model.clms import ClmsParameters
 
@@ -117,6 +118,8 @@ def words_of(rows: list[Row]) -> list[Word]:
 
 def programs(parameters: ClmsParameters) -> dict[str, Program]:
     """`start` serves the first frame. After it, `cancel` serves channels that have a reference."""
+    if parameters.paper:
+        return printed.write(parameters)
     start, notch, cancel = (_Equations(parameters) for _ in range(3))
     notch.notch()
     later: dict[str, Program] = {"notch": notch}

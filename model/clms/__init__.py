@@ -7,6 +7,8 @@ from a resonator that works on differences, which stays precise however high the
     spring = -(2 + a1) / scale        damping = (1 - b2) / (2 scale)
 
 The FIR notch is `(1 + a1/z**D + 1/z**(2 D)) / (2 + a1)`, and adapts `1 / (2 + a1)`.
+
+That is our form. With `paper`, the printed equations run instead: see `printed_reference.py`.
 """
 
 from unhum.model.clms.float_reference import reference

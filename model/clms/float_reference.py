@@ -1,4 +1,4 @@
-"""The CLMS notches in floating point, in the paper's direct form and with its coefficients."""
+"""Our CLMS notches in floating point, in direct form. The paper's own are in `printed_reference.py`."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unhum.model.base import Floats
+from unhum.model.clms import printed_reference
 from unhum.model.clms.parameters import RANGE, ClmsParameters
 
 
@@ -120,6 +121,12 @@ class _Channel:
 def run(parameters: ClmsParameters, x: Floats) -> Run:
     """Filter counts, channels by samples, and keep the coefficients after each sample."""
     p = parameters
+    if p.paper:
+        y, a1, b2 = printed_reference.run(
+            x, width=p.width, fs=p.fs, mains=p.mains, variant=p.variant, reference=p.reference,
+            bandwidth=p.bandwidth, deviation=p.deviation, penalty=p.penalty, steps=p.steps,
+        )  # fmt: skip
+        return Run(y, a1, b2)
     rows = (x / p.full_scale).tolist()
     channels = [_Channel(p, row[0]) for row in rows] if x.size else []
     y, detune, damping = np.array(x, float), np.zeros(x.shape), np.full(x.shape, p.gains.first_damping)

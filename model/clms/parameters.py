@@ -30,13 +30,32 @@ class Gains(NamedTuple, Generic[T]):
     quadrature: T
     baseline: T
     level: T
-    unit: T  # takes the place of dividing by the level, with the printed steps
+    unit: T  # takes the place of dividing by the level, with `steps`
     zero_step: T
     weight_step: T
     pole_step: T
     penalty_step: T
     first_damping: T
     rest_damping: T
+
+
+class Printed(NamedTuple):
+    """The constants of the paper's own algorithm, in fixed point.
+
+    Its adapted words are `detune = (a1 - centre) / span`, `damping = (1 - b2) / 4` and half of each tap.
+    """
+
+    centre: int
+    span: int
+    detune_bits: int  # `detune` saturates at this many, which holds the zeros within `deviation`
+    first_detune: int
+    first_damping: int
+    first_gap: int  # (1 - sqrt(b2)) / 2
+    zero_step: int
+    tap_step: int
+    pole_step: int
+    penalty: int
+    root_steps: int = 3  # toward sqrt(b2), each sample. Each leaves 1 - sqrt(b2) of the error
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,9 +66,11 @@ class ClmsParameters(TwoForms, MainsParameters):
     on the poles (default 1); at 0 they adapt by plain recursive LMS. With `reference`, channel 0 carries
     the hum alone and passes unchanged, and what follows it in each other channel is subtracted.
 
-    `steps=(mu, eta)` are the paper's unnormalised steps, for a full scale of 16 units. The poles then
-    start at `bandwidth` (default b2 = 0.9) and are pulled to the unit circle. `paper=True` takes the
-    printed values.
+    `steps=(mu, eta)` are unnormalised steps, for a full scale of 16 units. The poles then start at
+    `bandwidth` (default b2 = 0.9) and are pulled to the unit circle.
+
+    `paper=True` runs the paper's equations in place of ours, with `steps` or else the printed ones.
+    `bandwidth` is then the first width too, and `penalty` is the epsilon of equation 7.
     """
 
     variant: str = "pole-zero"
@@ -61,7 +82,6 @@ class ClmsParameters(TwoForms, MainsParameters):
     paper: bool = False
 
     coefficient_bits: ClassVar[int] = 26  # fraction bits of a product's second factor
-    nudge_bits: ClassVar[int] = 16  # the damping is at least 2**-nudge_bits
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -90,11 +110,16 @@ class ClmsParameters(TwoForms, MainsParameters):
             for index, step in enumerate(self.steps):
                 check_number(f"steps[{index}]", step, above=1e-6, at_most=0.1)
             object.__setattr__(self, "steps", tuple(map(float, self.steps)))
-        if max(map(abs, self.gains)) > _LARGEST:
+        if not self.paper and max(map(abs, self.gains)) > _LARGEST:
             raise ValueError(
-                f"steps={self.printed_steps} are too large at fs={self.fs:g} Hz: "
-                "use smaller ones, or leave out `steps` and `paper`"
+                f"steps={self.steps} are too large at fs={self.fs:g} Hz: "
+                "use smaller ones, or leave out `steps`"
             )
+
+    @property
+    def revision(self) -> int:  # type: ignore[override]
+        """Boards built with `paper` at revision 1 run our equations with the printed steps."""
+        return 2 if self.paper else 1
 
     @property
     def has_poles(self) -> bool:
@@ -106,33 +131,37 @@ class ClmsParameters(TwoForms, MainsParameters):
         return self.variant == "pole-zero" or (self.variant == "fir" and not self.reference)
 
     @property
-    def printed_steps(self) -> tuple[float, float] | None:
-        return self.steps or (_PAPER_STEPS[self.variant] if self.paper else None)
-
-    @property
     def normalised(self) -> bool:
-        return self.printed_steps is None
+        return self.steps is None and not self.paper
 
     @property
     def zeros_first(self) -> bool:
         """Whether the zeros take the last error's step before they filter, or alongside to save clocks.
 
-        The printed step does not shrink with the notch, so a sample's delay would make it oscillate.
+        An unnormalised step does not shrink with the notch, so a sample's delay would make it oscillate.
         """
         return self.variant == "pole-zero" and not self.normalised
 
     @property
     def spacing(self) -> int:
         """Samples between taps. Adjacent FIR taps would amplify noise at high rates: 25-fold at 1 kHz."""
-        return 1 if self.has_poles else max(1, round(self.fs / self.mains / 4))
+        return 1 if self.has_poles or self.paper else max(1, round(self.fs / self.mains / 4))
 
     @property
     def _opening(self) -> float:
-        """(1 - b2) / 2 at rest; with the printed steps, at the start."""
+        """(1 - b2) / 2 at rest; with unnormalised steps, at the start."""
         if self.bandwidth is None and not self.normalised:
             return (1 - _PAPER_B2) / 2
         slope = math.tan(math.pi * (self.bandwidth or min(1, self.mains / 16)) / self.fs)
         return slope / (1 + slope)
+
+    @property
+    def _deviation(self) -> float:
+        return self.deviation or 0.04 * self.mains
+
+    @property
+    def _penalty(self) -> float:
+        return 1 if self.penalty is None else self.penalty
 
     @property
     def _angle(self) -> float:
@@ -143,16 +172,24 @@ class ClmsParameters(TwoForms, MainsParameters):
         return 2.0 ** round(math.log2(2 * math.sin(self._angle / 2)))
 
     @property
+    def nudge_bits(self) -> int:
+        """The damping is at least `2**-nudge_bits`.
+
+        An offset can drive the printed poles onto the circle, so theirs keeps the notch a 16th open or more.
+        """
+        return math.ceil(-math.log2(self._opening / 16)) if self.paper else 16
+
+    @property
     def damping_limit(self) -> float:
         """The damping stays below this power of two, at which b2 is 0 or more."""
-        return min(0.5 / self._scale, 2)
+        return 0.25 if self.paper else min(0.5 / self._scale, 2)
 
     @cached_property
     def gains(self) -> Gains[float]:
         scale, sine, opening = self._scale, math.sin(self._angle), self._opening
         cycles = self.mains / self.fs
         k = 2 - 2 * math.cos(self._angle)  # 2 + a1
-        k_span = 2 * sine * self._angle * (self.deviation or 0.04 * self.mains) / self.mains
+        k_span = 2 * sine * self._angle * self._deviation / self.mains
         k_span = min(k_span, 0.9 * k, 0.9 * (4 - k))
         if self.has_poles:
             tuning, tuning_span = -k / scale, -k_span / scale / RANGE
@@ -161,14 +198,13 @@ class ClmsParameters(TwoForms, MainsParameters):
         follow = 1 - math.exp(-2 * math.pi * cycles / 4)
         delay = cmath.exp(-2j * math.pi * cycles)
         high_pass = (1 - delay) / (1 - (1 - follow) * delay)  # the error's gain at the mains
-        penalty = 1 if self.penalty is None else self.penalty
         damping = min(opening / scale, 0.9 * self.damping_limit)
         # The notch starts an eighth of the mains wide, to catch the hum soon. The penalty then narrows it.
         wide = max(damping, min(math.pi * cycles / 8 / scale, self.damping_limit / 2))
 
-        if self.printed_steps:
+        if self.steps:
             # Both factors of a step are in half units, so that full scale fits a word.
-            mu, eta = self.printed_steps[0] / high_pass.real, self.printed_steps[1]
+            mu, eta = self.steps[0] / high_pass.real, self.steps[1]
             zero_step = 4 * mu * (sine * RANGE / k_span if self.has_poles else tuning / tuning_span)
             weight_step, pole_step = 4 * mu, 2 * eta / scale / abs(high_pass) ** 2
         else:
@@ -192,7 +228,7 @@ class ClmsParameters(TwoForms, MainsParameters):
             zero_step=zero_step if self.moves_zeros else 0,
             weight_step=weight_step,
             pole_step=pole_step if self.has_poles else 0,
-            penalty_step=eta * penalty,
+            penalty_step=eta * self._penalty,
             first_damping=wide if self.normalised else damping,
             rest_damping=damping if self.normalised else 0,
         )
@@ -200,6 +236,40 @@ class ClmsParameters(TwoForms, MainsParameters):
     @cached_property
     def fixed_gains(self) -> Gains[int]:
         return Gains(*(round(gain * 2**self.coefficient_bits) for gain in self.gains))
+
+    @cached_property
+    def printed(self) -> Printed:
+        """What `paper` has in place of `fixed_gains`."""
+        mu, eta = self.steps or _PAPER_STEPS[self.variant]
+        # Equation 9's mean step goes with cos(2 angle). Hum in the output must widen the notch.
+        eta *= 1 if 8 * self.mains >= self.fs >= 8 * self.mains / 3 else -1
+        up = min(self._deviation, (self.fs / 2 - self.mains) / 2)
+        low, a1, high = (
+            -2 * math.cos(self._angle * (1 + hz / self.mains)) for hz in (-self._deviation, 0, up)
+        )
+        # A span of 2 to 4 keeps the largest step within a constant's range.
+        centre, reach = (high + low) / 2, (high - low) / 2
+        exponent = max(math.floor(math.log2(reach)) - 1, -self.fraction_bits)
+        span = reach / 2.0**exponent
+        if span < 2 or not self.moves_zeros:  # or the zeros have no room to move by a word's last bit
+            centre, span = a1, 0
+
+        def fixed(value: float) -> int:
+            return round(value * (1 << self.coefficient_bits))
+
+        power = PAPER_UNITS**2  # of full scale
+        return Printed(
+            centre=fixed(centre),
+            span=fixed(span),
+            detune_bits=self.fraction_bits + exponent + 1,
+            first_detune=fixed(span and (a1 - centre) / span),
+            first_damping=fixed(self._opening / 2),
+            first_gap=fixed((1 - math.sqrt(1 - 2 * self._opening)) / 2),
+            zero_step=fixed(span and mu * power / span),
+            tap_step=fixed(mu * power / 2),
+            pole_step=fixed(eta * power / 4),
+            penalty=fixed(4 * self._penalty / PAPER_UNITS),
+        )
 
     @property
     def fraction_bits(self) -> int:

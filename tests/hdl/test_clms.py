@@ -12,7 +12,7 @@ from tests.support.cores import assert_core_equals_model
     [
         dict(width=16),
         dict(fs=250, mains=60, channels=3, reference=True),
-        dict(fs=500, width=8, channels=2, paper=True),
+        dict(fs=500, width=8, channels=2, steps=(0.001, 0.005)),
     ],
     ids=str,
 )
@@ -25,3 +25,26 @@ def test_core_equals_model(name, options):
 )
 def test_core_equals_model_at_the_limits(fs, channels):
     assert_core_equals_model("clms", fs=fs, channels=channels, penalty=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("clms", dict(fs=32000, deviation=0.06, bandwidth=0.06)),
+        ("clms", dict(fs=101, width=16, channels=3, reference=True, steps=(0.1, 0.1), penalty=10)),
+        ("clms-fixed-zero", dict(fs=250, width=8, channels=2, reference=True)),
+        ("clms-fir", dict(fs=500, width=8, channels=2)),
+        *(
+            pytest.param(*case, marks=pytest.mark.campaign)
+            for case in [
+                ("clms", dict(fs=250, channels=256, reference=True)),
+                ("clms-fixed-zero", dict(fs=32000, width=8, channels=256, penalty=0)),
+                ("clms-fir", dict(fs=400, mains=60, channels=3, reference=True)),
+                ("clms-fir", dict(fs=32000, mains=3.3, deviation=0.004, steps=(0.1, 0.1))),
+            ]
+        ),
+    ],
+    ids=str,
+)
+def test_the_printed_core_equals_its_model(name, options):
+    assert_core_equals_model(name, paper=True, **options)

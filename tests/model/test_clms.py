@@ -4,7 +4,7 @@ from scipy import signal
 
 import unhum
 from unhum._filters import find_filter
-from unhum.model.clms import reference
+from unhum.model.clms import ClmsModel, reference
 
 NAMES = ["clms", "clms-fixed-zero", "clms-fir"]
 each_filter = pytest.mark.parametrize("name", NAMES)
@@ -16,6 +16,15 @@ def tone(amplitude, hz, fs, seconds, phase=1):
 
 def run(name, x, fs, mains=50, **options):
     return unhum.clean(np.rint(x).astype(int), fs, name, mains, **options)
+
+
+def new_model(name, **options):
+    return ClmsModel(find_filter(name).parameters(**options))
+
+
+def zeros_hz(model):
+    p = model.parameters
+    return np.arccos(-model.coefficients()[0, 0] / 2) * p.fs / (2 * np.pi * p.spacing)
 
 
 @each_filter
@@ -49,8 +58,42 @@ def test_model_is_within_a_thousandth_of_the_hum_of_the_float_reference(name, op
     assert np.std((run(name, x, 500, width=16, **options) - reference(parameters, x))[:, 2000:]) < 8
 
 
+# The float reference has the model's own gains, so these three hold the gains to what they should achieve.
+each_bandwidth = pytest.mark.parametrize(("fs", "bandwidth"), [(250, 1), (8000, 2)])
+
+
+@each_bandwidth
+def test_the_notch_starts_an_eighth_of_the_mains_wide_and_rests_at_its_bandwidth(fs, bandwidth):
+    def opening(hz):
+        return 1 - signal.iirnotch(50, 50 / hz, fs)[1][2]
+
+    model = new_model("clms", fs=fs, bandwidth=bandwidth)
+    assert 1 - model.coefficients()[1, 0] == pytest.approx(opening(50 / 8), rel=0.1)
+    model.process(np.zeros((1, 10 * fs), np.int64))
+    assert 1 - model.coefficients()[1, 0] == pytest.approx(opening(bandwidth), rel=0.01)
+
+
+@each_filter
+@each_bandwidth
+def test_a_canceller_settles_as_a_notch_of_its_bandwidth_does(name, fs, bandwidth):
+    seconds = 2 / (np.pi * bandwidth)  # two time constants
+    x = np.array([tone(1e6, 50, fs, 7), tone(3e5, 50, fs, 7, phase=2) * (np.arange(7 * fs) >= 6 * fs)])
+    y = run(name, x, fs, reference=True, bandwidth=bandwidth)
+    cycle = y[1, round((6 + seconds - 0.01) * fs) :][: fs // 50]
+    assert np.std(cycle) * 2**0.5 / 3e5 == pytest.approx(np.exp(-2), rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["clms", "clms-fir"])
+@each_bandwidth
+def test_the_frequency_settles_three_times_slower_than_that(name, fs, bandwidth):
+    model, jump = new_model(name, fs=fs, bandwidth=bandwidth), 0.1 if name == "clms" else 1
+    model.process(np.rint([tone(1e6, 50, fs, 10)]).astype(np.int64))
+    model.process(np.rint([tone(1e6, 50 + jump, fs, 3 / (np.pi * bandwidth))]).astype(np.int64))
+    assert (50 + jump - zeros_hz(model)) / jump == pytest.approx(np.exp(-1), abs=0.05)
+
+
 def test_at_rest_it_is_scipys_notch():
-    """With the weakest steps, the printed form holds its first width."""
+    """With the weakest `steps`, it holds its first width."""
     x = np.r_[0, np.random.default_rng(1).integers(-3000, 3000, 1000)]
     y = run("clms-fixed-zero", x, 500, steps=(2e-6, 2e-6), bandwidth=5, penalty=0)
     assert abs(y - signal.lfilter(*signal.iirnotch(50, 10, 500), x)).max() < 1
@@ -64,7 +107,8 @@ def test_the_poles_stay_inside_the_unit_circle_under_abuse(name, options):
     for level in [127] * 300 + [0] * 300:
         model.process(level * rng.choice([-1, 1], (1, 5)))
         a1, b2 = model.coefficients()[:, 0]
-        assert abs(np.roots([1, a1 * (1 + b2) / 2, b2])).max() < 1
+        b1 = a1 * (b2**0.5 if "paper" in options else (1 + b2) / 2)
+        assert abs(np.roots([1, b1, b2])).max() < 1
 
 
 @each_filter

@@ -135,21 +135,21 @@ c260327f1b  kalman-fir        250    50    16        2  design='search' seed=1
 0ddc0a9460  kalman-fir       1000    60    24        3  notches=2 projection=True
 """
 
-# The CLMS filters' printed steps, which are due for a correction.
+# The CLMS filters' unnormalised steps. Rows with `paper` date from its correction to the printed equations.
 PRINTED_CLMS = """
 # digest    filter             fs mains width channels  settings
-240140fe26  clms              250    50    16        2  paper=True
-9e4086c3b4  clms              250    50    16        3  paper=True reference=True
+fb58fea09c  clms              250    50    16        2  paper=True
+3d5ad180e1  clms              250    50    16        3  paper=True reference=True
 d842091d79  clms              250    50    16        2  steps=(0.002,0.004)
-50b017a1d4  clms             1000    60    24        3  paper=True
-e29afd5d5b  clms-fixed-zero   250    50    16        2  paper=True
-500b5b22cb  clms-fixed-zero   250    50    16        3  paper=True reference=True
+cacc5234bd  clms             1000    60    24        3  paper=True
+0fb933cef0  clms-fixed-zero   250    50    16        2  paper=True
+e2cab93de5  clms-fixed-zero   250    50    16        3  paper=True reference=True
 a2afbd36e4  clms-fixed-zero   250    50    16        2  steps=(0.002,0.004)
-15b6250631  clms-fixed-zero  1000    60    24        3  paper=True
-63e7d92df1  clms-fir          250    50    16        2  paper=True
-4fab8e28e0  clms-fir          250    50    16        3  paper=True reference=True
+7d735d58f3  clms-fixed-zero  1000    60    24        3  paper=True
+08c63d573b  clms-fir          250    50    16        2  paper=True
+3b8cc45457  clms-fir          250    50    16        3  paper=True reference=True
 6dacf804cd  clms-fir          250    50    16        2  steps=(0.002,0.004)
-74b983b6a2  clms-fir         1000    60    24        3  paper=True
+ebeeadee5a  clms-fir         1000    60    24        3  paper=True
 """
 
 SECONDS, RAIL_SECONDS = 4, 0.25
