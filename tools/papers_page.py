@@ -3,9 +3,14 @@
 import textwrap
 from pathlib import Path
 
-from unhum._commands.papers import PAPERS, rerun, tabulate
+from unhum._commands.papers import PAPERS, rerun, tabulate, tabulate_sweep
 
 PAGE = Path(__file__).parents[1] / "docs" / "papers.md"
+
+
+def table(header, cells):
+    titles, *rows = (f"| {' | '.join(row)} |" for row in [[it.capitalize() for it in header], *cells])
+    return "\n".join([titles, "|---" * len(header) + "|", *rows])
 
 
 def section(name, study):
@@ -14,12 +19,16 @@ def section(name, study):
         return textwrap.fill(text, 110, initial_indent=mark, subsequent_indent=indent, break_on_hyphens=False)
 
     cells, reasons = tabulate(study)
-    header = ["| Figure | Paper | Float | Fixed | Reproduced |", "|---|---|---|---|---|"]
+    sweeps = [
+        f"{item('', caption)}\n\n{table(['figure', *header], swept)}"
+        for caption, header, swept in map(tabulate_sweep, study.sweeps)
+    ]
     parts = [
         f"## `{name}`",
         item("", f"{study.source}."),
-        "\n".join([*header, *(f"| {' | '.join(row)} |" for row in cells)]),
+        table(["figure", "paper", "float", "fixed", "reproduced"], cells),
         "\n".join(item(f"{number}. ", reason) for number, reason in enumerate(reasons, 1)),
+        *sweeps,
         "Assumed:",
         "\n".join(item("- ", assumption) for assumption in study.assumptions),
         item("", "Plots: " + ", ".join(f"`{plot}.png`" for plot in study.plots) + "."),

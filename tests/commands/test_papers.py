@@ -1,6 +1,5 @@
 import functools
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ from tools import papers_page
 from unhum._cli import main
 from unhum._commands import papers
 from unhum._papers.measures import run_both, settling_samples
-from unhum._papers.study import Row, Study
+from unhum._papers.study import Row, Study, Sweep, Swept
 
 rerun = functools.cache(papers.rerun)
 each_paper = pytest.mark.parametrize("name", papers.PAPERS)
@@ -41,19 +40,71 @@ def test_kalman_tables_agree_to_five_digits(row, printed):
     assert figures("kalman-fir", row) == pytest.approx([printed] * 2, rel=2e-5)
 
 
+def across(name, over, row_name):
+    (sweep,) = (it for it in rerun(name).sweeps if it.over == over)
+    (row,) = (it for it in sweep.rows if it.name == row_name)
+    return dict(zip(sweep.values, row.ours, strict=True))
+
+
+def test_the_clms_study_runs_the_canceller_as_printed():
+    counts = across("clms", "the sampling rate (Hz)", "FIR, canceller: iterations")
+    assert [*counts[400], *counts[480]] == pytest.approx([324, 324, 459, 459], abs=2)
+
+
+@pytest.mark.parametrize(
+    ("target", "ours", "lies"),
+    [
+        (4, [1, 16, 256], "near 2"),  # a square law
+        (4, [16, 1, 16], "near 2, 8"),
+        (1, [-1, 2, 3], "near 3"),
+        (4, [1, np.nan, 16], "near 4"),
+        (4, [4, 4, 4], "near 1, 4"),
+        (9, [1, 3, 2], "above all; nearest at 4"),
+        (1, [3, 3, 3], "below all"),
+        (1, [np.nan] * 3, "-"),
+        ((0, 2), [1, 3, 2], "holds at 1, 16"),
+        ((0, 3), [1, 3, 2], "holds at all"),
+        ((0, 3), [1, np.nan, 2], "holds at 1, 16"),
+        ((5, 6), [1, 3, 2], "holds at none"),
+    ],
+)
+def test_a_papers_figure_is_placed_among_the_integer_models(target, ours, lies):
+    row = Swept("time", "", target, [(0, it) for it in ours])
+    assert Sweep("level", (1, 4, 16), 4, [row]).place(row) == lies
+
+
+def test_a_figure_across_a_range_neither_reproduces_nor_fails(tmp_path, capsys, monkeypatch):
+    row = Swept("time", "9", 9, [(1, 2), (3, 4), (np.nan, np.nan)])
+    study = Study("A paper", [], [], {}, [Sweep("the level", (10, 20, 30), 20, [row])])
+    monkeypatch.setattr(papers, "rerun", lambda name: study)
+    assert main(["papers", "comb", "-o", str(tmp_path)]) == 0
+    assert "time 9 2 4 - above all; nearest at 20" in " ".join(capsys.readouterr().out.split())
+    assert main(["papers", "comb", "-o", str(tmp_path), "--json"]) == 0
+    (figure,) = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)["comb"]["figures"]
+    verdict = [figure[key] for key in ("float", "fixed", "accepted", "reproduced", "why_not")]
+    assert verdict == [3, 4, None, None, None]
+    assert (figure["range"]["values"], figure["range"]["fixed"]) == ([10, 20, 30], [2, 4, None])
+
+
 @each_paper
 def test_the_docs_page_is_current(name):
     def split(section):
         """The words, and apart from them our own figures, which may differ a little between machines."""
-        ours = re.compile(r"(?<=\| )([-\d.e+]+) \| ([-\d.e+]+)(?= \| [^|]+\|$)", re.MULTILINE)
-        figures = [float(cell) for pair in ours.findall(section) for cell in pair if cell != "-"]
-        return ours.sub("", section).split(), figures
+        words, figures = [], []
+        for line in section.splitlines():
+            cells = line.split(" | ")
+            ours = [] if line.startswith("| Figure") else cells[2:-1]
+            words += " ".join(cells[:2] + cells[-1:] if ours else cells).split()
+            figures += [np.nan if cell == "-" else float(cell) for cell in ours]
+        return words, figures
 
     heading = f"## `{name}`\n"
     stated = split(heading + papers_page.PAGE.read_text(encoding="utf-8").split(heading)[1].split("\n## ")[0])
     measured = split(papers_page.section(name, rerun(name)))
     assert len(measured[1]) >= len(rerun(name).rows)
-    assert stated == (measured[0], pytest.approx(measured[1], rel=0.02)), "run tools/papers_page.py"
+    assert stated == (measured[0], pytest.approx(measured[1], rel=0.02, nan_ok=True)), (
+        "run tools/papers_page.py"
+    )
 
 
 def test_the_command_reports_and_draws_every_paper(tmp_path, capsys, monkeypatch):

@@ -3,8 +3,10 @@
 The denominator is `1 + b1/z + b2/z**2` with `b1 = a1 (1 + b2)/2`. By Jury's test its roots are inside
 exactly if `|a1| < 2` and `|b2| < 1`. One word of RAM gives each, and the proofs show that what is
 written for a word passes the test, and that what is read for it was written for it since reset. The RAM may
-return anything, so no state and no sample is ruled out.
+return anything, so no state and no sample is ruled out. With `paper`, only the step of `b2` is proved.
 """
+
+from dataclasses import replace
 
 import pytest
 from amaranth import Const, Signal
@@ -34,7 +36,7 @@ class Probed(Clms):
     def written(self):
         """The word on its way to RAM, as the multiplier will take it, and the number one in that unit."""
         p = self.parameters
-        one = Const(int(2**p.coefficient_bits / p.gains.scale))
+        one = Const(int(2**p.coefficient_bits / (2 if p.paper else p.gains.scale)))
         return self.write.data.shift_right(p.fraction_bits - p.coefficient_bits), one
 
 
@@ -68,8 +70,14 @@ class ReadsWereWritten(Probed):
                 m.d.comb += [Assert(holds_word.bit_select(self.read.addr, 1), word.name), Cover(1)]
 
 
-def test_b2_stays_inside_at_every_step(tmp_path):
-    prove(RadiusIsInside(PARAMETERS), tmp_path, engine="abc pdr", script=ANY_STATE + ANY_PRODUCT)
+@pytest.mark.parametrize("paper", [False, True])
+def test_b2_stays_inside_at_every_step(paper, tmp_path):
+    prove(
+        RadiusIsInside(replace(PARAMETERS, paper=paper)),
+        tmp_path,
+        engine="abc pdr",
+        script=ANY_STATE + ANY_PRODUCT,
+    )
 
 
 def test_both_start_inside_and_a1_stays_there(tmp_path):

@@ -50,7 +50,7 @@ def test_a_reference_channel_passes_and_its_hum_leaves_the_others(name):
 
 
 @each_filter
-@pytest.mark.parametrize("options", [{}, {"reference": True}, {"paper": True}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"reference": True}, {"steps": (0.001, 0.0025)}], ids=str)
 def test_model_is_within_a_thousandth_of_the_hum_of_the_float_reference(name, options):
     noise = np.random.default_rng(0).normal(0, 300, (2, 4000))
     x = np.rint(np.array([tone(8000, 50.1, 500, 8), tone(5000, 50.1, 500, 8, phase=2)]) + noise)

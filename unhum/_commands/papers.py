@@ -7,13 +7,10 @@ import importlib
 import math
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from unhum._commands.options.common import say, show, table
 from unhum._formats.atomic import whole_folder
-
-if TYPE_CHECKING:
-    from unhum._papers.study import Row, Study
+from unhum._papers.study import Row, Study, Sweep, Swept
 
 PAPERS = ("comb", "clms", "apalms", "kalman-fir", "notch")
 
@@ -46,7 +43,10 @@ def run(args: argparse.Namespace) -> int:
             results[name] = {
                 "source": study.source,
                 "assumptions": study.assumptions,
-                "figures": [_as_json(row) for row in study.rows],
+                "figures": [
+                    *(_as_json(row) for row in study.rows),
+                    *(_swept_as_json(sweep, row) for sweep in study.sweeps for row in sweep.rows),
+                ],
                 "plots": [str(args.output / f"{plot}.png") for plot in study.plots],
             }
     show(args, results, "\n\n".join(_as_text(name, study) for name, study in studies.items()))
@@ -79,8 +79,22 @@ def tabulate(study: Study) -> tuple[list[list[str]], list[str]]:
     return cells, reasons
 
 
+def tabulate_sweep(sweep: Sweep) -> tuple[str, list[str], list[list[str]]]:
+    """Its caption, the table's header less the first cell, and the cells."""
+    cells = [
+        [row.name, row.paper, *(_rounded(fixed) for _, fixed in row.ours), sweep.place(row)]
+        for row in sweep.rows
+    ]
+    header = ["paper", *(f"{value:g}" for value in sweep.values), "where it lies"]
+    return f"Across {sweep.over}, which the paper leaves out. {sweep.note}".strip(), header, cells
+
+
 def _number(value: float | None) -> str:
     return "-" if value is None else f"{value:.5g}"
+
+
+def _rounded(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def _as_text(name: str, study: Study) -> str:
@@ -95,21 +109,39 @@ def _as_text(name: str, study: Study) -> str:
         item(f"{name}:", study.source),
         table(["", "paper", "float", "fixed", "reproduced"], cells),
         "\n".join(item(f"({number})", reason) for number, reason in enumerate(reasons, 1)),
-        "\n".join(["Assumed:", *(item("-", assumption) for assumption in study.assumptions)]),
     ]
+    for caption, header, cells in map(tabulate_sweep, study.sweeps):
+        parts += [textwrap.fill(caption, 100, break_on_hyphens=False), table(["", *header], cells)]
+    parts.append("\n".join(["Assumed:", *(item("-", assumption) for assumption in study.assumptions)]))
     return "\n\n".join(filter(None, parts))
 
 
-def _as_json(row: Row) -> dict[str, object]:
-    def finite(value: float | None) -> float | None:
-        return float(value) if value is not None and math.isfinite(value) else None
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
 
+
+def _as_json(row: Row) -> dict[str, object]:
     return {
         "name": row.name,
         "paper": row.paper,
-        "float": finite(row.floating),
-        "fixed": finite(row.fixed),
-        "accepted": row.accepted and [finite(limit) for limit in row.accepted],
+        "float": _finite(row.floating),
+        "fixed": _finite(row.fixed),
+        "accepted": row.accepted and [_finite(limit) for limit in row.accepted],
         "reproduced": row.reproduced,
         "why_not": row.why_not or None,
+        "range": None,
+    }
+
+
+def _swept_as_json(sweep: Sweep, row: Swept) -> dict[str, object]:
+    at_assumed = Row(row.name, row.paper, *row.ours[sweep.values.index(sweep.assumed)], None)
+    return _as_json(at_assumed) | {
+        "range": {
+            "over": sweep.over,
+            "values": sweep.values,
+            "assumed": sweep.assumed,
+            "float": [_finite(floating) for floating, _ in row.ours],
+            "fixed": [_finite(fixed) for _, fixed in row.ours],
+            "paper_lies": sweep.place(row),
+        }
     }

@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from unhum import _synthetic
 from unhum._papers.measures import Pair, decibels, rms, run_both, settling_samples
-from unhum._papers.study import Panel, Row, Study, near
+from unhum._papers.study import Panel, Row, Study, Sweep, Swept, near
 from unhum.model.bands import BandsParameters
 from unhum.model.base import Floats
 from unhum.model.biquad import BiquadModel
@@ -32,38 +32,50 @@ _TABLE_II = {
     "emg": _Entry(512, (0.1, 0.3), (250, 249), (1.56, 2)),
 }
 _MAINS, _CHIP_FS = 50, 510
-_TONE_COUNTS, _HUM_COUNTS, _PHASES = 100, (10, 50, 400), 7
-_SETTLED = 0.05
-
-_NO_LEVEL = (
-    "The printed steps are not normalised, so the time depends on the hum's level, which the paper does "
-    "not give. Its times lie between ours for 10 and for 50 counts."
-)
+_TONE_COUNTS, _HUM_COUNTS, _PHASES = 100, 50, 7
+_LEVELS, _LEVEL = (10, 20, 25, 30, 50, 400), 30  # of the hum, in counts
+_PERCENTS, _PERCENT = (5, 10, 20, 37), 5  # of the hum, left when adaptation ends
 
 
 def run() -> Study:
     edges = [row for band in _TABLE_II for row in _edges(band)]
-    ecg_rows, ecg_panel = _adaptation("ecg")
-    emg_rows, emg_panel = _adaptation("emg")
+    *ecg, ecg_panel = _adaptation("ecg")
+    *emg, emg_panel = _adaptation("emg")
     return Study(
         source='Sardar and others, "Embedded Realisation of Amplitude-Phase Adaptive Filter for '
         'Bio-Potential Signals"',
         assumptions=[
-            "The paper's figures are Table II's theoretical one, then its chip's. Ours are held to the "
-            "first, within 5 % for an edge and 10 % for a time.",
+            "The paper's figures are Table II's theoretical one, then its chip's. Ours are set against "
+            "the first, and an edge agrees within 5 %.",
             "The integer model has the ATmega8's 10 bits, and the canceller is as printed (paper=True).",
             "The low edge is Table II's 0.1 Hz, not Table I's 0.5 Hz. The coefficients are not printed, so "
             "the designs are our own, made for these edges. "
             f"An edge is where a tone of {_TONE_COUNTS} counts loses 3 dB.",
-            "Adaptation ends when the 50 Hz left in a sliding 0.1 s stays below 5 % of the hum. The input "
-            f"is hum alone, and the time is the median over {_PHASES} phases.",
+            f"Adaptation ends when the 50 Hz left in a sliding 0.1 s stays below {_PERCENT} % of the hum. "
+            f"The input is hum alone, and the time is the median over {_PHASES} phases.",
         ],
-        rows=[*edges, *ecg_rows, *emg_rows, *_depths()],
+        rows=[*edges, *_depths()],
         plots={
             "apalms-bands": [_response(band) for band in _TABLE_II],
             "apalms-adaptation": [ecg_panel, emg_panel],
             "apalms-signals": [_recovery(band) for band in _TABLE_II],
         },
+        sweeps=[
+            Sweep(
+                "the hum's amplitude (counts)",
+                _LEVELS,
+                _LEVEL,
+                [ecg[0], emg[0]],
+                "The printed steps are not normalised, so a weak hum is found slowly.",
+            ),
+            Sweep(
+                "the share of the hum (%) that is left when adaptation ends",
+                _PERCENTS,
+                _PERCENT,
+                [ecg[1], emg[1]],
+                f"The hum is {_LEVEL} counts.",
+            ),
+        ],
     )
 
 
@@ -121,25 +133,42 @@ def _hum_left(band: str, counts: float, fs: float, seconds: float) -> Pair:
     )
 
 
-def _adaptation(band: str) -> tuple[list[Row], Panel]:
+def _adaptation(band: str) -> tuple[Swept, Swept, Panel]:
+    """The time across the hum's level, and across the share that counts as settled."""
     fs, _, _, figures = _TABLE_II[band]
     assert figures is not None
-    shown, rows = 7 * fs, []
+    left = {counts: _hum_left(band, counts, fs, _seconds_to_watch(counts)) for counts in _LEVELS}
+
+    def time(counts: int, percent: float) -> tuple[float, float]:
+        return left[counts].measure(
+            lambda shares: np.median([settling_samples(s[: -fs // 2], percent / 100) for s in shares]) / fs
+        )
+
+    def swept(times: list[tuple[float, float]]) -> Swept:
+        return Swept(f"{band.upper()}: adaptation (s)", _printed(figures), figures[0], times)
+
+    shown = 2 * fs
     lines: dict[str, Floats] = {}
-    for counts in _HUM_COUNTS:
-        left = _hum_left(band, counts, fs, 8).apply(lambda share: share[:, :shown])
-        time = left.measure(lambda shares: np.median([settling_samples(s, _SETTLED) for s in shares]) / fs)
-        name = f"{band.upper()}: adaptation to {counts} counts (s)"
-        rows.append(Row(name, _printed(figures), *time, near(figures[0]), _NO_LEVEL))
-        lines |= left.apply(lambda shares: decibels(np.median(shares, axis=0))).lines(f"{counts} counts")
-    lines["5 %"] = decibels(np.full(shown, _SETTLED))
+    for counts in (_LEVELS[0], _LEVEL, _LEVELS[-1]):
+        median = left[counts].apply(lambda shares: decibels(np.median(shares[:, :shown], axis=0)))
+        lines |= median.lines(f"{counts} counts")
+    lines[f"{_PERCENT} %"] = decibels(np.full(shown, _PERCENT / 100))
     title = f"{band.upper()}: the paper's time is {figures[0]:g} s, and {figures[1]:g} s on the chip"
-    return rows, Panel(title, "s", "hum left (dB)", np.arange(shown) / fs, lines, (-60, 5))
+    return (
+        swept([time(counts, _PERCENT) for counts in _LEVELS]),
+        swept([time(_LEVEL, percent) for percent in _PERCENTS]),
+        Panel(title, "s", "hum left (dB)", np.arange(shown) / fs, lines, (-60, 5)),
+    )
+
+
+def _seconds_to_watch(counts: int) -> float:
+    """The time goes inversely with a weak hum's level. This is about twice as long."""
+    return max(3, 80 / counts)
 
 
 def _depths() -> list[Row]:
     """What is left at all frequencies, once the band filter's own start has died away."""
-    counts, rows = _HUM_COUNTS[1], []
+    counts, rows = _HUM_COUNTS, []
     for name, fs in [("at 512 Hz", 512), (f"at the chip's {_CHIP_FS} Hz", _CHIP_FS)]:
         hum = counts * np.sin(2 * np.pi * _MAINS * np.arange(12 * fs) / fs)
         left = _filter("ecg", hum).measure(lambda y: decibels(rms(y[-2048:]) * 2**0.5 / counts))
@@ -161,8 +190,8 @@ def _response(band: str) -> Panel:
 def _recovery(band: str) -> Panel:
     fs, seconds = _TABLE_II[band].fs, 6
     clean = getattr(_synthetic, band)(fs, seconds)
-    x = 250 * clean / abs(clean).max() + _synthetic.hum(fs, seconds, _MAINS, _HUM_COUNTS[1]) + 150
+    x = 250 * clean / abs(clean).max() + _synthetic.hum(fs, seconds, _MAINS, _HUM_COUNTS) + 150
     shown = slice(4 * fs, None)
     lines = {"input": x} | _filter(band, x).lines("output")
-    title = f"{band.upper()} with an offset and {_HUM_COUNTS[1]} counts of hum"
+    title = f"{band.upper()} with an offset and {_HUM_COUNTS} counts of hum"
     return Panel(title, "s", "counts", np.arange(len(x))[shown] / fs, {k: y[shown] for k, y in lines.items()})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,12 @@ from unhum._papers.measures import (
     Pair,
     decibels,
     frequency_response,
-    ratio,
     rms,
     run_both,
     run_with,
     settling_samples,
 )
-from unhum._papers.study import Panel, Row, Study, near
+from unhum._papers.study import Panel, Row, Study, Sweep, Swept, near
 from unhum.model.base import Floats
 from unhum.model.kalman_fir import KalmanFirParameters
 from unhum.model.kalman_fir.design import SETTLED, TABLE_I, Notch
@@ -35,32 +35,36 @@ _TABLES = {
     1: ("Table II", (2.41376, 0.81589, 1.09144e-07), (0.00158, 0.00065, 0.00012)),
     2: ("Table III", (1.87335, 1.23484, 1.49874e-07), (0.00183, 0.00143, 0.00044)),
 }
-_EEG_SEEDS, _EEG_HUM_MICROVOLTS = 20, 50
+_KINDS = {1: "Single", 2: "Double"}
+_EEG_SEEDS, _EEG_SAMPLES, _EEG_HUM_MICROVOLTS = 20, 125, 50
+_MICROVOLTS, _AMPLITUDES = (10, 20, 50, 100, 200, 500), (0.1, 0.2, 0.3, 0.5, 1)  # of the hum
+_LEVELS = (1e-5, 3e-5, SETTLED, 2e-4, 3e-4, 1e-3)
 
 _LATE_BUMP = (
-    "The output does reach 1e-4 when the paper says, but does not stay there. Every curve ends on the "
-    "time-invariant filter, and the printed ones get there while its own transient is still above 1e-4."
+    "Every curve ends on the time-invariant filter, and the printed ones get there while its own transient "
+    "is still above that level. At 1e-4 the output does fall quiet when the paper says, but then rises again."
 )
-_OTHER_LEVEL = "The output is within 1.5e-4 from sample 38, but that is not the level assumed for the rest."
 _REMAINDER = (
     "This is what is left after the projection's 30 samples, some 69 dB down, and it turns on single "
-    "samples. Ours is of the same order; the paper does not say exactly where its filter takes over."
+    "samples. Ours is of the same order."
 )
 _DOUBLE = (
     "Table I's two notches in series give our figure, and also the paper's time-varying one to every "
     "digit. The printed figure is below the single notch's in Table II, for twice the input power."
 )
-_OTHER_EEG = "The paper gives neither its EEG, nor its unit, nor the hum's level. Only the ranking can agree."
 
 
 def run() -> Study:
     hz, single = frequency_response("kalman-fir", 2500, fs=_FS, schedule=False)
     _, double = frequency_response("kalman-fir", 2500, fs=_FS, schedule=False, notches=2)
-    rows = _depths_and_transients()
-    sine_panels, eeg_panels = [], []
+    rows, transients = _depths_and_transients()
+    in_units, shares, sine_panels, eeg_panels = [], [], [], []
     for notches in _TABLES:
-        table_rows, sine_panel, eeg_panel = _table(notches)
-        rows += table_rows
+        sine_rows, sine_panel = _on_sine(notches)
+        errors, ratios, eeg_panel = _on_eeg(notches)
+        rows += sine_rows
+        in_units += errors
+        shares += ratios
         sine_panels.append(sine_panel)
         eeg_panels.append(eeg_panel)
 
@@ -75,10 +79,10 @@ def run() -> Study:
             "The input is a unit sine of zero phase at each notch, which is 2^21 counts of 24 bits.",
             'The tables\' "MSE" is a sum of squares, the gain is scaled to 1 at DC although the text says '
             "at its peak, and the curve counts samples from 1. Read so, three figures agree to five digits.",
-            "A transient ends when the output stays within 1e-4. The text says 100 dB, which would make "
-            "its 86 samples 107. The first quiet period is the first five samples in a row within 1e-4.",
-            f"The EEG is synthetic, with {_EEG_HUM_MICROVOLTS} µV of hum at each notch. Its errors are in "
-            f"units of that amplitude, over the first 125 samples, averaged over {_EEG_SEEDS} seeds.",
+            "A transient ends when the output stays within the level. The first quiet period is the first "
+            "five samples in a row within it. Our curve is searched for 1e-4.",
+            f"The EEG is synthetic, with {_EEG_HUM_MICROVOLTS} µV of hum at each notch. Its errors are "
+            f"mean squares over the first {_EEG_SAMPLES} samples, averaged over {_EEG_SEEDS} seeds.",
             "Figures agree within 10 %.",
         ],
         rows=rows,
@@ -97,11 +101,16 @@ def run() -> Study:
             "kalman-fir-sine": sine_panels,
             "kalman-fir-eeg": eeg_panels,
         },
+        sweeps=[
+            transients,
+            Sweep("the hum's amplitude in the unit of the tables' EEG", _AMPLITUDES, 1, in_units),
+            Sweep("the hum's amplitude on the EEG (µV)", _MICROVOLTS, _EEG_HUM_MICROVOLTS, shares),
+        ],
     )
 
 
-def _filter(x: Floats, **options: Any) -> Pair:
-    return run_both("kalman-fir", x, unit=_UNIT, fs=_FS, **options)
+def _filter(x: Floats, unit: int = _UNIT, **options: Any) -> Pair:
+    return run_both("kalman-fir", x, unit=unit, fs=_FS, **options)
 
 
 def _alone(notch: Notch) -> Pair:
@@ -113,80 +122,74 @@ def _alone(notch: Notch) -> Pair:
     return run_with("kalman-fir", Alone(fs=_FS), np.sin(notch.omega * _N), _UNIT)
 
 
-def _depths_and_transients() -> list[Row]:
-    def transient(y: Floats) -> int:
-        return settling_samples(y, SETTLED)
+def _depths_and_transients() -> tuple[list[Row], Sweep]:
+    def first_quiet_period(y: Floats, level: float) -> int:
+        return int(np.argmax(np.lib.stride_tricks.sliding_window_view(abs(y), 5).max(axis=1) <= level))
 
-    def first_quiet_period(y: Floats) -> int:
-        return int(np.argmax(np.lib.stride_tricks.sliding_window_view(abs(y), 5).max(axis=1) <= SETTLED))
+    def across(name: str, figure: int, output: Pair, measure: Callable[[Floats, float], int]) -> Swept:
+        ours = [(measure(output.floating, level), measure(output.fixed, level)) for level in _LEVELS]
+        return Swept(name, str(figure), figure, ours)
 
-    rows = []
+    rows, swept = [], []
     for hz, notch, slow, quick in zip((50, 100), TABLE_I, (86, 38), (28, 26), strict=True):
         unvarying, varying = _alone(Notch.unvarying(notch.omega, notch.order, notch.d)), _alone(notch)
         depth = unvarying.measure(lambda y: -decibels(2**0.5 * rms(y[-100:])))
+        as_defined = varying.measure(lambda y: settling_samples(y, 1e-5))
         rows += [
             Row(f"{hz} Hz: depth (dB)", "at least 100", *depth, (100, np.inf)),
             Row(
-                f"{hz} Hz: transient, time-invariant (samples)",
-                str(slow),
-                *unvarying.measure(transient),
-                near(slow),
-                _OTHER_LEVEL if hz == 100 else "",
-            ),
-            Row(
-                f"{hz} Hz: transient, time-varying (samples)",
+                f"{hz} Hz: time-varying, to 100 dB (samples)",
                 str(quick),
-                *varying.measure(transient),
+                *as_defined,
                 near(quick),
                 _LATE_BUMP,
             ),
-            Row(
-                f"{hz} Hz: first quiet period, time-varying (sample)",
-                str(quick),
-                *varying.measure(first_quiet_period),
-                near(quick),
-            ),
         ]
-    searched = _filter(_TONES[0], design="search").measure(transient)
-    return [*rows, Row("50 Hz: transient on our searched curve (samples)", "28", *searched, near(28))]
+        swept += [
+            across(f"{hz} Hz: transient, time-invariant (samples)", slow, unvarying, settling_samples),
+            across(f"{hz} Hz: transient, time-varying (samples)", quick, varying, settling_samples),
+            across(f"{hz} Hz: first quiet period, time-varying (sample)", quick, varying, first_quiet_period),
+        ]
+    searched = _filter(_TONES[0], design="search")
+    swept.append(across("50 Hz: transient on our searched curve (samples)", 28, searched, settling_samples))
+    note = "It names a level only for the time-varying filter, 100 dB or 1e-5, which fits none of its counts."
+    return rows, Sweep("the share of the hum at which a transient ends", _LEVELS, SETTLED, swept, note)
 
 
-def _table(notches: int) -> tuple[list[Row], Panel, Panel]:
-    table, on_sine, on_eeg = _TABLES[notches]
-    hum = _TONES[:notches].sum(axis=0)
-    eeg = (
-        np.stack([_synthetic.eeg(_FS, _SAMPLES / _FS, seed) for seed in range(_EEG_SEEDS)])
-        / _EEG_HUM_MICROVOLTS
-    )
-    sine_lines: dict[str, Floats] = {}
-    sine_rows, eeg_rows, eeg_lines = [], [], {"clean": eeg[0, :125]}
-    for (start, options), sine_figure, eeg_figure in zip(_STARTS.items(), on_sine, on_eeg, strict=True):
-        left = _filter(hum, notches=notches, **options)
+def _on_sine(notches: int) -> tuple[list[Row], Panel]:
+    table, figures, _ = _TABLES[notches]
+    rows, lines = [], dict[str, Floats]()
+    for (start, options), figure in zip(_STARTS.items(), figures, strict=True):
+        left = _filter(_TONES[:notches].sum(axis=0), notches=notches, **options)
         why_not = _REMAINDER if "projection" in options else _DOUBLE if notches == 2 and options else ""
         energy = left.measure(lambda y: np.sum(y**2))
-        sine_rows.append(
-            Row(f"{table}, sine, {start}", f"{sine_figure:g}", *energy, near(sine_figure), why_not)
-        )
-        sine_lines |= left.apply(lambda y: decibels(y[:150])).lines(start)
-
-        cleaned = _filter(eeg + hum, notches=notches, **options)
-        error = cleaned.measure(lambda y: np.mean((y - eeg)[:, :125] ** 2))
-        eeg_rows.append(
-            Row(f"{table}, EEG, {start}", f"{eeg_figure:g}", *error, near(eeg_figure), _OTHER_EEG)
-        )
-        eeg_lines |= cleaned.apply(lambda y: y[0, :125]).lines(start)
-
-    errors = [(row.floating, row.fixed or 0) for row in eeg_rows]
-    for step, name in enumerate(["the schedule", "the projection"]):
-        printed = f"below 1 ({on_eeg[step + 1] / on_eeg[step]:.2f})"
-        eeg_rows.append(
-            Row(
-                f"{table}, EEG, share left by {name}", printed, *ratio(errors[step + 1], errors[step]), (0, 1)
-            )
-        )
-    kind = "Single" if notches == 1 else "Double"
-    return (
-        sine_rows + eeg_rows,
-        Panel(f"{kind} notch on hum alone", "sample", "output (dB)", _N[:150], sine_lines, (-140, 5)),
-        Panel(f"{kind} notch on EEG with hum", "sample", "hum amplitudes", _N[:125], eeg_lines),
+        rows.append(Row(f"{table}, sine, {start}", f"{figure:g}", *energy, near(figure), why_not))
+        lines |= left.apply(lambda y: decibels(y[:150])).lines(start)
+    return rows, Panel(
+        f"{_KINDS[notches]} notch on hum alone", "sample", "output (dB)", _N[:150], lines, (-140, 5)
     )
+
+
+def _on_eeg(notches: int) -> tuple[list[Swept], list[Swept], Panel]:
+    """The errors across the hum's amplitude in the table's unit, and their ratios across its microvolts."""
+    table, _, figures = _TABLES[notches]
+    hum = _TONES[:notches, :_EEG_SAMPLES].sum(axis=0)
+    eeg = np.stack([_synthetic.eeg(_FS, _SAMPLES / _FS, seed)[:_EEG_SAMPLES] for seed in range(_EEG_SEEDS)])
+    clean = np.vstack([eeg / microvolts for microvolts in _MICROVOLTS])
+    usual = _MICROVOLTS.index(_EEG_HUM_MICROVOLTS)
+
+    errors, in_units, lines = [], [], {"clean": clean[usual * _EEG_SEEDS]}
+    for (start, options), figure in zip(_STARTS.items(), figures, strict=True):
+        cleaned = _filter(clean + hum, unit=_UNIT // 2, notches=notches, **options)
+        error = np.square(np.subtract(cleaned, clean)).reshape(2, len(_MICROVOLTS), -1).mean(axis=2).T
+        errors.append(error)
+        ours = np.outer(np.square(_AMPLITUDES), error[usual]).tolist()
+        in_units.append(Swept(f"{table}, EEG, {start}", f"{figure:g}", figure, ours))
+        lines |= cleaned.apply(lambda y: y[usual * _EEG_SEEDS]).lines(start)
+
+    shares = []
+    for step, name in enumerate(["the schedule", "the projection"]):
+        printed, ours = figures[step + 1] / figures[step], (errors[step + 1] / errors[step]).tolist()
+        shares.append(Swept(f"{table}, EEG, share left by {name}", f"{printed:.2f}", printed, ours))
+    title = f"{_KINDS[notches]} notch on EEG with hum"
+    return in_units, shares, Panel(title, "sample", "hum amplitudes", _N[:_EEG_SAMPLES], lines)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import signal
 
 from unhum import _synthetic
 from unhum._papers.measures import Pair, decibels, frequency_response, rms, run_both
-from unhum._papers.study import Panel, Row, Study
+from unhum._papers.study import Panel, Row, Study, Sweep, Swept
 from unhum.model.base import Floats
 
 _FS, _MAINS, _SECONDS = 360, 50, 40
@@ -20,35 +21,23 @@ _FILTERS: dict[str, dict[str, Any]] = {
     "cheby2": {"order": 3, "attenuation": 40, "stopband": 1},
 }
 _TABLE_2 = {"notch": 101.4064, "cheby2": 47.0084}
-
-_UNSTATED = (
-    "The hum itself is gone, so the SNR only says how far each filter disturbs the signal. That turns on "
-    "the pole radius, order, band and record, and the paper gives none. Only the ranking can agree."
-)
+_KINDS = ("ECG", "EEG")
+_HUM_SHARE = 1  # its rms over the signal's
 
 
 def run() -> Study:
-    rows, panels = [], []
-    for kind in ("ecg", "eeg"):
-        clean = getattr(_synthetic, kind)(_FS, _SECONDS)
-        noisy = clean + _synthetic.hum(_FS, _SECONDS, _MAINS, 2**0.5 * clean.std())
-        outputs = {name: _filter(name, noisy, **options) for name, options in _FILTERS.items()}
-        snr = {name: _snr(clean, output) for name, output in outputs.items()}
-        for name, figure in _TABLE_2.items():
-            accepted = (figure - 3, figure + 3)
-            rows.append(
-                Row(f"{kind.upper()}: SNR, {name} (dB)", f"{figure:.1f}", *snr[name], accepted, _UNSTATED)
-            )
-        lead = np.subtract(snr["notch"], snr["cheby2"]).tolist()
+    # Equation 3 has its null at any radius, so this hangs on nothing that is left out.
+    tone = _synthetic.hum(_FS, _SECONDS, _MAINS, 3000)
+    left = _filter("notch", tone).measure(lambda y: 100 * round(rms(y[_SETTLED]) / rms(tone), 5))
+    rows, panels = [Row("notch: hum left (%)", "none", *left, (0, 0.01))], []
+    as_wide = _radius_as_wide_as_cheby2()
+    for kind in _KINDS:
+        lead = np.subtract(_snr(kind, "notch", radius=as_wide), _snr(kind, "cheby2")).tolist()
         rows.append(
-            Row(f"{kind.upper()}: the notch's lead (dB)", "above 0 (54.4)", lead[0], lead[1], (0, np.inf))
+            Row(f"{kind}: the notch's lead at equal widths (dB)", "no figure", lead[0], lead[1], None)
         )
-        wide = _snr(clean, _filter("notch", noisy, radius=_radius_as_wide_as_cheby2()))
-        lead = np.subtract(wide, snr["cheby2"]).tolist()
-        rows.append(
-            Row(f"{kind.upper()}: its lead at equal widths (dB)", "no figure", lead[0], lead[1], None)
-        )
-        panels += _panels(kind.upper(), clean, noisy, outputs)
+        clean, noisy = _signals(kind, _HUM_SHARE)
+        panels += _panels(kind, clean, noisy, {name: _filter(name, noisy) for name in _FILTERS})
 
     responses: dict[str, Floats] = {}
     for name, options in _FILTERS.items():
@@ -63,7 +52,7 @@ def run() -> Study:
             f"The notch is equation 3 with a pole radius of {_RADIUS}, scaled to pass DC unchanged. The "
             "band-stop has three sections and is 40 dB deep over 1 Hz.",
             "The noise of equation 7 is the output less the clean signal, after 10 s. "
-            "An SNR agrees within 3 dB.",
+            "Under 0.01 % of the hum counts as none.",
             "For equal widths, the notch is widened to the band-stop's half-power width.",
         ],
         rows=rows,
@@ -71,14 +60,56 @@ def run() -> Study:
             "notch-responses": [Panel("Responses", "Hz", "gain (dB)", hz[shown], responses, (-70, 5))],
             "notch-signals": panels,
         },
+        sweeps=[
+            _sweep(
+                "the notch's pole radius",
+                "radius",
+                (0.9, 0.95, 0.99, 0.995, 0.999, 0.9999),
+                "Once the hum is gone, the SNR only says how far a filter disturbs the signal. The narrowest "
+                "notch has not settled in 10 s.",
+            ),
+            _sweep("the band-stop's width (Hz)", "stopband", (0.05, 0.1, 0.3, 1, 3, 10)),
+            _sweep("the band-stop's order", "order", (1, 2, 3, 4, 6, 8)),
+            _sweep("the band-stop's depth (dB)", "attenuation", (20, 30, 40, 60, 80)),
+            _sweep("the hum's rms over the signal's", "hum_share", (0.1, 0.3, 1, 3, 6)),
+        ],
     )
 
 
+def _sweep(over: str, setting: str, values: tuple[float, ...], note: str = "") -> Sweep:
+    """Of one filter's setting, or else of the hum's level, which both filters meet."""
+    names = [name for name in _FILTERS if setting in _FILTERS[name]]
+    assumed = _FILTERS[names[0]][setting] if names else _HUM_SHARE
+    names = names or list(_FILTERS)
+    rows = []
+    for kind in _KINDS:
+        snr = {
+            name: [_snr(kind, name, **({setting: value} if name in names else {})) for value in values]
+            for name in _FILTERS
+        }
+        rows += [
+            Swept(f"{kind}: SNR, {it} (dB)", f"{_TABLE_2[it]:.1f}", _TABLE_2[it], snr[it]) for it in names
+        ]
+        lead = np.subtract(snr["notch"], snr["cheby2"]).tolist()
+        rows.append(Swept(f"{kind}: the notch's lead (dB)", "above 0 (54.4)", (0, np.inf), lead))
+    return Sweep(over, values, assumed, rows, note)
+
+
+@functools.cache
+def _signals(kind: str, hum_share: float) -> tuple[Floats, Floats]:
+    """Without the hum and with it."""
+    clean = getattr(_synthetic, kind.lower())(_FS, _SECONDS)
+    return clean, clean + _synthetic.hum(_FS, _SECONDS, _MAINS, hum_share * 2**0.5 * clean.std())
+
+
 def _filter(name: str, x: Floats, **options: Any) -> Pair:
-    return run_both(name, x, unit=10, fs=_FS, mains=_MAINS, width=16, **options)
+    return run_both(name, x, unit=10, fs=_FS, mains=_MAINS, width=16, **_FILTERS[name] | options)
 
 
-def _snr(clean: Floats, output: Pair) -> tuple[float, float]:
+@functools.cache
+def _snr(kind: str, name: str, hum_share: float = _HUM_SHARE, **options: float) -> tuple[float, float]:
+    clean, noisy = _signals(kind, hum_share)
+    output = _filter(name, noisy, **options)
     return output.measure(lambda y: decibels(rms(clean[_SETTLED]) / rms((y - clean)[_SETTLED])))
 
 

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
 
-from numpy.typing import ArrayLike
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,57 @@ def near(figure: float, share: float = 0.1) -> tuple[float, float]:
     return figure * (1 - share), figure * (1 + share)
 
 
+class Swept(NamedTuple):
+    """A figure that hangs on a value that the paper leaves out, so it neither reproduces nor fails."""
+
+    name: str
+    paper: str
+    target: float | tuple[float, float]  # the paper's number, or the range in which its claim holds
+    ours: Sequence[tuple[float, float]]  # float and fixed, at each of the sweep's values; NaN for none
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Figures across the plausible range of one value."""
+
+    over: str  # the value, with its unit
+    values: Sequence[float]
+    assumed: float  # the one of them that holds elsewhere in the study
+    rows: Sequence[Swept]
+    note: str = ""
+
+    def place(self, row: Swept) -> str:
+        """Where the paper's figure lies among the integer model's."""
+        points = [(value, fixed) for value, (_, fixed) in zip(self.values, row.ours, strict=True)]
+        known, target = [point for point in points if not math.isnan(point[1])], row.target
+        if not known:
+            return "-"
+        if isinstance(target, tuple):
+            holds = [f"{value:g}" for value, ours in known if target[0] <= ours <= target[1]]
+            return "holds at " + ("all" if len(holds) == len(points) else ", ".join(holds) or "none")
+        crossings = [
+            f"{float(f'{_between(left, right, target):.2g}'):g}"
+            for left, right in pairwise(known)
+            if min(left[1], right[1]) <= target <= max(left[1], right[1])
+        ]
+        if crossings:
+            return "near " + ", ".join(dict.fromkeys(crossings))
+        value, ours = min(known, key=lambda point: abs(point[1] - target))
+        is_flat = all(math.isclose(other, ours, rel_tol=0.01) for _, other in known)
+        return ("above all" if target > ours else "below all") + f"; nearest at {value:g}" * (not is_flat)
+
+
+def _between(left: tuple[float, float], right: tuple[float, float], figure: float) -> float:
+    """The value that gives `figure`. Most figures go as a power of the value, so it takes logarithms."""
+    if left[1] == right[1]:
+        return left[0]
+    if min(*left, *right) <= 0:
+        return left[0] + (right[0] - left[0]) * (figure - left[1]) / (right[1] - left[1])
+    return float(
+        left[0] * (right[0] / left[0]) ** (math.log(figure / left[1]) / math.log(right[1] / left[1]))
+    )
+
+
 @dataclass(frozen=True)
 class Panel:
     title: str
@@ -49,3 +104,4 @@ class Study:
     assumptions: Sequence[str]  # what the paper leaves open, a sentence each
     rows: Sequence[Row]
     plots: Mapping[str, Sequence[Panel]]  # by file name without suffix; panels stack downward
+    sweeps: Sequence[Sweep] = ()
