@@ -165,7 +165,9 @@ def _filter(name: str, clean: Floats, way: str, setting: _Setting, **options: An
     if way == "canceller":
         x, options["reference"] = np.vstack([amplitude * np.sin(angle), x]), True
     elif name != "clms-fixed-zero":
-        options |= {"mains": _FIRST_HZ, "deviation": _MAINS / 2}
+        options["mains"] = _FIRST_HZ
+    if name == "clms" or (name, way) == ("clms-fir", "notch"):
+        options["deviation"] = _MAINS / 2  # the most there is, as the paper sets no bound
     p = ClmsParameters(fs=setting.fs, channels=len(x), **options)
 
     unit = p.full_scale / PAPER_UNITS
