@@ -11,6 +11,10 @@ from amaranth.lib import wiring
 
 # All but the hints on how to build a memory.
 _NEEDLESS_ATTRIBUTE = re.compile(r"^ *\(\* (?!no_rw_check|r[ao]m_style).*\*\)\n", re.MULTILINE)
+# Yosys clears a RAM a word to a line. Synthesis tools limit a loop's rounds, so one takes at most 4,096.
+_ZERO_WORDS = re.compile(
+    r"^    (\S+ ?)\[(\d+)\] = (\d+'[dh]0+);\n(?:    \1\[\d+\] = \3;\n){63,4095}", re.MULTILINE
+)
 
 
 def to_verilog(component: wiring.Component, name: str = "top", *, portable: bool = False) -> str:
@@ -29,4 +33,13 @@ def to_verilog(component: wiring.Component, name: str = "top", *, portable: bool
     done = subprocess.run(yosys, input="\n".join(script), capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(f"Yosys could not write the Verilog: {' '.join(done.stderr.split())}")
-    return _NEEDLESS_ATTRIBUTE.sub("", done.stdout)
+    return _ZERO_WORDS.sub(_as_loop, _NEEDLESS_ATTRIBUTE.sub("", done.stdout))
+
+
+def _as_loop(words: re.Match[str]) -> str:
+    ram, first, zero = words.groups()
+    end = int(first) + words[0].count("\n")
+    return (
+        f"    begin : clear_{words.start()}\n      integer word;\n"
+        f"      for (word = {first}; word < {end}; word = word + 1) {ram}[word] = {zero};\n    end\n"
+    )

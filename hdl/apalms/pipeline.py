@@ -17,9 +17,12 @@ _ANGLE_BITS, _TABLE_BITS = 16, 15  # fraction bits of a turn, and of a cosine
 class PipelinedApalms(Pipeline[ApalmsParameters]):
     """The numbers are those of `Apalms`. With the printed steps, the error goes straight to both products.
 
-    x ──►(−)──┬──────────────────────────────────────────────────────► y
-          ▲   └─► high-pass ─┬─► × cos ─► Σ ─► amplitude
-    amplitude × cos          └─► ÷ amplitude ─► × sin ─► + drift ─► Σ ─► phase ─► table ─► cos, sin
+    ```
+    x ──►(-)──┬────────────────────────────────────────────────────────────────► y
+          ▲   └─► high-pass ─┬─► * cos ──────────────────────────► sum ─► amplitude
+          │                  └─► / amplitude ─► * sin ─► + drift ─► sum ─► phase
+    amplitude * cos                                        cos, sin ◄─ table ◄─┘
+    ```
     """
 
     def filter(self, x: Wire, turns: Turns) -> Wire:

@@ -12,11 +12,14 @@ from unhum.model.biquad.model import B
 class PipelinedCascade(Pipeline[B]):
     """The numbers are those of `BiquadCascade`. Each section is a state-variable filter:
 
-                ┌───────────── × high_gain ───────────────────────┐
-    x ──►(−)──high──► × tune ─► Σ ──band──► × tune ─► Σ ──low──► × low_gain ─►(+)──► y
-          ▲                           │                     │
-          └──────────(+)◄── × damp ◄──┘                     │
-                      ▲─────────────────────────────────────┘
+    ```
+              ┌───────────────────────── * high_gain ──────────────────────┐
+              │ high                 band                 low              ▼
+    x ──►(-)──┴─► * tune ──► sum ──┬──► * tune ──► sum ──┬─► * low_gain ─►(+)──► y
+          ▲                        ▼                     │
+          └────────(+)◄──────── * damp                   │
+                    ▲────────────────────────────────────┘
+    ```
     """
 
     def filter(self, x: Wire, turns: Turns) -> Wire:

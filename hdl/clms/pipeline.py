@@ -16,10 +16,13 @@ from unhum.model.clms import ClmsParameters
 class PipelinedClms(Pipeline[ClmsParameters]):
     """The numbers are those of `Clms`. Every product of the equations has a multiplier of its own:
 
-    x ──► notch ──────────────────────────► y          without a reference
+    ```
+    x ───► notch ───────────────────────────────► y      without a reference
 
-    x ─┬─► notch ─► channel 0's hum ─┐
-       └─────────────────────────► cancel ─► y         with one
+    x ─┬─► notch ─► channel 0's hum ──┐
+       │                              ▼
+       └──────────────────────────► cancel ─────► y      with one
+    ```
     """
 
     def filter(self, x: Wire, turns: Turns) -> Wire:

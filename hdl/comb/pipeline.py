@@ -13,11 +13,14 @@ from unhum.model.comb import CombParameters
 class PipelinedComb(Pipeline[CombParameters]):
     """The numbers are those of `Comb`. Each branch is `stages` of these in a row:
 
-        signal ──┬──►(−)──► / 2**(n + 1) ──┬──► hum
-                 │    ▲                    ▼
-                 └────┼──────────────────►(−)──► × 2 ──►(−)──┐ u
-                      │ v                                ▲   │
-                      └──────────────────────────────────┴───┴◄── half a period
+    ```
+    signal ──┬─►(-)──► / 2**(n + 1) ──┬──────────────────► hum
+             │   ▲                    ▼
+             └───│──────────────────►(-)──► * 2 ──►(-)──┐
+                 │ v                                ▲   │ u
+                 ├──────────────────────────────────┘   │
+                 └───────────── half a period ◄─────────┘
+    ```
 
     Only the all-pass of a fractional delay multiplies.
     """

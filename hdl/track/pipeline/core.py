@@ -26,11 +26,15 @@ _HANDSHAKE_CLOCKS = 4  # from the learner's end until a sample can use its resul
 class PipelinedTrack(Core[TrackParameters]):
     """The ports and number formats are those of `Track`.
 
-        i ─► oscillate ─► synthesise ─► split, rescue ─┬─────────────► o
-                             ▲              ▲          └─► correlate
-                             └── mailbox ───┴────────────────┘
-                                    ▲▼
-                                  learner
+    ```
+                                 i ──┐
+                                     ▼
+    oscillate ──► synthesise ──► split, rescue ──┬──► o
+        ▲             ▲              ▲           └──► correlate
+        │             └── mailbox ───┴────────────────────┘
+        │                   ▲ ▼
+        └──────────────── learner
+    ```
 
     A sample takes a clock for every two tones. The samples report to the mailbox with a block's last frame,
     and adopt what was learnt `lag` frames later. Meanwhile they are spaced out evenly, as far as the learner

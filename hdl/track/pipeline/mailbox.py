@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import reduce
 from operator import or_
 
-from amaranth import Const, Module, Mux, Shape, Signal, Value, signed, unsigned
+from amaranth import Const, Module, Mux, Shape, Value, signed, unsigned
 from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
@@ -15,7 +15,7 @@ from unhum.hdl.dataflow.wire import bounds_of, stage, wire
 from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.track.processor.assembler import Program
 from unhum.hdl.track.processor.datapath import Datapath
-from unhum.hdl.track.processor.isa import NARROW_BITS, WRITE, Place
+from unhum.hdl.track.processor.isa import C_READ, NARROW_BITS, WRITE, Place
 from unhum.hdl.track.processor.sequencer import Sequencer
 from unhum.hdl.track.words import MAILED, MAILED_ALIASES
 from unhum.model.track import TrackParameters
@@ -99,41 +99,35 @@ class Mailbox:
     def build(self, m: Module, program: Program, sequencer: Sequencer, datapath: Datapath) -> None:
         """The learner's side. The slots lie all over the chip, so each step there and back takes a clock."""
         now, first = sequencer.instruction, program.first_of(Place.MAILBOX)
-        read_field = delayed(m, now.c, "mail_field")
-        stores = delayed(m, sequencer.issue, "mail_issued", WRITE - 1, reset_less=False)
-        stores &= delayed(m, now.place == Place.MAILBOX, "is_mailed", WRITE - 1)
-        write_field, result = (
-            delayed(m, now.target, "mail_target", WRITE - 1),
-            delayed(m, datapath.result, "mail"),
-        )
         first_row = delayed(m, sequencer.channel * self._groups, "first_row")
 
-        def locate(field: Value, offsets: range, slots: list[Slot]) -> tuple[Value, list[Value]]:
+        def locate(
+            field: Value, offsets: range, is_by_tone: bool, is_live: Value
+        ) -> tuple[Value, list[Value]]:
             """Two clocks later: the row, and for each lane whether it is meant."""
-            is_meant = delayed(m, (field >= offsets.start) & (field < offsets.stop), "is_meant")
-            if len(slots) == 1:
-                return delayed(m, sequencer.channel, "row"), [delayed(m, is_meant, "is_slot")]
+            is_meant = is_live & (field >= offsets.start) & (field < offsets.stop)
+            if not is_by_tone:
+                return row, [delayed(m, is_meant, "is_meant", 2, reset_less=False)]
+            is_meant = delayed(m, is_meant, "is_meant", reset_less=False)
             tone = delayed(m, (field - offsets.start + sequencer.tone)[: len(sequencer.tone)], "mail_tone")
-            lanes = [delayed(m, is_meant & (tone % LANES == lane), "is_lane") for lane in range(LANES)]
-            return delayed(m, first_row + tone // LANES, "row"), lanes
+            lanes = (is_meant & (tone % LANES == lane) for lane in range(LANES))
+            return delayed(m, first_row + tone // LANES, "row"), [delayed(m, it, "in_lane") for it in lanes]
 
+        # A routine ends as its last result is worked out, and the channel moves on a clock later.
+        row, result = delayed(m, sequencer.channel, "row"), delayed(m, datapath.result, "mail")
+        read_field = delayed(m, now.c, "mail_field")
+        write_field = delayed(m, now.target, "mail_target", WRITE)
+        stores = delayed(m, sequencer.issue & (now.place == Place.MAILBOX), "mails", WRITE, reset_less=False)
         words = []
         for name, slots in self._slots.items():
-            offsets = program.offsets[name]
-            read_at, are_read = locate(read_field, range(first + offsets.start, first + offsets.stop), slots)
-            write_at, are_written = locate(write_field, offsets, slots)
-            for lane, (slot, is_read, is_written) in enumerate(
-                zip(slots, are_read, are_written, strict=True)
-            ):
+            offsets, is_by_tone = program.offsets[name], len(slots) > 1
+            fields = range(first + offsets.start, first + offsets.stop)
+            read_at, are_read = locate(read_field, fields, is_by_tone, Const(1))
+            write_at, are_written = locate(write_field, offsets, is_by_tone, stores)
+            for lane, (slot, is_read, writes) in enumerate(zip(slots, are_read, are_written, strict=True)):
                 m.submodules[f"mail_{name.partition('.')[2]}_{lane}"] = slot
-                writes = Signal(name="writes")
-                m.d.sync += writes.eq(delayed(m, stores, "stores", 2, reset_less=False) & is_written)
-                m.d.comb += [
-                    slot.far.read_at.eq(read_at),
-                    slot.far.word.eq(result),
-                    slot.far.writes.eq(writes),
-                ]
-                m.d.comb += slot.far.write_at.eq(delayed(m, write_at, "write_at"))
+                m.d.comb += [slot.far.read_at.eq(read_at), slot.far.write_at.eq(write_at)]
+                m.d.comb += [slot.far.word.eq(result), slot.far.writes.eq(writes)]
                 words.append(Mux(delayed(m, is_read, "is_read", 2), delayed(m, slot.word, "read_word"), 0))
         m.d.sync += datapath.mail.eq(reduce(or_, words))
-        m.d.comb += datapath.has_mail.eq(delayed(m, read_field >= first, "has_mail", WRITE - 1))
+        m.d.comb += datapath.has_mail.eq(delayed(m, read_field >= first, "has_mail", C_READ + 1))
