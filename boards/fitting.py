@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""How many harmonics a board has the time and the memory for, and at which clock."""
+"""How many harmonics and channels a board has the time and the memory for, and at which clock."""
 
 from __future__ import annotations
 
@@ -11,28 +11,32 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from amaranth.back import rtlil
+from amaranth.lib import wiring
 
 from unhum.boards.top import Top
 from unhum.model.base import Parameters
 
 _USUAL_LEAST = 3  # a faster clock is taken rather than go below this many
 _MEMORY = re.compile(r"(\\single_port 1\n(?:\s*attribute .*\n)*)?\s*memory width (\d+) size (\d+)")
-_IN_LOGIC_BITS = 128  # a memory this small takes no block
 
 
 class BlockRams(NamedTuple):
     blocks: int
     shapes: Sequence[tuple[int, int]]  # width and depth
     has_large_ram: bool = False  # for the memories that have a single port
+    in_logic_bits: int = 128  # a memory this small takes no block
 
     def hold(self, top: Top) -> bool:
+        return self.needed_by(top) <= self.blocks
+
+    def needed_by(self, top: wiring.Component) -> int:
         """An estimate, in which each memory is made of blocks of its best shape."""
         used = 0
         for is_single, *size in _MEMORY.findall(rtlil.convert(top, emit_src=False)):
             width, depth = map(int, size)
-            if width * depth > _IN_LOGIC_BITS and not (is_single and self.has_large_ram):
+            if width * depth > self.in_logic_bits and not (is_single and self.has_large_ram):
                 used += min(math.ceil(width / wide) * math.ceil(depth / deep) for wide, deep in self.shapes)
-        return used <= self.blocks
+        return used
 
 
 def fit(
@@ -69,3 +73,20 @@ def fit(
         if best < min(wanted, _USUAL_LEAST) and (count := most_at(clock_hz)) > best:
             best, best_clock = count, clock_hz
     return with_count(max(best, 1)), best_clock
+
+
+def most_channels(parameters: Parameters, make_top: Callable[[Parameters], Top], memory: BlockRams) -> int:
+    """Of fewer than the parameters have, by the estimate of the memory. Zero if none will do."""
+
+    def is_too_many(channels: int) -> bool:
+        try:
+            return not memory.hold(make_top(dataclasses.replace(parameters, channels=channels)))
+        except ValueError:
+            return True
+
+    # From below, as a large design takes long to size up.
+    fits, tried = 0, 2 if getattr(parameters, "reference", False) else 1
+    while tried < parameters.channels and not is_too_many(tried):
+        fits, tried = tried, 4 * tried
+    between = range(fits + 1, min(tried, parameters.channels))
+    return fits + bisect.bisect(between, False, key=is_too_many) if fits else 0

@@ -8,7 +8,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,24 +18,23 @@ from amaranth.lib import wiring
 
 from unhum.boards import yowasp
 from unhum.boards.catalog import Board
-from unhum.boards.cost import FAMILIES, Family, read_uses
+from unhum.boards.cost import FAMILIES, Family, Use, read_uses
 from unhum.boards.fitting import BlockRams
 from unhum.boards.pinout import Pinout
 
 _PACKAGES = {"iceprog": "fpga-icestorm", "openFPGALoader": "openfpgaloader"}
 _SMALL_BLOCK = [(16 >> step, 256 << step) for step in range(4)]
 _LARGE_BLOCK = [(36 >> step, 512 << step) for step in range(6)]
+_LUT_RAM_BITS = 1024
 
 
 class DoesNotFitError(ValueError):
     """The chip has too little of something."""
 
     def __init__(self, chip: str, shortages: list[str]) -> None:
-        super().__init__(
-            f"the design does not fit the {chip}: it needs {', and '.join(shortages)}; "
-            "use fewer --channels, a smaller --width, another filter or a larger board"
-        )
+        super().__init__(f"the design does not fit the {chip}: it needs {', and '.join(shortages)}")
         self.lacks_only_memory = all("block RAMs" in shortage for shortage in shortages)
+        self.lacks_dsps = any("DSPs" in shortage for shortage in shortages)
 
 
 class _Recipe(NamedTuple):
@@ -70,7 +70,7 @@ def _recipe(platform: Any) -> _Recipe:
             f"--{size} --package {package} --speed {platform.speed} --lpf top.lpf --textcfg routed",
             "ecppack --compress --input routed --bit top.bit",
             "top.bit",
-            BlockRams({"45k": 108, "85k": 208}.get(size, 56), _LARGE_BLOCK),
+            BlockRams({"45k": 108, "85k": 208}.get(size, 56), _LARGE_BLOCK, in_logic_bits=_LUT_RAM_BITS),
         )
     die = platform.family.replace("GW1NR", "GW1N")  # the R is a RAM chip in the same package
     return _Recipe(
@@ -80,7 +80,7 @@ def _recipe(platform: Any) -> _Recipe:
         f"--device {platform.part} --vopt family={die} --vopt cst=top.cst --write routed",
         f"gowin_pack -d {die} --sspi_as_gpio --mspi_as_gpio -o top.fs routed",
         "top.fs",
-        BlockRams(26, _LARGE_BLOCK),
+        BlockRams(26, _LARGE_BLOCK, in_logic_bits=_LUT_RAM_BITS),
     )
 
 
@@ -107,14 +107,8 @@ def build(
     for tool in ("yosys", recipe.family.router, packer):
         yowasp.command(tool)  # a missing one is named before any work is done
     pinout = Pinout(board, platform, top, clock_hz)
-    with tempfile.TemporaryDirectory(prefix="unhum-") as scratch:
-        work = Path(scratch)
-        for name, content in platform.prepare(pinout, "top").files.items():
-            (work / name).write_bytes(content.encode() if isinstance(content, str) else content)
-
-        progress(f"[1/3] synthesising for the {recipe.chip}")
-        script = f"read_rtlil top.il; {yowasp.synthesis(f'{recipe.synth} -top top')}; write_json top.json"
-        yowasp.run("yosys", ["-q", "-l", "yosys.log", "-p", script], work)
+    progress(f"[1/3] synthesising for the {recipe.chip}")
+    with _synthesised(platform, pinout) as work:
         progress("[2/3] placing and routing")
         figures = _route(recipe, clock_hz / 1e6, work)
         progress("[3/3] packing the bitstream")
@@ -126,6 +120,39 @@ def build(
     report = {**facts, "chip": recipe.chip, **figures, "bitstream": recipe.bitstream, "pins": pins}
     (folder / "report.json").write_text(json.dumps(report, indent=2) + "\n")
     return report
+
+
+def check_memory_roughly(board: Board, core: wiring.Component) -> None:
+    """Refuses what is far too large, which simulation and synthesis would take long over."""
+    recipe = _recipe(board.platform())
+    if (blocks := recipe.memory.needed_by(core)) > 2 * recipe.memory.blocks:
+        raise DoesNotFitError(recipe.chip, [f"about {blocks} block RAMs and has {recipe.memory.blocks}"])
+
+
+def check_room(board: Board, top: wiring.Component, clock_hz: float) -> None:
+    """Raises `DoesNotFitError` as `build` would, but places nothing."""
+    platform = board.platform()
+    recipe = _recipe(platform)
+    with _synthesised(platform, Pinout(board, platform, top, clock_hz)) as work:
+        device = re.sub(r" --(asc|textcfg|write) routed", "", recipe.route).split()
+        log = yowasp.run(recipe.family.router, [*device, "--json", "top.json", "--pack-only"], work).stdout
+    if shortages := _shortages(_uses(recipe, log)):
+        raise DoesNotFitError(recipe.chip, shortages)
+
+
+@contextmanager
+def _synthesised(platform: Any, pinout: Pinout) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="unhum-") as scratch:
+        work = Path(scratch)
+        for name, content in platform.prepare(pinout, "top").files.items():
+            (work / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        synthesis = yowasp.synthesis(f"{_recipe(platform).synth} -top top")
+        yowasp.run(
+            "yosys",
+            ["-q", "-l", "yosys.log", "-p", f"read_rtlil top.il; {synthesis}; write_json top.json"],
+            work,
+        )
+        yield work
 
 
 def _route(recipe: _Recipe, clock_mhz: float, work: Path) -> dict[str, Any]:
@@ -154,12 +181,20 @@ def _route(recipe: _Recipe, clock_mhz: float, work: Path) -> dict[str, Any]:
     }
 
 
-def _routing_error(recipe: _Recipe, log: str) -> Exception:
+def _uses(recipe: _Recipe, log: str) -> list[Use]:
     family = recipe.family
     kinds = {"logic cells": family.logic_cells, "DSPs": family.dsps, "block RAMs": family.block_rams}
     words = {cell: kind for kind, cells in kinds.items() for cell in cells}
-    uses = [(words.get(cell, cell), used, there) for cell, used, there in read_uses(log)]
-    shortages = [f"{used} {kind} and has {there}" for kind, used, there in uses if used > there]
+    return [use._replace(cell=words.get(use.cell, use.cell)) for use in read_uses(log)]
+
+
+def _shortages(uses: list[Use]) -> list[str]:
+    return [f"{used} {kind} and has {there}" for kind, used, there in uses if used > there]
+
+
+def _routing_error(recipe: _Recipe, log: str) -> Exception:
+    uses = _uses(recipe, log)
+    shortages = _shortages(uses)
     if not shortages and re.search("ERROR: (Unable to|Failed to) .*place", log):
         plentiful = [use for use in uses if use[2] > 1]  # a chip's one ground is always "full"
         kind, used, there = max(plentiful, key=lambda use: use[1] / use[2], default=("", 0, 0))
@@ -167,7 +202,7 @@ def _routing_error(recipe: _Recipe, log: str) -> Exception:
     if shortages:
         return DoesNotFitError(recipe.chip, shortages)
     errors = [line for line in log.splitlines() if "ERROR" in line] or log.splitlines()[-1:]
-    return RuntimeError(f"{family.router} failed: {' '.join(errors[:1])}")
+    return RuntimeError(f"{recipe.family.router} failed: {' '.join(errors[:1])}")
 
 
 def check_loader(board: Board) -> None:

@@ -24,6 +24,10 @@ from unhum.hdl.io.mcp3x08 import Mcp3x08
 from unhum.hdl.io.stage import FilterStage
 
 
+class TooFastError(ValueError):
+    """A part of the design cannot keep up with the ADC."""
+
+
 class Top(wiring.Component):
     """Refuses an ADC rate that it could not keep up with, given the core's mean `clocks_per_sample`.
 
@@ -34,7 +38,7 @@ class Top(wiring.Component):
         self, core: Core[Any], name: str, settings: Settings, *, clock_hz: float, clocks_per_sample: float
     ) -> None:
         self.parameters, self.settings = core.parameters, settings
-        self.clock_hz, self.clocks_per_sample = clock_hz, clocks_per_sample
+        self.clock_hz, self.clocks_per_sample = clock_hz, core.clocks_one_at_a_time or clocks_per_sample
         self._stage, self._stall = FilterStage(core), core.longest_stall
         # Only a core that learns in bursts is slow enough for this to matter.
         self._latency = core.latency if self._stall else 0
@@ -59,9 +63,9 @@ class Top(wiring.Component):
         haste = ads1299.CLOCK_TOLERANCE if self.settings.source == "ads1299" else 0
         return float(self.clock_hz / self.parameters.fs / (1 + haste))
 
-    def _too_fast(self, part: str, clocks: float, remedy: str) -> ValueError:
+    def _too_fast(self, part: str, clocks: float, remedy: str) -> TooFastError:
         fs, channels = self.parameters.fs, self.parameters.channels
-        return ValueError(
+        return TooFastError(
             f"fs={fs:g} Hz is too fast for {part} with {channels} channel(s) and a clock of "
             f"{self.clock_hz / 1e6:g} MHz: stay under {int(fs * self._frame_clocks / clocks)} Hz, or {remedy}"
         )

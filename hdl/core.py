@@ -47,6 +47,11 @@ class Core(wiring.Component, Generic[P]):
         return self.latency + 1
 
     @property
+    def clocks_one_at_a_time(self) -> float | None:
+        """What a sample takes if each waits for the result before it. None if that is always so."""
+        return None
+
+    @property
     def longest_stall(self) -> int:
         """The most clocks for which the core takes no input because it is learning."""
         return 0

@@ -89,6 +89,10 @@ class Pipeline(Core[P]):
     def most_clocks_per_sample(self) -> float:
         return self.loop_depth / int(self.parameters.channels)
 
+    @property
+    def clocks_one_at_a_time(self) -> float:
+        return max(self.latency + 1, self.most_clocks_per_sample)
+
     def elaborate(self, platform: object) -> Module:
         m, channels = Module(), self.parameters.channels
         under_way = min(self.latency + 1, channels * math.ceil((self.latency + 1) / self.loop_depth))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import pairwise
 
-from amaranth import Module, Shape, Value
+from amaranth import Module, Value, signed, unsigned
 from amaranth.lib.memory import Memory
 
 from unhum.hdl.dataflow.state import add_named
@@ -26,10 +26,8 @@ def look_up(name: str, table: Sequence[int], index: Wire) -> Wire:
 def interpolate(name: str, wave: Sequence[int], position: Wire, fraction_bits: int) -> Wire:
     """Along straight lines between the entries of one period, rounded. One ROM has each with its slope."""
     slopes = [after - value for value, after in pairwise([*wave, wave[0]])]
-    low = Shape(1 + max(map(abs, wave)).bit_length(), signed=True)
-    packed = [
-        (slope << low.width) + value % (1 << low.width) for value, slope in zip(wave, slopes, strict=True)
-    ]
+    bits = 1 + max(map(abs, wave)).bit_length()
+    packed = [(slope << bits) + value % (1 << bits) for value, slope in zip(wave, slopes, strict=True)]
     entry = look_up(name, packed, position >> fraction_bits)
-    step = (entry >> low.width).times(position.wrapped(Shape(fraction_bits)), fraction_bits)
-    return (entry.wrapped(low) + step).wrapped(low)
+    step = (entry >> bits).times(position.wrapped(unsigned(fraction_bits)), fraction_bits)
+    return (entry.wrapped(signed(bits)) + step).wrapped(signed(bits))

@@ -110,7 +110,9 @@ class BoardEngine(Model[Parameters]):
                     self._port.baudrate = baud
                 except ValueError:  # the adapter does not have this rate
                     continue
-                self._port.write(wire_format.FILLER + Frame(Kind.HELLO, token).encode())
+                self._port.write(
+                    wire_format.filler(self.parameters.channels) + Frame(Kind.HELLO, token).encode()
+                )
                 if frame := self._read(seconds, lambda f: (f.kind, f.sequence) == (Kind.IDENTITY, token)):
                     self._decoder.skipped = 0
                     return frame.payload[:-1]

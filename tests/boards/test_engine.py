@@ -41,9 +41,7 @@ class Line:
         return self.board.unsent
 
     def run(self, seconds, send):
-        return self.relay(
-            1, self.board.run(seconds, wire_format.FILLER[:20] * bool(send) + self.relay(0, send))
-        )
+        return self.relay(1, self.board.run(seconds, bytes(20) * bool(send) + self.relay(0, send)))
 
     def relay(self, direction, data):
         self.decoders[direction].feed(data)

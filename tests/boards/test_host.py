@@ -220,11 +220,12 @@ def test_samples_are_big_endian_and_sign_extended(width):
     np.testing.assert_array_equal(wire_format.unpack_samples(to_bytes(x, size), width), x)
 
 
-def test_the_widest_frame_passes_and_filler_completes_any_part_of_it():
-    parameters = StandInParameters(fs=250, width=24, channels=256)
-    board, x = make_board(StandIn(parameters), 4e6), noise(24, 256, 3)
+@pytest.mark.parametrize("channels", [256, 1024])
+def test_the_widest_frame_passes_and_filler_completes_any_part_of_it(channels):
+    parameters = StandInParameters(fs=250, width=24, channels=channels)
+    board, x = make_board(StandIn(parameters), 4e6), noise(24, channels, 3)
     sent = requests(x[:, :2], size=3)
-    [(_, _, identity)] = exchange(board, sent[0][:6] + wire_format.FILLER + frame(HELLO))
+    [(_, _, identity)] = exchange(board, sent[0][:6] + wire_format.filler(channels) + frame(HELLO))
     assert json.loads(identity[:-1])["window"] == 2
     replies = exchange(board, b"".join(sent))
     np.testing.assert_array_equal(samples_of(replies, 3), StandInModel(parameters).process(x[:, :2]))

@@ -7,6 +7,7 @@ import argparse
 import dataclasses
 import shlex
 import time
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from unhum._commands.options.design import (
     add_design_options,
     design_parameters,
     design_settings,
+    estimated_top,
     fitted,
     tell_what_fits,
     warn_of_cyton_rate,
@@ -59,6 +61,7 @@ def run(args: argparse.Namespace) -> int:
 def _build_what_fits(row: Filter, args: argparse.Namespace, folder: Path) -> dict[str, Any]:
     from unhum.boards import flow
     from unhum.boards.pinout import choose_clock
+    from unhum.boards.top import TooFastError
 
     board, started = find_board(args.board), time.monotonic()
     clock_hz = choose_clock(board, args.clock)
@@ -71,16 +74,46 @@ def _build_what_fits(row: Filter, args: argparse.Namespace, folder: Path) -> dic
     parameters, clock_hz = fitted(row, args, wanted, clocks_hz, flow.block_rams(board))
     while True:
         try:
+            flow.check_memory_roughly(board, row.core(parameters))
             report = _build(row, args, _rtl_top(row, args, parameters, clock_hz), clock_hz, folder, started)
-        except flow.DoesNotFitError as error:
+        except (flow.DoesNotFitError, TooFastError) as error:
             # The memory was only estimated.
-            if name is None or (count := getattr(parameters, name)) == 1 or not error.lacks_only_memory:
-                raise
+            may_help = isinstance(error, flow.DoesNotFitError) and error.lacks_only_memory
+            if name is None or (count := getattr(parameters, name)) == 1 or not may_help:
+                raise ValueError(f"{error}; {_remedy(row, args, parameters, clock_hz, error)}") from None
             fewer: dict[str, Any] = {name: count - 1 - count // 8}
             parameters = dataclasses.replace(parameters, **fewer)
         else:
             tell_what_fits(row, wanted, parameters)
             return report
+
+
+def _remedy(
+    row: Filter, args: argparse.Namespace, parameters: Parameters, clock_hz: float, error: Exception
+) -> str:
+    """Names the channels that would fit. Where the chip was too small, synthesis confirms the number."""
+    from unhum.boards import flow
+    from unhum.boards.fitting import most_channels
+
+    board = find_board(args.board)
+    make_top = partial(estimated_top, row, args, clock_hz=clock_hz)
+    is_hopeless = isinstance(error, flow.DoesNotFitError) and error.lacks_dsps
+    channels = 0 if is_hopeless else most_channels(parameters, make_top, flow.block_rams(board))
+    while channels and isinstance(error, flow.DoesNotFitError):
+        say(f"trying {channels} channel(s)")
+        try:
+            flow.check_room(board, make_top(dataclasses.replace(parameters, channels=channels)), clock_hz)
+            break
+        except flow.DoesNotFitError as shortage:
+            # Channels cost little but memory, so if anything else is short it takes far fewer to help.
+            channels = channels - 1 - channels // 16 if shortage.lacks_only_memory else channels // 8
+            channels *= not shortage.lacks_dsps
+        except ValueError:  # too few for a reference
+            channels = 0
+    if channels:
+        return f"{channels} channel(s) would fit: use --channels {channels}"
+    smaller = "the compact core" if getattr(parameters, "pipelined", False) else "another filter"
+    return f"no number of channels would fit: use a smaller --width, {smaller} or a larger board"
 
 
 def _build(

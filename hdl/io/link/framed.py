@@ -17,7 +17,6 @@ from unhum.hdl.io.link.packets import Envelope, SampleBytes, Text, big_endian
 from unhum.hdl.io.link.wire_format import (
     CRC_BYTES,
     HEADER,
-    MAX_PAYLOAD,
     STATUS,
     SYNC,
     VERSION,
@@ -28,6 +27,7 @@ from unhum.hdl.io.link.wire_format import (
 Controls = data.StructLayout({"band": 2, "bypass": 1, "set_band": 1})
 
 _CRC = crc.catalog.CRC16_IBM_3740(data_width=8)
+_MOST_IDENTITY = 2048  # bytes: the first hosts take no longer payload
 _QUEUED_HEADER = 3  # kind and sequence
 
 
@@ -133,9 +133,9 @@ class FramedLink(Link):
             self._depth = max(512, 1 << ceil_log2(2 * queued + 1))
             identity["window"] = (self._depth - 1) // queued
         self._identity = json.dumps(identity, separators=(",", ":")).encode()
-        if len(self._identity) >= MAX_PAYLOAD:
+        if len(self._identity) >= _MOST_IDENTITY:
             raise ValueError(
-                f"the filter's parameters take more than the {MAX_PAYLOAD} bytes a board can hold"
+                f"the filter's parameters take more than the {_MOST_IDENTITY} bytes a board can hold"
             )
         requests = {"o": Out(stream.Signature(signed(width))), "request_sequence": Out(16)}
         super().__init__(

@@ -16,12 +16,10 @@ from unhum.model.base import Counts, Parameters
 VERSION = 1
 BAUD_RATES = (1_000_000, 2_000_000, 3_000_000, 115_200)  # in order of preference
 SYNC = 0xA5
-MAX_PAYLOAD = 2048
+MAX_PAYLOAD = 4096
 HEADER = struct.Struct(">BBHH")  # sync, kind, sequence, length
 STATUS = struct.Struct(">BBH")  # flags, overruns, mains frequency in 0.01 Hz
 CRC_BYTES = 2
-# Completes the longest frame that a board can be waiting on, and means nothing between frames.
-FILLER = bytes(800)
 
 
 class Kind(enum.IntEnum):
@@ -91,6 +89,11 @@ class Decoder:
     def _skip(self, count: int) -> None:
         self.skipped += count
         del self._buffer[:count]
+
+
+def filler(channels: int) -> bytes:
+    """Completes the longest frame that such a board can be waiting on, and means nothing between frames."""
+    return bytes(32 + 3 * max(channels, 256))
 
 
 def sample_bytes(width: int) -> int:

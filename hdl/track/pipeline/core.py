@@ -79,6 +79,11 @@ class PipelinedTrack(Core[TrackParameters]):
         learning = max(self._pace - usual, 0) * self.lag * channels + self.longest_stall
         return float(usual + learning / (block * channels))
 
+    @property
+    def clocks_one_at_a_time(self) -> float:
+        learning = self._pace if self.lag else self.latency + self.most_clocks_per_sample
+        return max(self.latency + 1, self._graph.loop_depth / int(self.parameters.channels), learning)
+
     def elaborate(self, platform: object) -> Module:
         m, p, learner = Module(), self.parameters, self._learner
         learner.build(m)
@@ -124,7 +129,7 @@ class PipelinedTrack(Core[TrackParameters]):
             m.d.sync += self._is_valid.eq(0)
 
     def _count_frames(self, m: Module, takes: Value) -> tuple[Value, Value]:
-        """The oscillator and the blocks. Gives whether the learner is at work, and if the next frame may start."""
+        """The oscillator and the blocks. Gives whether to keep the learner's pace, and whether to go on."""
         learner, turn, first, last = self._learner, self._turn, self._candidates[0], self._candidates[-1]
         phase, rival_phase, step = Signal(PHASE_BITS), Signal(PHASE_BITS), Signal(PHASE_BITS, init=first.step)
         frame = Signal(range(max(first.block, last.block)))

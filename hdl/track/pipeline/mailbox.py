@@ -98,8 +98,14 @@ class Mailbox:
 
     def build(self, m: Module, program: Program, sequencer: Sequencer, datapath: Datapath) -> None:
         """The learner's side. The slots lie all over the chip, so each step there and back takes a clock."""
-        now, first = sequencer.instruction, program.first_of(Place.MAILBOX)
-        first_row = delayed(m, sequencer.channel * self._groups, "first_row")
+        first = program.first_of(Place.MAILBOX)
+        # The datapath runs a clock behind the sequencer.
+        now, channel = delayed(m, sequencer.instruction, "running"), delayed(m, sequencer.channel, "channel")
+        own_tone, issue = (
+            delayed(m, sequencer.tone, "tone"),
+            delayed(m, sequencer.issue, "issue", reset_less=False),
+        )
+        first_row = delayed(m, channel * self._groups, "first_row")
 
         def locate(
             field: Value, offsets: range, is_by_tone: bool, is_live: Value
@@ -109,15 +115,14 @@ class Mailbox:
             if not is_by_tone:
                 return row, [delayed(m, is_meant, "is_meant", 2, reset_less=False)]
             is_meant = delayed(m, is_meant, "is_meant", reset_less=False)
-            tone = delayed(m, (field - offsets.start + sequencer.tone)[: len(sequencer.tone)], "mail_tone")
+            tone = delayed(m, (field - offsets.start + own_tone)[: len(own_tone)], "mail_tone")
             lanes = (is_meant & (tone % LANES == lane) for lane in range(LANES))
             return delayed(m, first_row + tone // LANES, "row"), [delayed(m, it, "in_lane") for it in lanes]
 
-        # A routine ends as its last result is worked out, and the channel moves on a clock later.
-        row, result = delayed(m, sequencer.channel, "row"), delayed(m, datapath.result, "mail")
+        row, result = delayed(m, channel, "row"), delayed(m, datapath.result, "mail")
         read_field = delayed(m, now.c, "mail_field")
         write_field = delayed(m, now.target, "mail_target", WRITE)
-        stores = delayed(m, sequencer.issue & (now.place == Place.MAILBOX), "mails", WRITE, reset_less=False)
+        stores = delayed(m, issue & (now.place == Place.MAILBOX), "mails", WRITE, reset_less=False)
         words = []
         for name, slots in self._slots.items():
             offsets, is_by_tone = program.offsets[name], len(slots) > 1

@@ -11,7 +11,16 @@ from amaranth.utils import ceil_log2
 
 from unhum.hdl.dsp.scheduling import schedule
 from unhum.hdl.track.processor.expressions import Constant, Operation, Routine, Stored, Value, Word
-from unhum.hdl.track.processor.isa import C_READ, MAILBOX_READ, MOST_WAIT, WRITE, Join, Place, Port, Term
+from unhum.hdl.track.processor.isa import (
+    C_READ,
+    CHANNEL_PLACES,
+    MAILBOX_READ,
+    WRITE,
+    Join,
+    Place,
+    Port,
+    Term,
+)
 
 _READ_AT = {"a": 0, "b": 0, "c": C_READ}
 _REACHED = {"a": {Place.BANK_A}, "b": {Place.NARROW, Place.TABLE}, "c": {Place.BANK_C, Place.MAILBOX}}
@@ -34,6 +43,16 @@ class Program:
     offsets: dict[str, range]  # of the words of each name, within their place
     constants: dict[str, list[int]]  # by port
     tables: list[list[int]]  # by candidate
+
+    @property
+    def is_large(self) -> bool:
+        """One that serves a pipeline may have a thousand channels."""
+        return self.sizes[Place.MAILBOX] > 0
+
+    @property
+    def most_wait(self) -> int:
+        """Idle clocks after an instruction."""
+        return WRITE + self.is_large
 
     def first_of(self, place: Place) -> int:
         """Where a place begins in its operand's field."""
@@ -64,7 +83,7 @@ def assemble(
     for name, routine in routines.items():
         _route_operands(routine)
         _store_results(routine)
-        issues[name] = _schedule(routine.operations)
+        issues[name] = _schedule(routine.operations, is_large=sizes[Place.MAILBOX] > 0)
         temporaries |= _allocate(issues[name], sizes[Place.SHARED])
     sizes[Place.SHARED] = max(temporaries.values()) + 1
     operations = [operation for issue in issues.values() for operation in issue]
@@ -99,8 +118,8 @@ def assemble(
     for name, issue in issues.items():
         program.entries[name] = len(program.instructions)
         waits = [later - now - 1 for now, later in pairwise(issue.values())]
-        assert max(waits, default=0) <= MOST_WAIT
-        for operation, wait in zip(issue, [*waits, MOST_WAIT + 1], strict=True):
+        assert max(waits, default=0) <= program.most_wait
+        for operation, wait in zip(issue, [*waits, program.most_wait + 1], strict=True):
             fields = {port: encode(value, port) for port, value in operation.operands.items()}
             fields["place"], fields["target"] = locate(operation)
             program.instructions.append({**fields, "form": program.forms.index(operation.form), "wait": wait})
@@ -179,20 +198,21 @@ def _is_in(place: Place, value: Value) -> bool:
     return (word := _home(value)) is not None and word.place == place
 
 
-def _schedule(operations: list[Operation]) -> dict[Operation, int]:
+def _schedule(operations: list[Operation], *, is_large: bool) -> dict[Operation, int]:
     writers = {operation.target: operation for operation in operations}
     waits: dict[Operation, list[tuple[Operation, int]]] = {operation: [] for operation in operations}
     for operation in operations:
         for port, value in operation.operands.items():
             if isinstance(value, Operation):
-                read_at = MAILBOX_READ if _is_in(Place.MAILBOX, value) else _READ_AT[port]
+                is_read_ahead = is_large and any(_is_in(place, value) for place in CHANNEL_PLACES)
+                read_at = MAILBOX_READ if _is_in(Place.MAILBOX, value) else _READ_AT[port] - is_read_ahead
                 waits[operation].append((value, WRITE + 1 - read_at))
             elif isinstance(value, Stored) and writers.get(value.word, operation) is not operation:
                 waits[writers[value.word]].append((operation, 1))
 
     def port_is_free(operation: Operation, now: int, starts: Mapping[Operation, int]) -> bool:
         is_writing = (_is_in(Place.NARROW, other) for other, start in starts.items() if start + WRITE == now)
-        return not (_is_in(Place.NARROW, operation.b) and any(is_writing))
+        return is_large or not (_is_in(Place.NARROW, operation.b) and any(is_writing))
 
     # A long routine has work to spare. Leaning toward its written order keeps fewer temporaries alive.
     leaning = 1 if len(operations) > _LONG_ROUTINE else 0

@@ -1,22 +1,19 @@
-"""The pipeline that runs the instructions of `track`: four memories, a multiplier, a shifter, an adder."""
+"""The pipeline that runs the instructions of `track`: a multiplier, a shifter and an adder."""
 
 from __future__ import annotations
 
-from itertools import chain
-
-from amaranth import Array, Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth import Array, Cat, Const, Module, Mux, Signal, signed
 from amaranth.lib import data, wiring
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.dsp.leading_one import leading_one
 from unhum.hdl.dsp.multiplier import Multiplier
 from unhum.hdl.track.processor.assembler import Program
-from unhum.hdl.track.processor.isa import C_READ, CHANNEL_PLACES, NARROW_BITS, WRITE, Join, Place, Port, Term
+from unhum.hdl.track.processor.isa import CHANNEL_PLACES, WRITE, Join, Place, Port, Term
+from unhum.hdl.track.processor.memories import B_BITS, Memories
 from unhum.model.track.formats import LOG_BITS, MANTISSA_BITS
 
-_B_BITS = LOG_BITS + 10  # of a logarithm. The word's own sign is kept above them.
 _MOST_SHIFT = 63
 
 
@@ -30,7 +27,7 @@ class Datapath(wiring.Component):
     """Takes `instruction` when `issue` is high, and reads its operands from the next clock on.
 
     `WRITE` clocks after that its `result` is in memory, and is marked in `ports` if it is meant for one.
-    While `has_mail`, which is `C_READ` + 2 clocks after the instruction, `mail` is its operand `c`.
+    A large program runs a clock later. While `has_mail`, `mail` takes the place of its operand `c`.
     """
 
     def __init__(self, program: Program, word_bits: int, channels: int) -> None:
@@ -45,67 +42,15 @@ class Datapath(wiring.Component):
             {**inputs, "sample": In(self._word), "mail": In(self._word), "has_mail": In(1), **outputs}
         )
 
-    def _operands(self, m: Module) -> tuple[Value, Value, Value]:
-        """The memories. `a` and `b` come a clock after their reads, and `c` comes `C_READ` clocks later."""
-        program, now, bases, result = self._program, self.instruction, self.bases, self.result
-        is_live = delayed(m, self.issue, "is_live", WRITE, reset_less=False)
-        place, offset = (
-            delayed(m, it, name, WRITE) for it, name in [(now.place, "place"), (now.target, "offset")]
-        )
-        for port in Port:
-            m.d.sync += self.ports[port].eq(is_live & (place == Place.SHARED) & (offset == port))
-
-        def memory(port: str, bank: Place, field: Value, word: Value) -> Value:
-            first, base = program.first_of(bank), bases[bank.name]
-            more = (
-                chain(*program.tables) if bank == Place.TABLE else [0] * self._channels * program.sizes[bank]
-            )
-            contents = [0] * program.sizes[Place.SHARED] + program.constants[port] + list(more)
-            # The schedule never reads a word in the clock that writes it, so no bypass logic is needed.
-            m.submodules[port] = ram = Memory(
-                shape=signed(len(word)), depth=len(contents), init=contents, attrs={"no_rw_check": 1}
-            )
-            writer, reader = ram.write_port(), ram.read_port(domain="comb")
-            at = (field + Mux(field >= first, base, 0))[: len(reader.addr)]
-            is_written, to = place == Place.SHARED, offset
-            if bank != Place.TABLE:
-                is_written, to = is_written | (place == bank), offset + Mux(is_written, 0, base + first)
-            m.d.comb += [
-                reader.addr.eq(delayed(m, at, f"{port}_at")),
-                writer.addr.eq(delayed(m, to[: len(writer.addr)], f"{port}_target")),
-                writer.en.eq(delayed(m, is_live & is_written, f"{port}_is_written")),
-                writer.data.eq(word),
-            ]
-            return delayed(m, reader.data, f"{port}_word")
-
-        a = memory("a", Place.BANK_A, now.a, result)
-        b = memory("b", Place.TABLE, now.b, Cat(result[:_B_BITS], result[-1]))
-        c = memory("c", Place.BANK_C, delayed(m, now.c, "c_field", C_READ), result)
-
-        # Nor does it read a narrow word in a clock that writes one, so a single port serves.
-        m.submodules.narrow = ram = Memory(
-            shape=signed(NARROW_BITS),
-            depth=self._channels * program.sizes[Place.NARROW],
-            init=[],
-            attrs={"single_port": 1},
-        )
-        writer, reader, first = ram.write_port(), ram.read_port(), program.first_of(Place.NARROW)
-        writes = is_live & (place == Place.NARROW)
-        at = delayed(m, (bases.NARROW + Mux(writes, offset, now.b - first))[: len(reader.addr)], "narrow_at")
-        m.d.comb += [
-            writer.addr.eq(at),
-            writer.data.eq(result),
-            writer.en.eq(delayed(m, writes, "narrow_is_written")),
-        ]
-        m.d.comb += [reader.addr.eq(at), reader.en.eq(~writer.en)]
-        either = Signal.like(b, name="b")
-        m.d.comb += either.eq(Mux(delayed(m, now.b >= first, "is_narrow", 2), reader.data, b))
-        return a, either, Mux(self.has_mail, self.mail, c) if program.sizes[Place.MAILBOX] else c
-
     def elaborate(self, platform: object) -> Module:
         m, program, result = Module(), self._program, self.result
-        a, b, c = self._operands(m)
-        form = delayed(m, self.instruction.form, "form")
+        memories = Memories(m, program, self._channels, self.instruction, self.issue, self.bases, result)
+        a, b, c, now = memories.a, memories.b, memories.c, memories.instruction
+        if program.is_large:
+            c = Mux(self.has_mail, self.mail, c)
+        for port in Port:
+            m.d.sync += self.ports[port].eq(memories.writes(Place.SHARED) & (memories.offset == port))
+        form = delayed(m, now.form, "form")
 
         # Clock 1: choose the factors.
         term, join, fixed_shift = (
@@ -125,8 +70,8 @@ class Datapath(wiring.Component):
             | is_log << (LOG_BITS + 1)
             | is_choice
         )
-        scale_shift = MANTISSA_BITS - b[LOG_BITS:_B_BITS].as_signed()
-        shift = delayed(m, Mux(is_scale, scale_shift, fixed_shift)[: _B_BITS - LOG_BITS], "wanted_shift")
+        scale_shift = MANTISSA_BITS - b[LOG_BITS:B_BITS].as_signed()
+        shift = delayed(m, Mux(is_scale, scale_shift, fixed_shift)[: B_BITS - LOG_BITS], "wanted_shift")
 
         # Clocks 2 and 3: multiply, and meanwhile find the leading one.
         shift = delayed(m, Mux(shift[6:].any(), _MOST_SHIFT, shift[:6]), "limited_shift")

@@ -9,7 +9,6 @@ C_READ = 4
 MAILBOX_READ = 1  # as good as: its reads come a clock later than this, and so do its writes
 WRITE = 6
 NARROW_BITS = 16  # of what the multiplier takes from `b`
-MOST_WAIT = WRITE  # idle clocks after an instruction
 
 
 class Term(IntEnum):

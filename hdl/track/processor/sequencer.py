@@ -12,7 +12,7 @@ from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.track.processor.assembler import Program
 from unhum.hdl.track.processor.datapath import bases_layout
-from unhum.hdl.track.processor.isa import CHANNEL_PLACES, MOST_WAIT, WRITE, Place
+from unhum.hdl.track.processor.isa import CHANNEL_PLACES, WRITE, Place
 
 Writer = Callable[[Any], None]  # of a routine, which has its name
 
@@ -72,9 +72,9 @@ class Sequencer(wiring.Component):
             shape=program.layout, depth=len(program.instructions), init=program.instructions
         )
         reader, address = rom.read_port(), Signal(range(rom.depth))
-        is_running, waiting, draining = Signal(), Signal(range(MOST_WAIT + 2)), Signal(WRITE + 1)
+        is_running, waiting, draining = Signal(), Signal(range(program.most_wait + 2)), Signal(WRITE + 1)
         entry = Array(program.entries[routine.__name__] for routine in self._routines)[self._routine]
-        is_last = self.issue & (reader.data.wait > MOST_WAIT)
+        is_last = self.issue & (reader.data.wait > program.most_wait)
         m.d.comb += [
             self.issue.eq(is_running & (waiting == 0)),
             self.instruction.eq(reader.data),

@@ -6,6 +6,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from unhum._commands.options.common import add_filter_choice, add_filter_options, core_parameters, say
@@ -63,6 +64,15 @@ def design_parameters(row: Filter, args: argparse.Namespace, **given: Any) -> Pa
     return core_parameters(row, args, **{**usual, **given, **channels})
 
 
+def estimated_top(row: Filter, args: argparse.Namespace, parameters: Parameters, clock_hz: float) -> Top:
+    """By the core's own bound on its clocks, which needs no simulation."""
+    from unhum.boards.top import Top
+
+    core = row.core(parameters)
+    clocks = core.most_clocks_per_sample
+    return Top(core, row.name, design_settings(args), clock_hz=clock_hz, clocks_per_sample=clocks)
+
+
 def fitted(
     row: Filter,
     args: argparse.Namespace,
@@ -72,16 +82,12 @@ def fitted(
 ) -> tuple[Parameters, float]:
     """The parameters and the clock for a filter that can be made smaller to suit a board."""
     from unhum.boards.fitting import fit
-    from unhum.boards.top import Top
-
-    def make_top(tried: Parameters, clock_hz: float) -> Top:
-        core: Any = row.core(tried)
-        clocks = core.most_clocks_per_sample
-        return Top(core, row.name, design_settings(args), clock_hz=clock_hz, clocks_per_sample=clocks)
 
     if row.sized_by is None:
         return parameters, clocks_hz[0]
-    return fit(parameters, row.left_open(dict(args.settings)), clocks_hz, make_top, memory)
+    return fit(
+        parameters, row.left_open(dict(args.settings)), clocks_hz, partial(estimated_top, row, args), memory
+    )
 
 
 def tell_what_fits(row: Filter, wanted: Parameters, built: Parameters) -> None:
