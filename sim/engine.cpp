@@ -1,4 +1,5 @@
 // Streams arrays through a core. "ports.h" is generated: it reaches the control and status ports.
+#include <algorithm>
 #include <cstdint>
 #include <random>
 
@@ -14,7 +15,7 @@ struct Engine {
     VerilatedContext context;
     Vtop *core;
     std::minstd_rand dice;
-    uint64_t clocks = 0, waits = 0;
+    uint64_t clocks = 0, waits = 0, longest_wait = 0;
 #if VM_TRACE
     VerilatedVcdC waveform;
 #endif
@@ -64,11 +65,14 @@ extern "C" void engine_reset(Engine *engine) {
     engine->set_clock(0);
     engine->set_clock(1);
     engine->core->rst = 0;
+    engine->longest_wait = 0;
 }
 
 extern "C" uint64_t engine_clocks(Engine *engine) { return engine->clocks; }
 
 extern "C" uint64_t engine_waits(Engine *engine) { return engine->waits; }
+
+extern "C" uint64_t engine_longest_wait(Engine *engine) { return engine->longest_wait; }
 
 enum Fault { NONE, HUNG, WITHDREW, CHANGED, UNCALLED_FOR };  // as `_FAULTS` in engine.py
 
@@ -79,6 +83,7 @@ extern "C" Fault engine_stream(Engine *engine, const int64_t *in, int64_t inputs
     Vtop &core = *engine->core;
     set_controls(core, controls);
     int64_t sent = 0, idle = 0;
+    uint64_t refused = 0;
     bool offering = false, held = false, was_ready = true;
     while (sent < inputs || received < outputs) {
         // The source dithers only while it is wanted, or a slow core would never have to wait for it.
@@ -88,6 +93,8 @@ extern "C" Fault engine_stream(Engine *engine, const int64_t *in, int64_t inputs
         core.o___05Fready = received < outputs && !engine->stalls(stall_percent);
         engine->set_clock(0);
         was_ready = core.i___05Fready;
+        refused = offering && !was_ready ? refused + 1 : 0;
+        engine->longest_wait = std::max(engine->longest_wait, refused);
         if (offering && was_ready) {
             sent++;
             offering = false;

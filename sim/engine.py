@@ -75,6 +75,7 @@ class RtlEngine(Model[Parameters]):
         array, number = np.ctypeslib.ndpointer(np.int64, flags="C"), ctypes.c_int64
         library.engine_open.restype = ctypes.c_void_p
         library.engine_clocks.restype = library.engine_waits.restype = number
+        library.engine_longest_wait.restype = number
         library.engine_stream.argtypes = [
             *(ctypes.c_void_p, array, number, array, number),
             *(array, array, number, number, ctypes.c_void_p),
@@ -92,6 +93,11 @@ class RtlEngine(Model[Parameters]):
     def waits(self) -> int:
         """Clocks so far on which a result stood ready and was not taken."""
         return int(self._library.engine_waits(self._open_handle()))
+
+    @property
+    def longest_wait(self) -> int:
+        """The most clocks in a row, since the last reset, on which a sample was offered and not taken."""
+        return int(self._library.engine_longest_wait(self._open_handle()))
 
     def reset(self) -> None:
         self._library.engine_reset(self._open_handle())

@@ -35,7 +35,8 @@ class Outlet(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.queue = queue = SyncFIFOBuffered(width=len(self.i.payload), depth=max(self._places, 2))
+        # A queue of two cannot take results on successive clocks.
+        m.submodules.queue = queue = SyncFIFOBuffered(width=len(self.i.payload), depth=max(self._places, 3))
         booked = Signal(range(self._places + 1))
         m.d.sync += booked.eq(booked + self.takes - (self.o.valid & self.o.ready))
         m.d.comb += [

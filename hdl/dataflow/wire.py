@@ -48,6 +48,9 @@ class Wire:
     def constant(self) -> int | None:
         return self.bounds[0] if self.bounds[0] == self.bounds[1] else None
 
+    def __bool__(self) -> bool:
+        raise TypeError("a wire has no value until the pipeline runs: use `select`")
+
     def __add__(self, other: Operand) -> Wire:
         one, other = self, wire(other)
         if one.constant == 0 or other.constant == 0:
@@ -133,9 +136,9 @@ class Wire:
         """Clamped to a signed word."""
         if _signed_bits(self) <= bits:
             return self
-        low, high = bounds_of(Shape(bits, signed=True))
-        bounds = max(self.bounds[0], low), min(self.bounds[1], high)
-        return stage("saturated", bounds, lambda it: rounding.saturate(_long(it, 0), bits), self)
+        least, most = bounds_of(Shape(bits, signed=True))
+        low, high = (min(max(bound, least), most) for bound in self.bounds)
+        return stage("saturated", (low, high), lambda it: rounding.saturate(_long(it, 0), bits), self)
 
     def wrapped(self, shape: Shape) -> Wire:
         """The low bits: for a phase, or for a value that is known to be smaller than its bounds."""

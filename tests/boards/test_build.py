@@ -170,8 +170,15 @@ def test_the_usual_designs_fit_and_keep_up(tmp_path, board, clock_mhz, options):
 @pytest.mark.parametrize(
     ("options", "shortage"),
     [
-        ([*SMALL, *NO_UART, "--fs", 4000, "--channels", 8, "--mains", 1], r"\d+ block RAMs and has 16"),
-        pytest.param(["--filter", "clms"], r"\d+ logic cells and has 1280", marks=pytest.mark.campaign),
+        (
+            [*SMALL, *NO_UART, "--fs", 4000, "--channels", 8, "--mains", 1],
+            r"\d+ block RAMs and has 16; 1 channel\(s\) would fit",
+        ),
+        pytest.param(
+            ["--filter", "clms"],
+            r"\d+ logic cells and has 1280; no number of channels",
+            marks=pytest.mark.campaign,
+        ),
     ],
 )
 def test_a_design_that_does_not_fit_names_what_ran_out(tmp_path, capsys, options, shortage):

@@ -28,3 +28,23 @@ def test_netlist_equals_model(name, tmp_path):
     assert any(cell.startswith("SB_RAM40") for cell in cells)
     assert ("SB_MAC16" in cells) == (name != "comb")
     assert_core_equals_model(name, verilog=verilog, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("comb", {"channels": 67}),
+        *(
+            pytest.param(name, {"channels": 67, "mains": 60}, marks=pytest.mark.campaign)
+            for name in ("comb", "apalms", "notch", "clms", "clms-fixed-zero", "clms-fir")
+        ),
+        pytest.param("track", {"channels": 2, "fs": 1200, "harmonics": 2}, marks=pytest.mark.campaign),
+    ],
+    ids=str,
+)
+def test_a_pipelines_netlist_equals_model(name, options, tmp_path):
+    row, options = find_filter(name), {"fs": 500, "width": 16, "pipelined": True} | options
+    verilog, cells = ice40_netlist(row.core(row.parameters(**options)), tmp_path)
+    assert any(cell.startswith("SB_RAM40") for cell in cells)
+    assert ("SB_MAC16" in cells) == (name != "comb" or "mains" in options)
+    assert_core_equals_model(name, verilog=verilog, **options)

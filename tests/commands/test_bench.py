@@ -9,12 +9,16 @@ from amaranth import Module
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
+from scipy import signal
 
 from unhum import _synthetic
 from unhum._bench import field, quality, situations, speed
+from unhum._bench.baseline import PlainBiquad
 from unhum._cli import main
 from unhum.boards import yowasp
 from unhum.boards.cost import measure
+from unhum.model.notch import NotchParameters
+from unhum.sim.engine import RtlEngine
 
 
 def bench(capsys, *arguments):
@@ -47,11 +51,23 @@ def test_quality_has_the_field_situations(capsys, monkeypatch):
     assert figures["twelve_leads"]["track"] == 0 < 20 < figures["twelve_leads"]["notch"]
 
 
+def test_the_baseline_is_scipys_notch():
+    p = NotchParameters(fs=2000, mains=60, width=16, channels=64)
+    x = np.random.default_rng(0).integers(-8000, 8000, (64, 2000))
+    y = signal.lfilter(*signal.iirnotch(60, 30, 2000), x)
+    # Its short states add some 20 counts of noise, which is why no core of ours is made like this.
+    assert (RtlEngine(PlainBiquad(p)).process(x) - y).std() < 0.1 * (x - y).std()
+
+
 def test_speed_and_cost(capsys, monkeypatch):
     monkeypatch.setattr(speed, "SAMPLES", 10_000)
     results = bench(capsys, "speed", "cost", "--filter", "comb", "--family", "ice40")
     assert all(figure > 0 for figure in results["speed"]["comb"].values())
-    (cost,) = results["cost"]
+    cost, pipeline = results["cost"]
+    assert (pipeline["core"], pipeline["dsps"], pipeline["clocks_per_sample"]) == ("comb, pipelined", 0, 1)
+    assert cost["million_samples_a_second"] == pytest.approx(
+        cost["fmax_mhz"] / cost["clocks_per_sample"], 0.001
+    )
     assert (cost["dsps"], cost["untimed_dsps"]) == (0, 0)
     assert min(cost["logic_cells"], cost["block_rams"], cost["fmax_mhz"], cost["clocks_per_sample"]) > 0
 

@@ -24,7 +24,7 @@ def test_a_core_equals_its_model_over_a_long_run(name):
     assert outcome.failure is None and outcome.changed_share() >= LEAST_CHANGED
 
 
-def compare_with_cores(shard, count, restless_samples, restless_clocks):
+def compare_with_cores(shard, count, restless_samples, restless_clocks, cases=filters):
     """The samples compared, by setting, in those runs in which the filter was at work.
 
     A core has only the stated word lengths, so this also shows that the model keeps within them.
@@ -33,7 +33,7 @@ def compare_with_cores(shard, count, restless_samples, restless_clocks):
 
     @seed(shard)
     @examples(count)
-    @given(filters(), SEEDS)
+    @given(cases(), SEEDS)
     def check(case, input_seed):
         row, p = case
         assume(p not in compared)
@@ -63,3 +63,11 @@ def test_cores_equal_their_models_for_a_hundred_million_samples(shard):
     compared = compare_with_cores(shard, 36, 1_200_000, 80_000_000)
     print(f"{sum(compared.values())} samples on {len(compared)} settings")
     assert sum(compared.values()) >= 25_000_000
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize("shard", range(5, 7))
+def test_pipelines_equal_their_models(shard):
+    names = ("track", "comb", "apalms", "notch", "clms", "clms-fixed-zero", "clms-fir")
+    cases = partial(filters, names, most_channels=80, pipelined=True)
+    assert len(compare_with_cores(shard, 20, 100_000, 5_000_000, cases)) == 20

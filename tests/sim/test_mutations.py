@@ -26,6 +26,11 @@ CORES = {
     "notch": {"fs": 500, "harmonics": 2},
     "ecg": {"fs": 512, "switchable": True},
     "kalman-fir": {"fs": 250},
+    "comb, pipelined": {"fs": 250, "mains": 60, "pipelined": True},
+    "track, pipelined": {"fs": 1200, "harmonics": 2, "pipelined": True},
+    "clms, pipelined": {"fs": 500, "pipelined": True},
+    "apalms, pipelined": {"fs": 500, "pipelined": True},
+    "notch, pipelined": {"fs": 500, "pipelined": True},
 }
 
 
@@ -61,7 +66,7 @@ class Mutants:
     """A core with switchable faults, numbered from 1. Each check gives an `Outcome`."""
 
     def __init__(self, name, folder):
-        row = find_filter(name)
+        row = find_filter(name.partition(",")[0])
         parameters = row.parameters(channels=3, **CORES[name])
         self.core, self.new_model = row.core(parameters), partial(row.model, parameters)
         self.verilog, self.names = with_faults(self.core, folder, FAULTS_EACH, seed=1)

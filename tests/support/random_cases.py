@@ -40,7 +40,7 @@ _OPTIONS = {
 
 
 @st.composite
-def filters(draw, names=tuple(FILTERS), most_channels=9):
+def filters(draw, names=tuple(FILTERS), most_channels=9, **fixed):
     """A row of the filter table, and parameters that it accepts."""
     row = FILTERS[draw(st.sampled_from(names))]
     common = {
@@ -51,7 +51,9 @@ def filters(draw, names=tuple(FILTERS), most_channels=9):
         "channels": st.integers(1, most_channels),
     }
     try:
-        return row, row.parameters(**draw(st.fixed_dictionaries(common, optional=_OPTIONS[row.module])))
+        return row, row.parameters(
+            **draw(st.fixed_dictionaries(common, optional=_OPTIONS[row.module])), **fixed
+        )
     except ValueError:
         reject()
 

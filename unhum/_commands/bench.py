@@ -18,9 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--filter", action="append", metavar="F", help="may be repeated (default: all)")
     add("--recordings", type=Path, metavar="DIR", help="hum-free ones, in place of the synthetic signals")
     add("--fs", type=float, metavar="HZ", help="of recordings that do not say")
-    add(
-        "--family", action="append", choices=["ice40", "ecp5", "gowin"], help="may be repeated (default: all)"
-    )
+    families = ["ice40", "ecp5", "gowin", "ecp5-85f"]
+    add("--family", action="append", choices=families, help="may be repeated (default: all)")
     add("--seed", type=int, default=0, help="of the hum")
 
 
@@ -107,13 +106,12 @@ def _cost(rows: list[Filter], args: argparse.Namespace) -> _Part:
         [
             *(cost[key] for key in ("family", "core", "setting", "logic_cells", "dsps", "block_rams")),
             f"{cost['fmax_mhz']}{'*' * bool(cost['untimed_dsps'])}" if cost["fmax_mhz"] else "does not fit",
-            cost["clocks_per_sample"] or "",
+            *(cost[key] or "" for key in ("clocks_per_sample", "million_samples_a_second")),
         ]
         for cost in results
     ]
-    text = table(
-        ["family", "core", "setting", "logic cells", "DSPs", "RAMs", "Fmax, MHz", "clocks/sample"], cells
-    )
+    sizes, speeds = ["logic cells", "DSPs", "RAMs"], ["Fmax, MHz", "clocks/sample", "M samples/s"]
+    text = table(["family", "core", "setting", *sizes, *speeds], cells)
     if any(cost["untimed_dsps"] for cost in results):
         text += "\n* too good: the router does not time a DSP whose registers are outside it"
     return results, text

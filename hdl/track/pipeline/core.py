@@ -173,4 +173,4 @@ class PipelinedTrack(Core[TrackParameters]):
             with m.If(learner.restarts):
                 m.d.sync += frame.eq(0)
         # After a reset, the learner has to be ready for the first report.
-        return is_learning | ends_block, ~is_due & ~(ends_block & ~learner.is_idle)
+        return is_learning | (ends_block & ends_frame), ~is_due & ~(ends_block & ~learner.is_idle)

@@ -22,7 +22,7 @@ class Learner:
 
     def __init__(self, parameters: TrackParameters) -> None:
         self.processor, self.mailbox = Processor(parameters, routines.STAGES), Mailbox(parameters)
-        self.start, self.is_idle = Signal(), Signal()
+        self.start, self.is_idle = Signal(name="learner_start"), Signal(name="learner_is_idle")
         self.phase, self.step, self.frequency = Signal(PHASE_BITS), Signal(PHASE_BITS), Signal(STATUS_BITS)
         self.is_locked, self.choice, self.restarts = Signal(), Signal(), Signal()
 

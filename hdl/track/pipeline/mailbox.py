@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The RAM through which the pipeline and the learner talk. They never use it at the same time."""
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ class Slot(wiring.Component):
         address = range(depth)
         user = data.StructLayout({"read_at": address, "writes": 1, "write_at": address, "word": shape})
         super().__init__({"near": In(user), "near_reads": In(1), "far": In(user), "word": Out(shape)})
-        self._read: Wire | None = None
+        self._read = wire(0)
 
     def read(self, turns: Turns) -> Wire:
         def build(m: Module, is_valid: Value, ends_frame: Value) -> Value:
@@ -55,7 +56,7 @@ class Slot(wiring.Component):
             ]
             return Const(0, 1)
 
-        inputs = turns.is_valid, turns.ends_frame, wire(value), self._read or wire(0)
+        inputs = turns.is_valid, turns.ends_frame, wire(value), self._read
         return Wire(f"report_{self._name}", (0, 1), build, inputs)
 
     def elaborate(self, platform: object) -> Module:

@@ -1,0 +1,97 @@
+"""The pipelined `track` against its model, and against the clock."""
+
+import math
+from functools import partial
+
+import numpy as np
+import pytest
+
+import unhum
+from tests.support.cores import bench_steps
+from tools.track_tuning import variations
+from unhum._bench.scenes import Scene
+from unhum.hdl.track import Track
+from unhum.model.track import TrackModel, TrackParameters, pace
+from unhum.sim.engine import RtlEngine
+from unhum.sim.verification.compare import compare
+
+SLOW = pytest.mark.campaign
+
+
+def make(**options):
+    return Track(TrackParameters(**{"width": 16, "pipelined": True} | options))
+
+
+def assert_keeps_its_pace(core, engine, seconds):
+    """At full speed, on hum at the nominal that is searched second. So a search starts afresh on the way."""
+    p = core.parameters
+    scene = Scene(np.random.default_rng(0), p.fs, seconds, p.channels)
+    hum = np.cos(2 * np.pi * p.nominals[-1] * scene.t + np.arange(p.channels)[:, None])
+    x = np.rint(p.full_scale * (0.3 * hum + 0.01 * scene.rng.standard_normal(hum.shape))).astype(np.int64)
+    engine.reset()
+    engine.stalls, engine.controls["bypass"], start, model = 0, 0, engine.clocks, TrackModel(p)
+    assert np.array_equal(engine.process(x), model.process(x))
+    assert engine.status()["locked"].all()
+    assert 0 < engine.longest_wait <= max(core.longest_stall, core.latency)
+    return (engine.clocks - start) / x.size
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"fs": 2000, "channels": 3, "harmonics": 4},
+        *(
+            pytest.param(it, marks=SLOW)
+            for it in [
+                *({"fs": 2000, "channels": channels, "harmonics": 3} for channels in (1, 2, 67, 1024)),
+                {"fs": 500, "channels": 2, "width": 24},
+                {"fs": 125, "channels": 1024, "width": 8},
+                {"fs": 1000, "channels": 256, "mains": 60},
+                {"fs": 360, "mains": 16.7, "harmonics": (1, 3, 7)},
+                {"fs": 32_000, "mains": 50, "harmonics": 1, "width": 12},
+                {"fs": 32_000, "width": 24},
+            ]
+        ),
+    ],
+    ids=str,
+)
+def test_core_equals_model_with_stalls_and_without(options):
+    core = make(**options)
+    engine = RtlEngine(core, stalls=0.3)
+    assert compare(engine, bench_steps(core, partial(TrackModel, core.parameters))).failure is None
+    assert assert_keeps_its_pace(core, engine, seconds=3) <= 1.02 * core.most_clocks_per_sample
+    if core.parameters.fs >= 2000:
+        assert engine.longest_wait <= 64
+
+
+@SLOW
+@pytest.mark.parametrize(
+    ("options", "clocks"), [({"channels": 1024, "harmonics": 3}, 2), ({"channels": 64}, 32)]
+)
+def test_a_headstage_at_30_khz_never_waits_for_the_learning(options, clocks):
+    core = make(fs=30_000, **options)
+    engine = RtlEngine(core)
+    assert assert_keeps_its_pace(core, engine, seconds=0.8) < clocks * 1.0001
+    assert engine.longest_wait == clocks - 1
+
+
+@SLOW
+@pytest.mark.parametrize(
+    "situation",
+    [variations.device_tone, variations.impedance_test, variations.lost_packets, variations.moving],
+)
+def test_core_equals_model_where_each_mechanism_is_at_work(situation):
+    x = situation(np.random.default_rng(0)).noisy[:2]
+    clean = partial(unhum.clean, x.repeat(4, axis=1), 2000, harmonics=3, pipelined=True)
+    assert np.array_equal(clean(engine="rtl"), clean())
+
+
+@pytest.mark.parametrize(
+    ("fs", "channels", "harmonics", "width"),
+    [(30_000, 1024, 3, 16), (30_000, 64, 63, 24), (10_000, 1, 30, 8), (4000, 9, 8, 24), (1000, 1, 1, 16)],
+)
+def test_the_model_allows_the_learner_the_time_that_its_program_takes(fs, channels, harmonics, width):
+    core = make(fs=fs, channels=channels, harmonics=harmonics, width=width)
+    p = core.parameters
+    assert 0.8 < core._learning_clocks / pace.learning_clocks(p) <= 1
+    assert core.longest_stall <= min(64, math.floor(pace.PLANNED_CLOCK_HZ / fs / channels))
