@@ -6,7 +6,7 @@ import math
 
 from amaranth import Module, Signal, Value
 from amaranth.lib import stream, wiring
-from amaranth.lib.fifo import SyncFIFOBuffered
+from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.core import Core
@@ -35,16 +35,22 @@ class Outlet(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        # A queue of two cannot take results on successive clocks.
-        m.submodules.queue = queue = SyncFIFOBuffered(width=len(self.i.payload), depth=max(self._places, 3))
+        m.submodules.queue = queue = SyncFIFO(width=len(self.i.payload), depth=self._places)
         booked = Signal(range(self._places + 1))
         m.d.sync += booked.eq(booked + self.takes - (self.o.valid & self.o.ready))
         m.d.comb += [
             self.has_room.eq(booked != self._places),
             queue.w_en.eq(self.i.valid),
             queue.w_data.eq(self.i.payload),
+            queue.r_en.eq(self.o.ready | ~self.o.valid),
         ]
-        wiring.connect(m, queue.r_stream, wiring.flipped(self.o))
+        # Without a reset, this register can move into a block RAM.
+        result = Signal.like(queue.r_data, reset_less=True)
+        m.d.comb += self.o.payload.eq(result)
+        with m.If(queue.r_en):
+            m.d.sync += self.o.valid.eq(queue.r_rdy)
+            with m.If(queue.r_rdy):
+                m.d.sync += result.eq(queue.r_data)
         return m
 
 

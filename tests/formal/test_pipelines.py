@@ -19,7 +19,7 @@ SLOW = pytest.mark.campaign
 
 
 class Streams(wiring.Component):
-    """Under any stalls and resets: no result is lost, made up, withdrawn or late, and input is soon wanted."""
+    """Under any stalls and resets: no result is lost, made up, withdrawn or late, and input is taken."""
 
     valid: In(1)
     ready: In(1)
@@ -109,7 +109,7 @@ def test_that_is_not_vacuous(tmp_path):
 
 
 def test_a_queue_with_too_little_room_fails_the_proof(tmp_path, monkeypatch):
-    queue = core.SyncFIFOBuffered
-    monkeypatch.setattr(core, "SyncFIFOBuffered", lambda width, depth: queue(width=width, depth=depth - 1))
+    queue = core.SyncFIFO
+    monkeypatch.setattr(core, "SyncFIFO", lambda width, depth: queue(width=width, depth=depth - 2))
     with pytest.raises(AssertionError, match="FAIL"):
         prove_by_reaching_every_state(InOrder(Passage(8, 1)), tmp_path)
