@@ -14,7 +14,7 @@ from unhum.hdl.dataflow.wire import stage
 from unhum.model.base import Parameters
 
 # However long the learner takes, and whatever it finds.
-ABSTRACT = [*ANY_PRODUCT, *ANY_STATE, "cutpoint w:*learner_is_idle w:*branches w:*sequencer.choice"]
+ABSTRACT = [*ANY_PRODUCT, *ANY_STATE, "cutpoint w:*learner_* w:*branches w:*sequencer.choice"]
 SLOW = pytest.mark.campaign
 
 

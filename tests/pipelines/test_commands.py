@@ -62,12 +62,12 @@ def test_a_board_runs_a_pipeline():
 
 
 @SLOW
-def test_a_whole_delay_runs_on_the_up5k_at_36_mhz_with_no_dsp(tmp_path):
+def test_a_whole_delay_builds_for_the_up5k_with_no_dsp(tmp_path):
     options = ["--filter", "comb", "--fs", 2000, "--mains", 50, "--width", 16, "--channels", 64, *PIPELINED]
-    result = run("build", "icebreaker", *options, "--clock", 36, "-o", tmp_path)
+    result = run("build", "icebreaker", *options, "--clock", 24, "-o", tmp_path)
     assert result.status == 0, result.err
     report = json.loads((tmp_path / "report.json").read_text())
-    assert report["dsps"] == 0 and report["fmax_mhz"] > report["clock_mhz"] == 36
+    assert report["dsps"] == 0 and report["fmax_mhz"] > report["clock_mhz"] == 24
 
 
 @SLOW

@@ -1,8 +1,9 @@
-"""The pipelined core of `track`: who may enter the stages, and when the learner runs."""
+"""The pipelined core of `track`."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
@@ -10,13 +11,11 @@ from amaranth.lib.wiring import In, Out
 from unhum.hdl.core import Core
 from unhum.hdl.dataflow.core import Outlet, loop_has_room
 from unhum.hdl.dataflow.graph import Graph
-from unhum.hdl.dsp.channels import take_turns
+from unhum.hdl.track.pipeline.blocks import Blocks
 from unhum.hdl.track.pipeline.learner import Learner
 from unhum.hdl.track.pipeline.stages import Stages, turn_layout
-from unhum.model.arithmetic import round_shift
 from unhum.model.track import TrackParameters
 from unhum.model.track.design import Design, candidates_of
-from unhum.model.track.formats import FINE_ANGLE_BITS, PHASE_BITS
 from unhum.model.track.pace import clocks_for_tones
 from unhum.model.track.parameters import STATUS_BITS
 
@@ -37,15 +36,15 @@ class PipelinedTrack(Core[TrackParameters]):
     ```
 
     A sample takes a clock for every two tones. The samples report to the mailbox with a block's last frame,
-    and adopt what was learnt `lag` frames later. Meanwhile they are spaced out evenly, as far as the learner
-    needs to be done by then. So the results never depend on timing.
+    and adopt what was learnt a fixed number of frames later, so results never depend on timing. Meanwhile
+    they are spaced out evenly, as far as the learner needs to be done by then.
     """
 
     def __init__(self, parameters: TrackParameters) -> None:
         status = {"frequency": Out(STATUS_BITS), "locked": Out(1), "level": Out(STATUS_BITS)}
         super().__init__(parameters, bypass=In(1), **status)
         self._groups, self._candidates = clocks_for_tones(parameters), candidates_of(parameters)
-        self.lag, self._learner = Design.of(parameters).lag, Learner(parameters)
+        self._lag, self._learner = Design.of(parameters).lag, Learner(parameters)
         self._is_valid, self._turn = Signal(name="is_valid"), Signal(turn_layout(parameters), name="turn")
         stages = Stages(parameters, self._is_valid, self._turn, self._learner.mailbox)
         ends_report = stages.turn["ends_block"] & stages.channels.ends_frame
@@ -65,23 +64,23 @@ class PipelinedTrack(Core[TrackParameters]):
     @property
     def _pace(self) -> int:
         """The clocks from one sample to the next while the learner is at work."""
-        samples = self.lag * self.parameters.channels
+        samples = self._lag * self.parameters.channels
         return max(math.ceil(self._learning_clocks / (samples + 1)) if samples else 0, self._groups)
 
     @property
     def longest_stall(self) -> int:
-        return self._pace if self.lag else self._learning_clocks
+        return self._pace if self._lag else self._learning_clocks
 
     @property
     def most_clocks_per_sample(self) -> float:
         channels, block = self.parameters.channels, min(it.block for it in self._candidates)
         usual = self._graph.loop_depth / channels
-        learning = max(self._pace - usual, 0) * self.lag * channels + self.longest_stall
+        learning = max(self._pace - usual, 0) * self._lag * channels + self.longest_stall
         return float(usual + learning / (block * channels))
 
     @property
     def clocks_one_at_a_time(self) -> float:
-        learning = self._pace if self.lag else self.latency + self.most_clocks_per_sample
+        learning = self._pace if self._lag else self.latency + self.most_clocks_per_sample
         return max(self.latency + 1, self._graph.loop_depth / int(self.parameters.channels), learning)
 
     def elaborate(self, platform: object) -> Module:
@@ -91,7 +90,7 @@ class PipelinedTrack(Core[TrackParameters]):
         m.d.comb += learner.start.eq(is_valid & ends_report)
 
         # The frequency is the same for all, so it need not travel through the stages.
-        nominal = round_shift(self._candidates[0].step, p.frequency_shift)
+        nominal = (self._candidates[0].step + (1 << p.frequency_shift >> 1)) >> p.frequency_shift
         frequency = Signal(STATUS_BITS, init=nominal)
         newest = Mux(is_valid & adopts, learner.frequency, frequency)
         m.d.sync += frequency.eq(newest)
@@ -108,69 +107,21 @@ class PipelinedTrack(Core[TrackParameters]):
             outlet.o.ready.eq(self.o.ready),
         ]
 
-        is_learning, may_go_on = self._count_frames(m, takes)
-        self._issue_turns(m, takes)
-        waiting = Signal(range(self._pace))
-        m.d.sync += waiting.eq(
-            Mux(takes, Mux(is_learning, self._pace, self._groups) - 1, waiting - waiting.any())
-        )
+        blocks = Blocks(m, p, learner, takes)
+        self._issue_turns(m, takes, blocks.turn)
+        waiting, gap = Signal(range(self._pace)), Mux(blocks.is_learning, self._pace, self._groups)
+        m.d.sync += waiting.eq(Mux(takes, gap - 1, waiting - waiting.any()))
         has_room = outlet.has_room & loop_has_room(m, takes, p.channels, self._graph.loop_depth, self._groups)
-        m.d.comb += self.i.ready.eq(has_room & may_go_on & ~waiting.any())
+        m.d.comb += self.i.ready.eq(has_room & blocks.may_go_on & ~waiting.any())
         return m
 
-    def _issue_turns(self, m: Module, takes: Value) -> None:
+    def _issue_turns(self, m: Module, takes: Value, of_frame: Mapping[str, Value]) -> None:
         turn = self._turn
         with m.If(takes):
-            m.d.sync += [self._is_valid.eq(1), turn.group.eq(0), turn.ends_sample.eq(self._groups == 1)]
+            m.d.sync += [turn[name].eq(value) for name, value in of_frame.items()]
             m.d.sync += [turn.sample.eq(self.i.payload), turn.bypass.eq(self.bypass)]
+            m.d.sync += [self._is_valid.eq(1), turn.group.eq(0), turn.ends_sample.eq(self._groups == 1)]
         with m.Elif(self._is_valid & ~turn.ends_sample):
             m.d.sync += [turn.group.eq(turn.group + 1), turn.ends_sample.eq(turn.group == self._groups - 2)]
         with m.Else():
             m.d.sync += self._is_valid.eq(0)
-
-    def _count_frames(self, m: Module, takes: Value) -> tuple[Value, Value]:
-        """The oscillator and the blocks. Gives whether to keep the learner's pace, and whether to go on."""
-        learner, turn, first, last = self._learner, self._turn, self._candidates[0], self._candidates[-1]
-        phase, rival_phase, step = Signal(PHASE_BITS), Signal(PHASE_BITS), Signal(PHASE_BITS, init=first.step)
-        frame = Signal(range(max(first.block, last.block)))
-        choice, is_locked, adopts, ends_block = Signal(), Signal(), Signal(), Signal()
-        is_reporting, has_news, is_due = Signal(), Signal(), Signal()
-        channel, in_first_frame = take_turns(m, self.parameters.channels, takes)
-        ends_frame = channel == self.parameters.channels - 1
-
-        with m.If(takes):
-            m.d.sync += [
-                turn.phase.eq(phase[-FINE_ANGLE_BITS:]),
-                turn.rival_phase.eq(rival_phase[-FINE_ANGLE_BITS:]),
-                Cat(turn.ends_frame, turn.in_first_frame).eq(Cat(ends_frame, in_first_frame)),
-                Cat(turn.starts_block, turn.ends_block).eq(Cat(frame == 0, ends_block)),
-                Cat(turn.adopts, turn.choice, turn.is_locked).eq(Cat(adopts, choice, is_locked)),
-            ]
-        with m.If(takes & ends_frame):
-            m.d.sync += [
-                phase.eq(phase + step),
-                rival_phase.eq(rival_phase + Mux(choice, last.rival_step, first.rival_step)),
-                frame.eq(Mux(ends_block, 0, frame + 1)),
-                ends_block.eq(frame == Mux(choice, last.block - 2, first.block - 2)),
-                is_due.eq(has_news & (frame == self.lag - 1) if self.lag else ends_block),
-                adopts.eq(0),
-            ]
-            with m.If(ends_block):
-                m.d.sync += [is_reporting.eq(1), has_news.eq(1)]
-        with m.If(learner.start):
-            m.d.sync += is_reporting.eq(0)
-
-        is_learning = is_reporting | ~learner.is_idle
-        with m.If(is_due & ~is_learning):
-            m.d.sync += [
-                is_due.eq(0),
-                has_news.eq(0),
-                adopts.eq(1),
-                phase.eq(learner.phase),
-                step.eq(learner.step),
-            ]
-            m.d.sync += [choice.eq(learner.choice), is_locked.eq(learner.is_locked)]
-            with m.If(learner.restarts):
-                m.d.sync += frame.eq(0)
-        # After a reset, the learner has to be ready for the first report.
-        return is_learning | (ends_block & ends_frame), ~is_due & ~(ends_block & ~learner.is_idle)

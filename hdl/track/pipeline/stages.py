@@ -48,6 +48,7 @@ class Stages:
 
     def __init__(self, p: TrackParameters, is_valid: Value, turn: data.View, mailbox: Mailbox) -> None:
         self._p, self._design, self._mailbox, self._groups = p, Design.of(p), mailbox, clocks_for_tones(p)
+        self._word = signed(self._design.word_bits)
         self.turn = it = {name: port(turn[name], name=name) for name in turn_layout(p).members}
         ends_frame, in_first_frame = it["ends_frame"] & it["ends_sample"], it["in_first_frame"]
         self._tones = Turns(
@@ -66,10 +67,8 @@ class Stages:
             self._correlate(lane, select(is_in_band, band, rest), carrier)
 
         self.y = select(it["bypass"], it["sample"], y)
-        self.locked, self.level = (
-            self._setting("locked", _CONDITION, 0),
-            self._setting("level", unsigned(p.width), 0),
-        )
+        self.locked = self._setting("locked", _CONDITION, 0)
+        self.level = self._setting("level", unsigned(p.width), 0)
 
     def _oscillate(self, lane: int) -> Carrier:
         has_rival = self._design.fundamental
@@ -104,45 +103,17 @@ class Stages:
 
         low, high = (bound * self._groups for bound in value.bounds)
         result = Wire("hum", (low, high), build, (self._is_first_group, value), clocks=1)
-        return result.wrapped(signed(self._design.word_bits))
+        return result.wrapped(self._word)
 
     def _clean(self, hum: Wire) -> tuple[Wire, Wire, Wire]:
         """The split and the rescue, from the compact core's routines. The band and the rest are shrunk."""
-        r, design, turn, word = WiredRoutine(self._p), self._design, self.turn, signed(self._design.word_bits)
-        for name in ("coupling", "leftover_corrected", "leftover_quadrature", "least_power", "log_mean"):
-            one, *other = (getattr(candidate, name) for candidate in candidates_of(self._p))
-            r.bind(r.candidate, **{name: select(turn["choice"], other[0], one) if other else one})
-        r.bind(r.shared, fresh=-turn["in_first_frame"], is_locked=-turn["is_locked"])
-
-        shapes = dict.fromkeys((*SPLIT_STATES, "leftover_size", "rest_size", "power"), word)
-        shapes |= {"until_flat": _NARROW, "wait": _NARROW, "is_dead": _CONDITION}
-        firsts = {"until_flat": design.flat_samples - 1}
-        states = {
-            name: State(self.channels, name, it, first=firsts.get(name, 0)) for name, it in shapes.items()
-        }
+        r, turn = WiredRoutine(self._p), self.turn
+        self._bind_settings(r)
+        states = self._bind_states(r)
         exponent = State(self.channels, "exponent", signed(5), first=constants.MOST_EXPONENT)
-        old = {name: state.old for name, state in states.items()}
-        for name in SPLIT_STATES:
-            handed_over = select(
-                turn["adopts"], self._received(self._mailbox.channel(name), self.channels), 0
-            )
-            old[name] = (old[name] + handed_over).wrapped(word)
-        r.bind(
-            r.channel,
-            **old
-            | {
-                "power": select(turn["starts_block"], r.wire(r.candidate.least_power), old["power"]),
-                "is_dead": select(turn["starts_block"], 0, old["is_dead"]),
-            },
-            previous=self.channels.delayed(turn["sample"], first=0) << design.hum_shift,
-            shrink=-exponent.old << LOG_BITS,
-            ratio=self._setting("ratio", _NARROW, design.tuning.first_ratio),
-            blend=self._setting("blend", _NARROW, -design.tuning.blend_bias),
-            recent=self._setting("recent", _NARROW, EVERYTHING),
-            peak=self._setting("peak", word, 0),
-        )
+        r.bind(r.channel, shrink=-exponent.old << LOG_BITS)
 
-        y, band, rest = samples.clean(r, r.given(turn["sample"] << design.hum_shift), r.given(hum))
+        y, band, rest = samples.clean(r, r.given(turn["sample"] << self._design.hum_shift), r.given(hum))
         band, rest = samples.shrink(r, band, rest)
         next_shrink = r.wire(samples.next_shrink(r, r.channel.power.log_square()))
 
@@ -153,13 +124,42 @@ class Stages:
             self._report(self._mailbox.channel(name), self.channels, r.wire(getattr(r.channel, name)))
         return r.wire(y), r.wire(band).wrapped(_NARROW), r.wire(rest).wrapped(_NARROW)
 
+    def _bind_settings(self, r: WiredRoutine) -> None:
+        """The words that the routines only read."""
+        turn, tuning = self.turn, self._design.tuning
+        for name in ("coupling", "leftover_corrected", "leftover_quadrature", "least_power", "log_mean"):
+            one, *other = (getattr(candidate, name) for candidate in candidates_of(self._p))
+            r.bind(r.candidate, **{name: select(turn["choice"], other[0], one) if other else one})
+        r.bind(r.shared, fresh=-turn["in_first_frame"], is_locked=-turn["is_locked"])
+        r.bind(
+            r.channel,
+            ratio=self._setting("ratio", _NARROW, tuning.first_ratio),
+            blend=self._setting("blend", _NARROW, -tuning.blend_bias),
+            recent=self._setting("recent", _NARROW, EVERYTHING),
+            peak=self._setting("peak", self._word, 0),
+            previous=self.channels.delayed(turn["sample"], first=0) << self._design.hum_shift,
+        )
+
+    def _bind_states(self, r: WiredRoutine) -> dict[str, State]:
+        """The words that they change with each sample."""
+        shapes = dict.fromkeys((*SPLIT_STATES, "leftover_size", "rest_size", "power"), self._word)
+        shapes |= {"until_flat": _NARROW, "wait": _NARROW, "is_dead": _CONDITION}
+        firsts = dict.fromkeys(shapes, 0) | {"until_flat": self._design.flat_samples - 1}
+        states = {name: State(self.channels, name, it, first=firsts[name]) for name, it in shapes.items()}
+        old = {name: state.old for name, state in states.items()}
+        for name in SPLIT_STATES:
+            handed_over = self._received(self._mailbox.channel(name), self.channels)
+            old[name] = (old[name] + select(self.turn["adopts"], handed_over, 0)).wrapped(self._word)
+        old["power"] = select(self.turn["starts_block"], r.wire(r.candidate.least_power), old["power"])
+        old["is_dead"] = select(self.turn["starts_block"], 0, old["is_dead"])
+        r.bind(r.channel, **old)
+        return states
+
     def _correlate(self, lane: int, signal: Wire, carrier: Carrier) -> None:
         for part, wave in zip(_PARTS, carrier, strict=True):
-            state = State(self._tones, f"sum_{part}", signed(self._design.word_bits))
-            so_far = select(self.turn["starts_block"], 0, state.old) + signal.times(
-                wave, self._design.sum_shift
-            )
-            state.store(so_far)
+            state = State(self._tones, f"sum_{part}", self._word)
+            term = signal.times(wave, self._design.sum_shift)
+            state.store(so_far := select(self.turn["starts_block"], 0, state.old) + term)
             self._report(self._mailbox.weight(part, lane), self._tones, so_far)
 
     def _setting(self, name: str, shape: Shape, first: int) -> Wire:
@@ -173,6 +173,5 @@ class Stages:
         return slot.read(turns.only(self.turn["adopts"], turns.count, turns.ends_frame))
 
     def _report(self, slot: Slot, turns: Turns, value: Operand) -> None:
-        self.reports.append(
-            slot.write(turns.only(self.turn["ends_block"], turns.count, turns.ends_frame), value)
-        )
+        reporting = turns.only(self.turn["ends_block"], turns.count, turns.ends_frame)
+        self.reports.append(slot.write(reporting, value))
