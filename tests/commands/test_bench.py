@@ -55,7 +55,7 @@ def test_the_baseline_is_scipys_notch():
     p = NotchParameters(fs=2000, mains=60, width=16, channels=64)
     x = np.random.default_rng(0).integers(-8000, 8000, (64, 2000))
     y = signal.lfilter(*signal.iirnotch(60, 30, 2000), x)
-    # Its short states add some 20 counts of noise, which is why no core of ours is made like this.
+    # Its short states add noise, which is why no core of ours is made like this.
     assert (RtlEngine(PlainBiquad(p)).process(x) - y).std() < 0.1 * (x - y).std()
 
 
