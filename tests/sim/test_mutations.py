@@ -38,27 +38,37 @@ CORES = {
 # An edit to a core draws other faults, whose survivors must then be explained afresh.
 SAME_CONSTANT = "that bit of the constant has this value already"
 DECIDED = "whenever the bit is inverted, the other bit decides the result"
-AMPLITUDE_GUARD = "this stops an amplitude of twice full scale, which the default bandwidth never reaches"
+UNREAD = "nothing reads that bit of the product"
 SURVIVORS = {
     "comb": {"inv B[2] of $385": "every read and write moves by half the ring"},
-    "track": {"const1 A[0] of datapath.\\multiplier.$20": "that term is zero either way"},
-    "clms": {"const0 B[2] of $200": SAME_CONSTANT},
+    "track": {
+        "const0 A[1] of sequencer.$procmux$65": SAME_CONSTANT,
+        "const1 A[0] of datapath.\\multiplier.$20": "that term is zero either way",
+    },
+    "clms": {
+        "cnot1 RD_DATA[18] of timetable by bit 50": "a row that loads the divisor has no use for its constant",
+        "cnot1 D[14] of multiplier.$52 by bit 15": "the other bit is a limb's sign, which is always zero",
+    },
     "apalms": {
-        "cnot1 A[3] of $procmux$100_CMP0 by bit 1": DECIDED,
-        "const1 Q[0] of $180": AMPLITUDE_GUARD,
-        "const0 B[0] of $procmux$37": SAME_CONSTANT,
-        "const0 A[0] of $122": AMPLITUDE_GUARD,
+        "inv A[1] of $procmux$31": "the three channels are counted as 0, 3, 2, which serves as well",
+        "const1 Q[44] of multiplier.$28": UNREAD,
     },
     "notch": {"cnot0 A[1] of $auto$simple.cc:231:make_patterns_logic$71 by bit 0": DECIDED},
     "ecg": {
-        "const1 B[0] of canceller.$129": AMPLITUDE_GUARD,
-        "const0 B[1] of canceller.$procmux$37": SAME_CONSTANT,
+        "const1 B[3] of canceller.$procmux$163_CMP0": SAME_CONSTANT,
+        "inv Y[0] of canceller.$procmux$111": "the cascade lets go of its result a clock later, in good time",
     },
     "kalman-fir": {
         "inv A[0] of $62": "a true fault, but of under 2**-21 counts, so it seldom tips a rounding",
         "const1 B[0] of sequencer.$113": SAME_CONSTANT,
         "cnot0 A[0] of sequencer.$procmux$9_CMP0 by bit 1": DECIDED,
     },
+    "comb, pipelined": {
+        "const0 B[3] of $362": SAME_CONSTANT,
+        "const1 Q[2] of $auto$ff.cc:337:slice$167": "it only slows the core; tests/pipelines counts the clocks",
+    },
+    "track, pipelined": {"cnot0 Q[13] of $3865 by bit 10": UNREAD},
+    "apalms, pipelined": {"cnot1 Q[4] of $1381 by bit 42": UNREAD},
 }
 
 
