@@ -46,7 +46,7 @@ SURVIVORS = {
         "const1 A[0] of datapath.\\multiplier.$20": "that term is zero either way",
     },
     "clms": {
-        "cnot1 RD_DATA[18] of timetable by bit 50": "a row that loads the divisor has no use for its constant",
+        "cnot1 RD_DATA[18] of timetable by bit 50": "a row that loads the divisor uses no constant",
         "cnot1 D[14] of multiplier.$52 by bit 15": "the other bit is a limb's sign, which is always zero",
     },
     "apalms": {
@@ -65,7 +65,7 @@ SURVIVORS = {
     },
     "comb, pipelined": {
         "const0 B[3] of $362": SAME_CONSTANT,
-        "const1 Q[2] of $auto$ff.cc:337:slice$167": "it only slows the core; tests/pipelines counts the clocks",
+        "const1 Q[2] of $auto$ff.cc:337:slice$167": "it only slows the core, which other tests count",
     },
     "track, pipelined": {"cnot0 Q[13] of $3865 by bit 10": UNREAD},
     "apalms, pipelined": {"cnot1 Q[4] of $1381 by bit 42": UNREAD},
