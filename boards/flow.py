@@ -107,8 +107,9 @@ def build(
     for tool in ("yosys", recipe.family.router, packer):
         yowasp.command(tool)  # a missing one is named before any work is done
     pinout = Pinout(board, platform, top, clock_hz)
-    progress(f"[1/3] synthesising for the {recipe.chip}")
-    with _synthesised(platform, pinout) as work:
+    with _prepared(platform, pinout) as work:
+        progress(f"[1/3] synthesising for the {recipe.chip}")
+        _synthesise(recipe, work)
         progress("[2/3] placing and routing")
         figures = _route(recipe, clock_hz / 1e6, work)
         progress("[3/3] packing the bitstream")
@@ -133,7 +134,8 @@ def check_room(board: Board, top: wiring.Component, clock_hz: float) -> None:
     """Raises `DoesNotFitError` as `build` would, but places nothing."""
     platform = board.platform()
     recipe = _recipe(platform)
-    with _synthesised(platform, Pinout(board, platform, top, clock_hz)) as work:
+    with _prepared(platform, Pinout(board, platform, top, clock_hz)) as work:
+        _synthesise(recipe, work)
         device = re.sub(r" --(asc|textcfg|write) routed", "", recipe.route).split()
         log = yowasp.run(recipe.family.router, [*device, "--json", "top.json", "--pack-only"], work).stdout
     if shortages := _shortages(_uses(recipe, log)):
@@ -141,18 +143,17 @@ def check_room(board: Board, top: wiring.Component, clock_hz: float) -> None:
 
 
 @contextmanager
-def _synthesised(platform: Any, pinout: Pinout) -> Iterator[Path]:
+def _prepared(platform: Any, pinout: Pinout) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="unhum-") as scratch:
         work = Path(scratch)
         for name, content in platform.prepare(pinout, "top").files.items():
             (work / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        synthesis = yowasp.synthesis(f"{_recipe(platform).synth} -top top")
-        yowasp.run(
-            "yosys",
-            ["-q", "-l", "yosys.log", "-p", f"read_rtlil top.il; {synthesis}; write_json top.json"],
-            work,
-        )
         yield work
+
+
+def _synthesise(recipe: _Recipe, work: Path) -> None:
+    script = f"read_rtlil top.il; {yowasp.synthesis(f'{recipe.synth} -top top')}; write_json top.json"
+    yowasp.run("yosys", ["-q", "-l", "yosys.log", "-p", script], work)
 
 
 def _route(recipe: _Recipe, clock_mhz: float, work: Path) -> dict[str, Any]:

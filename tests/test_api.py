@@ -111,6 +111,7 @@ def test_a_filter_that_looks_ahead_gives_everything_back():
         ([1j], {}, "integers or real floats"),
         (np.zeros((2, 2, 2)), {}, "shape"),
         (np.zeros((1000, 2)), {}, "last axis"),
+        (np.zeros((1025, 100)), {}, "1024 is the most"),
     ],
 )
 def test_impossible_requests_are_named(x, options, named):

@@ -52,6 +52,10 @@ def clean(
         raise ValueError(
             f"x has {len(rows)} channels, and {MAX_CHANNELS} is the most: time must be its last axis"
         )
+    if len(rows) > 256 and 0 < rows.shape[1] <= 8:
+        raise ValueError(
+            f"x has {len(rows)} channels of only {rows.shape[1]} samples: time must be its last axis"
+        )
     if rows.dtype.kind == "f" and parameters.get("limits") is None:
         parameters["limits"] = extremes(rows)
     if "channels" in parameters:
