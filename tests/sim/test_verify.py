@@ -19,8 +19,12 @@ from unhum.sim.verification import verify as verifying
 from unhum.sim.verification.compare import compare
 from unhum.sim.verification.verify import verify
 
+VARIANTS = ["clms-fixed-zero", "clms-fir", "cheby2", "eeg", "eog", "emg"]  # of cores that others share
 
-@pytest.mark.parametrize("name", _filters.FILTERS)
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(it, marks=[pytest.mark.campaign] * (it in VARIANTS)) for it in _filters.FILTERS]
+)
 def test_every_filter_passes_under_verilator(name, capsys):
     assert main(["verify", name, "--channels", "2", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)[name]
