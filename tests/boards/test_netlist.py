@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.cores import assert_core_equals_model
+from tests.support.cores import VARIANTS, assert_core_equals_model
 from tests.support.netlist import ice40_netlist
 from unhum._filters import find_filter
 
@@ -15,7 +15,6 @@ SETTINGS = {
     "ecg": {"switchable": True, "width": 10},
     "kalman-fir": {"width": 16, "channels": 2},
 }
-VARIANTS = ["clms-fixed-zero", "clms-fir", "cheby2", "eeg", "eog", "emg"]
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,6 @@ def corners():
 
     At the top rate, more than 256 channels would take hours.
     """
-    yield pytest.param("track", 2000, 24, 32, marks=pytest.mark.campaign)
     for name in FILTERS:
         cases = [(LOWEST_FS, 24, 1), (LOWEST_FS, 8, MAX_CHANNELS), (MAX_FS, 8, 1), (MAX_FS, 24, 256)]
         if name == "track":
@@ -84,7 +83,10 @@ def corners():
 
 
 @pytest.mark.parametrize("impostor", [Wire, StopsAdapting])
-@pytest.mark.parametrize(("name", "fs", "width", "channels"), [("track", 2000, 24, 4), *corners()])
+@pytest.mark.parametrize(
+    ("name", "fs", "width", "channels"),
+    [("track", 2000, 24, 4), pytest.param("track", 2000, 24, 32, marks=pytest.mark.campaign), *corners()],
+)
 def test_both_checks_fail(name, fs, width, channels, impostor, monkeypatch, tmp_path, capsys):
     real = Filter.core
     monkeypatch.setattr(Filter, "core", lambda row, parameters: impostor(real(row, parameters)))

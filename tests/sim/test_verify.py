@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from tests.support.cores import Broken, bench_steps
+from tests.support.cores import VARIANTS, Broken, bench_steps
 from unhum import _filters
 from unhum._cli import main
 from unhum.model.comb import CombModel, CombParameters
@@ -18,8 +18,6 @@ from unhum.sim.engine import RtlEngine
 from unhum.sim.verification import verify as verifying
 from unhum.sim.verification.compare import compare
 from unhum.sim.verification.verify import verify
-
-VARIANTS = ["clms-fixed-zero", "clms-fir", "cheby2", "eeg", "eog", "emg"]  # of cores that others share
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,9 @@ from unhum.sim.verification.compare import compare
 from unhum.sim.verification.plan import plan
 from unhum.sim.verification.stimuli import frames_to_settle, recorded, stimuli
 
+# Other filters cover most of their hardware, so slow checks leave these to the campaign.
+VARIANTS = ["clms-fixed-zero", "clms-fir", "cheby2", "eeg", "eog", "emg"]
+
 
 def bench_steps(core, new_model, seed=0, recording=None):
     whole = stimuli(core.parameters, frames_to_settle(new_model(), seed), seed)
