@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 import tempfile
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from amaranth.back import rtlil
 from amaranth.lib import wiring
 
 from unhum.boards import yowasp
+from unhum.hdl.verilog import to_verilog
 
 _USE = re.compile(r"^Info:\s+(\w+):\s+(\d+)/\s*(\d+)\s+\d+%", re.MULTILINE)
 _NO_ROOM = re.compile(r"ERROR: (Unable|Failed) to .*(place|route|expand region)")
@@ -82,19 +84,35 @@ FAMILIES = {
 }
 FAMILIES["ecp5-85f"] = replace(FAMILIES["ecp5"], chip="ECP5 85F", device=("--85k", "--package", "CABGA381"))
 
+XILINX = "xilinx"  # the 7 series, for which there is no router here
+_XILINX_LUTS = {f"LUT{inputs}": 1 for inputs in range(1, 7)} | {"INV": 1, "SRL16E": 1, "SRLC32E": 1}
+_XILINX_LUTS |= {
+    "RAM32M": 4,
+    "RAM64M": 4,
+    "RAM64X1S": 1,
+    "RAM64X1D": 2,
+    "RAM128X1S": 2,
+    "RAM128X1D": 4,
+    "RAM256X1S": 4,
+}
+
 
 @dataclass(frozen=True)
 class Cost:
     logic_cells: int
     dsps: int
     block_rams: int
-    fmax_mhz: float | None  # None if the design does not fit
+    fmax_mhz: float | None  # None if the design does not fit, or was not routed
     untimed_dsps: int  # iCE40 DSPs without registers inside on both sides, which flatter the Fmax
     critical_path: list[str]
 
 
 def measure(component: wiring.Component, family: str = "ice40", *, seed: int = 1) -> Cost:
     """Count the cells of the component alone, then route it between registers for its Fmax."""
+    if family == XILINX:
+        cells = synthesised(to_verilog(component), "synth_xilinx -family xc7 -flatten -noiopad -noclkbuf")
+        luts = sum(cells[kind] * size for kind, size in _XILINX_LUTS.items())
+        return Cost(luts, cells["DSP48E1"], cells["RAMB18E1"] + 2 * cells["RAMB36E1"], None, 0, [])
     target = FAMILIES[family]
     with tempfile.TemporaryDirectory(prefix="unhum-") as scratch:
         folder = Path(scratch)
@@ -126,14 +144,25 @@ def measure(component: wiring.Component, family: str = "ice40", *, seed: int = 1
         if done.returncode and not _NO_ROOM.search(done.stdout):
             raise yowasp.failure(target.router, done.stdout)
         routed = None if done.returncode else json.loads((folder / "report").read_text())
-        cells = json.loads((folder / "core.json").read_text())["modules"]["core"]["cells"].values()
+        mapped = json.loads((folder / "core.json").read_text())["modules"]["core"]["cells"].values()
 
     return Cost(
         **used,
         fmax_mhz=round(min(clock["achieved"] for clock in routed["fmax"].values()), 1) if routed else None,
-        untimed_dsps=sum(c["type"] == "SB_MAC16" and not _is_registered(c["parameters"]) for c in cells),
+        untimed_dsps=sum(c["type"] == "SB_MAC16" and not _is_registered(c["parameters"]) for c in mapped),
         critical_path=_critical_path(routed) if routed else [],
     )
+
+
+def synthesised(verilog: str, command: str) -> Counter[str]:
+    """How many cells of each type a Yosys command makes of the module `top`."""
+    with tempfile.TemporaryDirectory(prefix="unhum-") as scratch:
+        folder = Path(scratch)
+        (folder / "top.v").write_text(verilog)
+        yowasp.run(
+            "yosys", ["-q", "-p", f"read_verilog top.v; {command} -top top; tee -o stat stat -json"], folder
+        )
+        return Counter(json.loads((folder / "stat").read_text())["design"]["num_cells_by_type"])
 
 
 def _output_bits(component: wiring.Component) -> int:

@@ -26,19 +26,13 @@ def command(tool: str) -> list[str]:
 def synthesis(command: str) -> str:
     """The Yosys script for a `synth_*` command with its options.
 
-    Yosys 0.71 shuffles an iCE40 block RAM's contents with XORs, so the undefined bits of a partly used
-    block spoil the defined ones. Making them zero first keeps ROMs whole.
-
     With `-spram`, a memory marked `single_port` goes to the UltraPlus's large RAM, which starts undefined.
     """
-    if not command.startswith("synth_ice40"):
+    if "-spram" not in command:
         return command
-    blocks = "memory_libmap -lib +/ice40/brams.txt"
-    if "-spram" in command:
-        large = 'setparam -set INIT 1\'bx a:single_port; setattr -set ram_style "huge" a:single_port'
-        blocks = f"{large}; {blocks} -lib +/ice40/spram.txt -no-auto-huge"
-    blocks += "; setundef -zero -params t:$__ICE40_RAM4K_"
-    return f"{command} -run :map_ram; {blocks}; {command} -run map_ram:"
+    large = 'setparam -set INIT 1\'bx a:single_port; setattr -set ram_style "huge" a:single_port'
+    blocks = "memory_libmap -lib +/ice40/brams.txt -lib +/ice40/spram.txt -no-auto-huge"
+    return f"{command} -run :map_ram; {large}; {blocks}; {command} -run map_ram:"
 
 
 def run(

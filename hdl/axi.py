@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from amaranth import ClockDomain, Module
+from amaranth import Cat, ClockDomain, Module, Mux, Signal, Value
 from amaranth.lib import wiring
+from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.core import Core
@@ -19,7 +20,7 @@ class AxiStream(wiring.Component):
     their names.
     """
 
-    def __init__(self, core: Core[Any]) -> None:
+    def __init__(self, core: Core[Any], **further: wiring.Member) -> None:
         self.core = core
         bits = -(-core.parameters.width // 8) * 8
         super().__init__(
@@ -33,6 +34,7 @@ class AxiStream(wiring.Component):
                 "m_axis_tvalid": Out(1),
                 "m_axis_tready": In(1),
                 "m_axis_tlast": Out(1),
+                **further,
                 **{name: core.signature.members[name] for name in [*core.controls, *core.status]},
             }
         )
@@ -45,15 +47,64 @@ class AxiStream(wiring.Component):
         m.d.comb += [
             domain.clk.eq(self.aclk),
             domain.rst.eq(~self.aresetn),
-            core.i.payload.eq(self.s_axis_tdata),
-            core.i.valid.eq(self.s_axis_tvalid),
-            # Neither side may see a transfer that the reset is about to discard.
-            self.s_axis_tready.eq(core.i.ready & self.aresetn),
-            self.m_axis_tvalid.eq(core.o.valid & self.aresetn),
             self.m_axis_tdata.eq(core.o.payload),
             self.m_axis_tlast.eq(channel == core.parameters.channels - 1),
-            core.o.ready.eq(self.m_axis_tready),
             *(port.eq(getattr(self, name)) for name, port in core.controls.items()),
             *(getattr(self, name).eq(port) for name, port in core.status.items()),
         ]
+        is_ready, is_valid = self._join(m, channel)
+        # Neither side may see a transfer that the reset is about to discard.
+        m.d.comb += [
+            self.s_axis_tready.eq(is_ready & self.aresetn),
+            self.m_axis_tvalid.eq(is_valid & self.aresetn),
+        ]
         return m
+
+    def _join(self, m: Module, out_channel: Signal) -> tuple[Value, Value]:
+        """Connect the core's streams. Gives `s_axis_tready` and `m_axis_tvalid`."""
+        i, o = self.core.i, self.core.o
+        m.d.comb += [i.payload.eq(self.s_axis_tdata), i.valid.eq(self.s_axis_tvalid)]
+        m.d.comb += o.ready.eq(self.m_axis_tready)
+        return i.ready, o.valid
+
+
+class FramedAxiStream(AxiStream):
+    """`s_axis_tlast` marks each frame's last word, and only such a word can go to the last channel.
+
+    Channels that a frame leaves without a word get a zero, and their results have `frame_error` high. So
+    results come in whole frames, no word is dropped, and the word after a `tlast` is channel 0's again.
+    One channel cannot slip, so there `tlast` is ignored.
+
+    `tuser` travels with its word, and `m_axis_tid` is the result's channel.
+    """
+
+    def __init__(self, core: Core[Any], user_bits: int) -> None:
+        channel = range(max(core.parameters.channels, 2))
+        inputs = {"s_axis_tlast": In(1), "s_axis_tuser": In(user_bits)}
+        outputs = {"m_axis_tid": Out(channel), "m_axis_tuser": Out(user_bits), "frame_error": Out(1)}
+        super().__init__(core, **inputs, **outputs)
+
+    def _join(self, m: Module, out_channel: Signal) -> tuple[Value, Value]:
+        core, p = self.core, self.core.parameters
+        i, o, takes = core.i, core.o, core.i.valid & core.i.ready
+        channel, _ = take_turns(m, p.channels, takes)
+        is_last = channel == p.channels - 1
+        has_ended_early = Signal()
+        with m.If(takes):
+            m.d.sync += has_ended_early.eq(~is_last & (has_ended_early | self.s_axis_tlast))
+        fills = has_ended_early | (is_last & self.s_axis_tvalid & ~self.s_axis_tlast & (p.channels > 1))
+
+        # Deep enough never to hold the core back.
+        under_way = core.lookahead * p.channels + (core.latency if core.clocks_one_at_a_time else 0)
+        m.submodules.tags = tags = SyncFIFOBuffered(width=1 + len(self.s_axis_tuser), depth=under_way + 3)
+        m.d.comb += [
+            i.payload.eq(Mux(fills, 0, self.s_axis_tdata)),
+            i.valid.eq((self.s_axis_tvalid | has_ended_early) & tags.w_rdy),
+            tags.w_en.eq(takes),
+            tags.w_data.eq(Cat(fills, Mux(fills, 0, self.s_axis_tuser))),
+            tags.r_en.eq(o.valid & self.m_axis_tready),
+            o.ready.eq(self.m_axis_tready & tags.r_rdy),
+            Cat(self.frame_error, self.m_axis_tuser).eq(Mux(self.m_axis_tvalid, tags.r_data, 0)),
+            self.m_axis_tid.eq(out_channel),
+        ]
+        return i.ready & tags.w_rdy & ~fills, o.valid & tags.r_rdy

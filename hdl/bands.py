@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from amaranth import Const, Module, Mux, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
@@ -31,6 +33,9 @@ class Bands(Core[BandsParameters]):
     def latency(self) -> int:
         return self._cascade.latency + (self._canceller.latency if self._canceller else 0)
 
+    def listing(self) -> Iterator[str]:
+        return self._cascade.listing()
+
     def elaborate(self, platform: object) -> Module:
         m, p = Module(), self.parameters
         m.submodules.cascade = cascade = self._cascade
@@ -40,7 +45,8 @@ class Bands(Core[BandsParameters]):
             return m
 
         # One sample at a time, so that a change of band never catches one on its way.
-        busy, taken, given = Signal(), self.i.valid & self.i.ready, self.o.valid & self.o.ready
+        busy = Signal()
+        taken, given = self.i.valid & self.i.ready, self.o.valid & self.o.ready
         m.d.sync += busy.eq(Mux(busy, ~given, taken))
         m.d.comb += [
             self.i.ready.eq(~busy),

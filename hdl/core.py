@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, ClassVar, Generic
 
 from amaranth import Signal, signed
@@ -60,6 +61,10 @@ class Core(wiring.Component, Generic[P]):
     def lookahead(self) -> int:
         """Frames that must go in, after reset, before the first result comes out."""
         return self.parameters.lookahead
+
+    def listing(self) -> Iterator[str]:
+        """The lines of the core's program, if it has one."""
+        return iter(())
 
     @property
     def controls(self) -> dict[str, Signal]:

@@ -5,8 +5,12 @@
 
 #include "Vtop.h"
 #include "ports.h"
-#if VM_TRACE
+#if VM_TRACE_FST
+#include "verilated_fst_c.h"
+using Waveform = VerilatedFstC;
+#elif VM_TRACE
 #include "verilated_vcd_c.h"
+using Waveform = VerilatedVcdC;
 #endif
 
 namespace {
@@ -16,16 +20,18 @@ struct Engine {
     Vtop *core;
     std::minstd_rand dice;
     uint64_t clocks = 0, waits = 0, longest_wait = 0;
+    // Counts of samples. The waveform runs from when the first is offered until the last has its result.
+    int64_t taken = 0, given = 0, first_shown, end_shown;
 #if VM_TRACE
-    VerilatedVcdC waveform;
+    Waveform waveform;
 #endif
 
     void set_clock(bool level) {
         core->clk = level;
 #if VM_TRACE
         core->eval();
-        waveform.dump(context.time());
-        context.timeInc(5);
+        if (taken >= first_shown && given < end_shown) waveform.dump(context.time());
+        context.timeInc(5);  // nanoseconds, for a clock of 100 MHz
 #else
         // The design alone. `eval` adds a third, to look for messages from threads that we do not have.
         Vtop___024root___eval(core->rootp);
@@ -46,15 +52,22 @@ extern "C" void engine_close(Engine *engine) {
     delete engine;
 }
 
-extern "C" Engine *engine_open(const char *vcd_path) {
+extern "C" Engine *engine_open(const char *waveform_path, int64_t first_shown, int64_t end_shown) {
     auto *engine = new Engine;
+    engine->first_shown = first_shown;
+    engine->end_shown = end_shown;
     engine->context.threads(1);
+    engine->context.randReset(2);  // RAM starts with junk, so that a core that trusts it is found out
+    engine->context.randSeed(1);
     engine->context.traceEverOn(VM_TRACE);
     engine->core = new Vtop(&engine->context);
 #if VM_TRACE
     engine->core->trace(&engine->waveform, 99);
-    engine->waveform.open(vcd_path);
+    engine->waveform.set_time_unit("1ns");
+    engine->waveform.set_time_resolution("1ns");
+    engine->waveform.open(waveform_path);
 #endif
+    engine->core->clk = 0;
     engine->core->eval();  // the first also sets the initial values
     return engine;
 }
@@ -97,10 +110,12 @@ extern "C" Fault engine_stream(Engine *engine, const int64_t *in, int64_t inputs
         engine->longest_wait = std::max(engine->longest_wait, refused);
         if (offering && was_ready) {
             sent++;
+            engine->taken++;
             offering = false;
             idle = 0;
         }
-        if (core.o___05Fvalid) {
+        const bool was_valid = core.o___05Fvalid;
+        if (was_valid) {
             if (received == outputs) return UNCALLED_FOR;
             if (held && out[received] != core.o___05Fpayload) return CHANGED;
             out[received] = core.o___05Fpayload;
@@ -114,7 +129,27 @@ extern "C" Fault engine_stream(Engine *engine, const int64_t *in, int64_t inputs
             return WITHDREW;
         }
         engine->set_clock(1);
+        engine->given += core.o___05Fready && was_valid;
         engine->clocks++;
+        if (++idle > patience) return HUNG;
+    }
+    return NONE;
+}
+
+// Offers each sample at once, takes every result, and notes the clock that takes each sample.
+extern "C" Fault engine_time(Engine *engine, const int64_t *in, int64_t inputs, int64_t *taken_at,
+                             const int64_t *controls, int64_t patience) {
+    Vtop &core = *engine->core;
+    set_controls(core, controls);
+    core.i___05Fvalid = core.o___05Fready = 1;
+    for (int64_t sent = 0, idle = 0; sent < inputs; engine->clocks++) {
+        core.i___05Fpayload = in[sent] & SAMPLE_MASK;
+        engine->set_clock(0);
+        if (core.i___05Fready) {
+            taken_at[sent++] = engine->clocks;
+            idle = 0;
+        }
+        engine->set_clock(1);
         if (++idle > patience) return HUNG;
     }
     return NONE;

@@ -14,6 +14,7 @@ from amaranth import Shape
 from unhum.hdl.core import Core
 from unhum.model.base import Counts, Model, Parameters
 from unhum.sim.verilator import build_library
+from unhum.sim.waveform import Waveform
 
 _CLOCKS_PER_CALL = 20_000_000  # Ctrl-C is noticed only between calls
 _FAULTS = (
@@ -60,7 +61,12 @@ class RtlEngine(Model[Parameters]):
     """
 
     def __init__(
-        self, core: Core[Any], *, vcd: Path | None = None, stalls: float = 0, verilog: str | None = None
+        self,
+        core: Core[Any],
+        *,
+        waveform: Waveform | None = None,
+        stalls: float = 0,
+        verilog: str | None = None,
     ) -> None:
         super().__init__(core.parameters)
         self.controls = {name: port.init for name, port in core.controls.items()}
@@ -70,7 +76,7 @@ class RtlEngine(Model[Parameters]):
             verilog or core,
             Path(__file__).with_suffix(".cpp"),
             headers={"ports.h": _ports_header(core)},
-            trace=vcd is not None,
+            trace=waveform.format if waveform else None,
         )
         array, number = np.ctypeslib.ndpointer(np.int64, flags="C"), ctypes.c_int64
         library.engine_open.restype = ctypes.c_void_p
@@ -80,7 +86,16 @@ class RtlEngine(Model[Parameters]):
             *(ctypes.c_void_p, array, number, array, number),
             *(array, array, number, number, ctypes.c_void_p),
         ]
-        self._handle = ctypes.c_void_p(library.engine_open(vcd and os.fsencode(vcd)))
+        library.engine_time.argtypes = [ctypes.c_void_p, array, number, array, array, number]
+        library.engine_open.argtypes = [ctypes.c_char_p, number, number]
+        shown, channels = (
+            waveform.frames(core.parameters.fs) if waveform else range(0),
+            core.parameters.channels,
+        )
+        path = waveform and os.fsencode(waveform.path)
+        self._handle = ctypes.c_void_p(
+            library.engine_open(path, shown.start * channels, shown.stop * channels)
+        )
         self._release = weakref.finalize(self, library.engine_close, self._handle)
         self.reset()
 
@@ -107,6 +122,17 @@ class RtlEngine(Model[Parameters]):
         step = max(1, _CLOCKS_PER_CALL // (self.parameters.channels * (self._core.latency + 1)))
         return np.hstack([self._stream(x[:, at : at + step]) for at in range(0, x.shape[1] or 1, step)])
 
+    def times_taken(self, x: Counts) -> Counts:
+        """The value of `clocks` as each sample is taken, in stream order. Results are thrown away."""
+        samples, taken_at = np.ascontiguousarray(x.T, np.int64).ravel(), np.empty(x.size, np.int64)
+        step = max(1, round(_CLOCKS_PER_CALL / 10 / self._core.most_clocks_per_sample))
+        for at in range(0, x.size, step):
+            part, most_idle = samples[at : at + step], patience(self._core)
+            arguments = part, len(part), taken_at[at:], self._control_bits(), most_idle
+            if fault := self._library.engine_time(self._open_handle(), *arguments):
+                raise HandshakeError(_FAULTS[fault - 1])
+        return taken_at
+
     def status(self) -> dict[str, Counts]:
         ports = zip(self._core.status.items(), self._status.T, strict=True)
         return {name: _from_bits(bits, port.shape()) for (name, port), bits in ports}
@@ -119,17 +145,20 @@ class RtlEngine(Model[Parameters]):
             raise ValueError("the simulation has been closed")
         return self._handle
 
+    def _control_bits(self) -> Counts:
+        ports = self._core.controls.items()
+        return np.array([self.controls[name] % (1 << len(port)) for name, port in ports], np.int64)
+
     def _stream(self, x: Counts) -> Counts:
         channels, frames = x.shape
         self._frames_in += frames
         due = self._frames_in - self._frames_out if self._frames_in >= self._core.lookahead else 0
         out = np.empty((due, channels), np.int64)
-        controls = [self.controls[name] % (1 << len(port)) for name, port in self._core.controls.items()]
         received = ctypes.c_int64(0)
         fault = self._library.engine_stream(
             self._open_handle(),
             *(np.ascontiguousarray(x.T, np.int64), x.size, out, out.size),
-            *(np.array(controls, np.int64), self._status, patience(self._core), round(100 * self.stalls)),
+            *(self._control_bits(), self._status, patience(self._core), round(100 * self.stalls)),
             ctypes.byref(received),
         )
         if fault:

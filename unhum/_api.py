@@ -6,7 +6,6 @@ import os
 import warnings
 from contextlib import closing
 from functools import partial
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -23,7 +22,9 @@ from unhum._stages.inputs import InputCheck, as_samples
 from unhum._stages.mains_search import MainsSearch
 from unhum._stages.scaling import Scaler, extremes
 from unhum.model.base import MAX_CHANNELS, Parameters, check_choice
+from unhum.sim.waveform import Waveform
 
+NO_WAVEFORM = {"vcd": None, "vcd_span": None}
 _BLOCK_SAMPLES = 60_000  # stays in cache. With a power of two, the rows would evict each other
 
 
@@ -42,7 +43,7 @@ def clean(
 
     Integers are signed ADC counts of `width` bits, and integers come back. Floats are scaled to
     `width` bits with headroom and come back in their own unit; NaN marks a gap and stays one.
-    `engine` is "model", "rtl" or "avr", which give the same integers. With `offline`, the filter
+    `engine` is "model", "rtl", "c" or "avr", which give the same integers. With `offline`, the filter
     runs backward too, so that the start loses its hum as well. `parameters` are the filter's own, or
     the further options of `Cleaner`. A request that cannot be met raises ValueError.
     """
@@ -69,6 +70,8 @@ def clean(
             warnings.warn(f"found no hum at 50 or 60 Hz, so {filter} is set to {mains:g} Hz", stacklevel=2)
     options = {"filter": filter, "mains": mains, "engine": engine, "width": width, **parameters}
     with closing(open_cleaner(fs, len(rows), offline=offline, **options)) as cleaner:
+        if waveform := Waveform.of(parameters.get("vcd"), parameters.get("vcd_span")):
+            waveform.check_within(rows.shape[1], fs)
         y, held_back = cleaner.process(rows), cleaner.flush()
     return (np.hstack([y, held_back]) if held_back.size else y).reshape(samples.shape)
 
@@ -84,17 +87,15 @@ def open_cleaner(fs: float, channels: int, *, offline: bool = False, **options: 
         raise ValueError(
             f"{name} shapes the signal, so its runs forward and backward cannot be mixed: leave out offline"
         )
-    return BothWays(
-        Cleaner(fs, channels, **options), partial(Cleaner, fs, channels, **options | {"vcd": None})
-    )
+    return BothWays(Cleaner(fs, channels, **options), partial(Cleaner, fs, channels, **options | NO_WAVEFORM))
 
 
 class Cleaner:
-    """`clean` for a signal that arrives in chunks. It takes the same options, and three more.
+    """`clean` for a signal that arrives in chunks. It takes the same options, and four more.
 
     `limits=(low, high)`, each one number or one per channel, is the range of float input. Without it
-    the range follows the data. `vcd` is a file for the waveform of engine "rtl". `port` is the serial
-    port of engine "board".
+    the range follows the data. `vcd` is a file for the waveform of engine "rtl", and
+    `vcd_span=(start, stop)` its stretch in seconds. `port` is the serial port of engine "board".
 
     `controls` holds the core's run-time inputs, such as `bypass`. Change them between chunks.
     """
@@ -110,10 +111,11 @@ class Cleaner:
         *,
         limits: tuple[ArrayLike, ArrayLike] | None = None,
         vcd: str | os.PathLike[str] | None = None,
+        vcd_span: tuple[float, float] | None = None,
         port: str | None = None,
         **parameters: Any,
     ) -> None:
-        row, waveform = find_filter(filter), None if vcd is None else Path(vcd)
+        row, waveform = find_filter(filter), Waveform.of(vcd, vcd_span)
         check_engine(engine, waveform, port)
         if "offline" in parameters:
             raise ValueError("offline is not an option of Cleaner, which cannot see ahead: use unhum.clean")

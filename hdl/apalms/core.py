@@ -12,7 +12,9 @@ from amaranth.lib.memory import Memory
 from unhum.hdl.apalms.pipeline import PipelinedApalms
 from unhum.hdl.core import Core
 from unhum.hdl.dsp.channels import take_turns
+from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.dsp.divider import Divider
+from unhum.hdl.dsp.memories import Rom, rom
 from unhum.hdl.dsp.multiplier import Multiplier
 from unhum.hdl.dsp.rounding import fits, round_even, saturate
 from unhum.model.apalms import ApalmsParameters
@@ -89,7 +91,8 @@ class _Datapath:
         self.state = Signal(_state_layout(p))
         self.error = Signal(signed(p.width + 3 + p.guard_bits), reset_less=True)
         self.result = Signal(signed(p.width + 2), reset_less=True)
-        self.cosine, self.sine = Signal(signed(16), reset_less=True), Signal(signed(16))
+        self.cosine = Signal(signed(16), reset_less=True)
+        self.sine = Signal(signed(16))
         self.level = self.state.amplitude.shift_right(p.amplitude_shift)
 
         m.submodules.multiplier = self.multiplier = Multiplier(max(len(self.error), 16), 16)
@@ -117,10 +120,9 @@ class _Datapath:
 
     def look_up(self) -> int:
         m, p, angle = self.m, self.p, self.state.phase[-16:]
-        m.submodules.table = table = _wave_table(p)
-        entry = table.read_port()
-        position = _position(m, angle, table.depth)
-        quarter_turn_back = _position(m, Cat(angle[:-2], angle[-2:] - 1)[:16], table.depth)
+        entry, entries = _wave_table(m, p), 2 * len(p.table)
+        position = _position(m, angle, entries)
+        quarter_turn_back = _position(m, Cat(angle[:-2], angle[-2:] - 1)[:16], entries)
 
         clock = self.multiply(1, entry.data.slope, position[1:16]) if p.interpolates else 1
         self.registers[clock] += [self.cosine.eq(entry.data.value + (self.rounded if p.interpolates else 0))]
@@ -170,8 +172,8 @@ class _Datapath:
             ready = self.multiply(start, self.error, self.cosine)
             ready, growth = self.scale(ready, self.rounded, p.amplitude_gain)
         grown, stores = amplitude + growth, self.during(ready)
-        has_room, negative = Signal(reset_less=True), Signal(reset_less=True)
-        m.d.sync += [has_room.eq(fits(grown, amplitude.shape())), negative.eq(grown[-1])]
+        has_room = delayed(m, fits(grown, amplitude.shape()), "has_room")
+        negative = delayed(m, grown[-1], "negative")
         with m.If(stores & has_room):
             m.d.sync += amplitude.eq(grown)
         if p.normalised:
@@ -207,13 +209,13 @@ def _position(m: Module, angle: Value, entries: int) -> Signal:
     return position
 
 
-def _wave_table(p: ApalmsParameters) -> Memory:
+def _wave_table(m: Module, p: ApalmsParameters) -> Rom:
     """A whole wave, with the slopes to interpolate along: ROM is cheaper than negating and subtracting."""
     wave = p.table + [-value for value in p.table]
     slopes = [(after - value) * p.interpolates for value, after in pairwise([*wave, wave[0]])]
     layout = data.StructLayout({"value": signed(16), "slope": range(min(slopes), max(slopes) + 1)})
     entries = [{"value": value, "slope": slope} for value, slope in zip(wave, slopes, strict=True)]
-    return Memory(shape=layout, depth=len(wave), init=entries)
+    return rom(m, "wave", layout, entries)
 
 
 def _queue_up(m: Module, state: Value, words: int, waiting: int, shift: Value) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from amaranth import Module
-from amaranth.lib import memory, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
 from unhum.hdl.avr.adc import CONVERTER, Adc
@@ -15,6 +15,7 @@ from unhum.hdl.avr.cpu import Cpu
 from unhum.hdl.avr.port import Port, pins
 from unhum.hdl.avr.timer0 import Timer0
 from unhum.hdl.avr.usart import Usart
+from unhum.hdl.dsp.memories import rom
 
 _RXD, TXD, _T0 = 0, 1, 4  # on port D
 
@@ -41,8 +42,7 @@ class Atmega8(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.cpu = cpu = Cpu()
-        m.submodules.flash = flash = memory.Memory(shape=16, depth=FLASH_WORDS, init=self._words)
-        fetch = flash.read_port()
+        fetch = rom(m, "flash", 16, self._words)
         m.d.comb += [
             fetch.addr.eq(cpu.flash.address),
             cpu.flash.word.eq(fetch.data),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from amaranth import Array, Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 from amaranth.lib.memory import Memory
@@ -12,6 +14,7 @@ from unhum.hdl.biquad.program import FRACTION_DIGITS, STORE_DELAY, Base, Instruc
 from unhum.hdl.core import Core
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.delay import delayed
+from unhum.hdl.dsp.memories import rom
 from unhum.hdl.dsp.multiplier import LIMB
 from unhum.hdl.dsp.rounding import round_even, saturate
 from unhum.model.biquad.model import B
@@ -49,6 +52,9 @@ class BiquadCascade(Core[B]):
     @property
     def latency(self) -> int:
         return self._give_step + (self._sections - 1) * len(self._program.loop)
+
+    def listing(self) -> Iterator[str]:
+        return self._program.listing()
 
     def elaborate(self, platform: object) -> Module:
         m, p = Module(), self.parameters
@@ -121,7 +127,8 @@ class BiquadCascade(Core[B]):
     def _fetch(self, m: Module) -> tuple[data.View, Value]:
         """Step through the program once a sample. Gives each instruction and its section, from 1."""
         program = self._program
-        step, section = Signal(range(self._give_step + 1)), Signal(range(self._sections + 1), init=1)
+        step = Signal(range(self._give_step + 1))
+        section = Signal(range(self._sections + 1), init=1)
         m.d.comb += [self.i.ready.eq(step == 0), self.o.valid.eq(step == self._give_step)]
         with m.If(self.o.valid):
             with m.If(self.o.ready):
@@ -136,8 +143,7 @@ class BiquadCascade(Core[B]):
         layout = data.StructLayout({**reading, "base": Base, "store": 1, "target": Word, "target_limb": limb})
         idle = [Instruction()] * (self._give_step + 1 - len(program.instructions))
         rows = [vars(instruction) for instruction in program.instructions + idle]
-        m.submodules.program = rom = Memory(shape=layout, depth=len(rows), init=rows)
-        port = rom.read_port()
+        port = rom(m, "program", layout, rows)
         m.d.comb += port.addr.eq(step)
         return port.data, delayed(m, section, "fetched_section") if self._sections > 1 else Const(1)
 
@@ -152,7 +158,6 @@ class BiquadCascade(Core[B]):
                 own_bank, own_section = divmod(position, self._sections)
                 own_row = own_bank << section_bits | (own_section + 1) % (1 << section_bits)
                 table[index << len(row) | own_row] = value
-        m.submodules.digits = rom = Memory(shape=signed(LIMB + 1), depth=len(table), init=table)
-        port = rom.read_port()
+        port = rom(m, "digits", signed(LIMB + 1), table)
         m.d.comb += port.addr.eq(Cat(row, digit))
         return port.data

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -106,6 +106,17 @@ class Program:
         self.loop = range(start, self._join())
         if keeps_dc:
             self._assign(Word.SIGNAL, _Term(plus, Word.SIGNAL), _Term(plus, Word.OFFSET))
+
+    def listing(self) -> Iterator[str]:
+        yield f"Each line has an address and a step of long multiplication. A word's limbs have {LIMB} bits."
+        yield f"Steps {self.loop[0]} to {self.loop[-1]} run once for each section.\n"
+        for address, it in enumerate(self.instructions):
+            limb = f"{'old ' * it.old}{it.word.name.lower()}[{it.limb}]"
+            product = "" if it.word == Word.ZERO else f" + digit[{it.digit}] * {limb}"
+            store = f"; {it.target.name.lower()}[{it.target_limb}] = sum" * it.store
+            yield f"{address:5}  sum = {it.base.name.lower()}{product}{store}"
+        yield "\nThe digits, in each section of each bank:"
+        yield from (f"digit[{index}] = {list(values)}" for index, values in enumerate(self.digits))
 
     def _join(self) -> int:
         """Mark where two paths meet. Either may just have stored the signal, at a limb a clock."""

@@ -24,6 +24,9 @@ class Word:
     name: str
     own: bool = False
 
+    def __str__(self) -> str:
+        return self.name + "*" * self.own
+
 
 @dataclass(frozen=True)
 class Sign:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 from amaranth.lib.memory import Memory
@@ -14,6 +16,7 @@ from unhum.hdl.clms.stability import stabilise
 from unhum.hdl.core import Core
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.divider import Divider
+from unhum.hdl.dsp.memories import rom
 from unhum.hdl.dsp.multiplier import Multiplier
 from unhum.hdl.dsp.rounding import round_shift, saturate
 from unhum.model.clms import ClmsParameters
@@ -56,6 +59,15 @@ class Clms(Core[ClmsParameters]):
     def latency(self) -> int:
         return 1 + max(map(len, self._programs.values()))
 
+    def listing(self) -> Iterator[str]:
+        yield "Each line has an address, and the controls that are not zero. * marks a channel's own word."
+        names = {entry: name for name, entry in self._entries.items()}
+        for address, row in enumerate(self._rows):
+            if address in names:
+                yield f"\n{names[address]}:"
+            fields = (name if name in _FLAGS else f"{name}={value}" for name, value in row.items() if value)
+            yield f"{address:5}  {' '.join(fields)}".rstrip()
+
     def elaborate(self, platform: object) -> Module:
         m, p = Module(), self.parameters
         given = self.o.valid & self.o.ready
@@ -82,8 +94,7 @@ class Clms(Core[ClmsParameters]):
             return Mux(word.own, Cat(word.slot[:page_bits], channel + shared_pages), word.slot)
 
         rows = [{name: encode(value) for name, value in row.items()} for row in self._rows]
-        m.submodules.timetable = timetable = Memory(shape=layout, depth=len(rows), init=rows)
-        fetch = timetable.read_port()
+        fetch = rom(m, "timetable", layout, rows)
         m.d.comb += fetch.addr.eq(counter)
         row = fetch.data
 

@@ -89,7 +89,7 @@ class State:
     def _build_read(self, m: Module, is_valid: Value, ends_frame: Value) -> Value:
         depth = self._turns.count * self._frames
         self._ram = Memory(shape=self._shape, depth=depth, init=[], attrs={"no_rw_check": 1})
-        add_named(m, self._ram, self._name)
+        m.submodules[free_name(m, self._name)] = self._ram
         frame, is_first_lap = take_turns(m, self._frames, is_valid & ends_frame)
         wraps = ends_frame & (is_first_lap | (frame == self._frames - 1))
         port = self._ram.read_port()
@@ -111,8 +111,8 @@ class State:
         return Const(0, 1)
 
 
-def add_named(m: Module, ram: Memory, name: str) -> None:
+def free_name(m: Module, name: str) -> str:
     """Names repeat, as where a filter has several stages."""
     while hasattr(m.submodules, name):
         name += "_next"
-    m.submodules[name] = ram
+    return name

@@ -6,16 +6,15 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from amaranth import Module, Value, signed, unsigned
-from amaranth.lib.memory import Memory
 
-from unhum.hdl.dataflow.state import add_named
+from unhum.hdl.dataflow.state import free_name
 from unhum.hdl.dataflow.wire import Wire, stage
+from unhum.hdl.dsp.memories import rom
 
 
 def look_up(name: str, table: Sequence[int], index: Wire) -> Wire:
     def build(m: Module, address: Value) -> Value:
-        add_named(m, rom := Memory(shape=entry.shape, depth=len(table), init=table), name)
-        reader = rom.read_port()
+        reader = rom(m, free_name(m, name), entry.shape, table)
         m.d.comb += reader.addr.eq(address)
         return reader.data
 

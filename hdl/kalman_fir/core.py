@@ -7,6 +7,7 @@ from amaranth.lib.memory import Memory
 
 from unhum.hdl.core import Core
 from unhum.hdl.dsp.delay import delayed
+from unhum.hdl.dsp.memories import rom
 from unhum.hdl.dsp.multiplier import Multiplier
 from unhum.hdl.dsp.rounding import saturate
 from unhum.hdl.kalman_fir.sequencer import STEP_CLOCKS, Factor, Sequencer, Use
@@ -51,11 +52,11 @@ class KalmanFir(Core[KalmanFirParameters]):
         p, coefficients = self.parameters, self.parameters.coefficients
         words = [*coefficients.rows.ravel().tolist(), *coefficients.taps.tolist()]
         m.submodules.sequencer = sequencer = Sequencer(p)
-        m.submodules.rom = rom = Memory(shape=signed(WORD_BITS), depth=len(words), init=words)
+        word = rom(m, "coefficients", signed(WORD_BITS), words)
         m.submodules.history = history = Memory(
             shape=signed(p.width), depth=(p.order + 1) * p.channels, init=[]
         )
-        word, sample, write = rom.read_port(), history.read_port(), history.write_port()
+        sample, write = history.read_port(), history.write_port()
 
         fetched = delayed(m, sequencer.operation, "fetched", reset_less=False)
         multiplied = delayed(m, fetched, "multiplied", self._product_delay - 1, reset_less=False)

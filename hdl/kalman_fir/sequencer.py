@@ -70,7 +70,8 @@ class Sequencer(wiring.Component):
         channel, _ = take_turns(m, p.channels, given)
 
         # `row` stops at the final taps, which end the start-up.
-        row, starting = Signal(range(self._words)), Signal(init=self._rows > 0)
+        row = Signal(range(self._words))
+        starting = Signal(init=self._rows > 0)
         with m.If(given & starting & (channel == p.channels - 1)):
             m.d.sync += [row.eq(row + self._row_words), starting.eq(row != self._taps_at - self._row_words)]
 
@@ -81,11 +82,13 @@ class Sequencer(wiring.Component):
         at_start = older[-1]
         go_back = self.sample.eq(Mux(at_start, Mux(filled, older + self._places, self.sample), older))
 
-        loading, catching_up = Signal(init=p.lookahead > 0), Signal()
+        loading = Signal(init=p.lookahead > 0)
+        catching_up = Signal()
         held = p.lookahead * p.channels
         newest = Mux(catching_up, held - p.channels + channel, current) if held else current
 
-        word, offset = Signal(range(self._words), reset_less=True), Signal(range(WORDS_PER_NOTCH))
+        word = Signal(range(self._words), reset_less=True)
+        offset = Signal(range(WORDS_PER_NOTCH))
         m.d.comb += self.word.eq(word + offset)
 
         with m.FSM():
@@ -121,7 +124,9 @@ class Sequencer(wiring.Component):
 
             if self._rows:
                 # Each step makes a tap and uses the one before, so a sinusoid's first step uses none.
-                first_step, second_step, notch = Signal(), Signal(), Signal(range(p.notches))
+                first_step = Signal()
+                second_step = Signal()
+                notch = Signal(range(p.notches))
 
                 def unless_first(factor: Factor) -> object:
                     return operation.factor.eq(Mux(first_step, Factor.ZERO, factor))

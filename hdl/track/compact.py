@@ -60,14 +60,11 @@ def hand_over(r: TrackRoutine) -> None:
     r.channel.power, r.channel.is_dead = r.candidate.least_power, FALSE
 
 
-# In the order in which they run. A stage runs its routines once, or once for each channel.
-STAGES = [
-    Stage([reset]),
-    Stage([reset_channel, search.reset_tone], each_channel=True),
-    Stage([search.switch, open_shared]),
-    Stage([open_channel, search.open_tone], each_channel=True),
-    Stage([samples.frame]),
-    Stage([samples.sample], each_channel=True, unless_branching=samples.frame),
+# A stage runs its routines once, or once for each channel.
+RESET = [Stage([reset]), Stage([reset_channel, search.reset_tone], each_channel=True)]
+SEARCH = [Stage([search.switch, open_shared]), Stage([open_channel, search.open_tone], each_channel=True)]
+FRAME = [Stage([samples.frame]), Stage([samples.sample], each_channel=True, unless_branching=samples.frame)]
+LEARNING = [
     Stage([learning.begin]),
     Stage([learning.gauge, weights.learn, learning.conclude], each_channel=True),
     Stage([steer]),
@@ -75,3 +72,4 @@ STAGES = [
         [follow_level, move, hand_over], each_channel=True, unless_branching=samples.frame, then=search.switch
     ),
 ]
+STAGES = [*RESET, *SEARCH, *FRAME, *LEARNING]  # in the order in which they run

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from amaranth import Cat, Module, Signal
 from amaranth.lib.wiring import In, Out
 
@@ -9,6 +11,7 @@ from unhum.hdl.core import Core
 from unhum.hdl.track import compact, samples
 from unhum.hdl.track.pipeline import PipelinedTrack
 from unhum.hdl.track.processor.isa import Port
+from unhum.hdl.track.processor.listing import listing
 from unhum.hdl.track.program import Processor
 from unhum.model.track import TrackParameters
 from unhum.model.track.design import Design, candidates_of
@@ -52,6 +55,9 @@ class Track(Core[TrackParameters]):
         shared = self._processor.clocks(samples.frame) + self.longest_stall / block
         return self.latency + 1 + shared / self.parameters.channels
 
+    def listing(self) -> Iterator[str]:
+        return listing(self._processor.program)
+
     def elaborate(self, platform: object) -> Module:
         m, design = Module(), self._design
         sequencer, datapath = self._processor.build(m)
@@ -67,7 +73,7 @@ class Track(Core[TrackParameters]):
             m.d.sync += self.o.valid.eq(0)
 
         # One register holds the sample on its way in, and then its result.
-        sample, result = Signal.like(self.i.payload, reset_less=True), datapath.result
+        sample, result = Signal.like(self.i.payload, name="sample", reset_less=True), datapath.result
         m.d.comb += [datapath.sample.eq(sample.shift_left(design.hum_shift)), self.o.payload.eq(sample)]
         with m.If(self.i.ready):
             m.d.sync += sample.eq(self.i.payload)

@@ -11,11 +11,10 @@ from unhum.hdl.track.processor.assembler import Program, assemble
 from unhum.hdl.track.processor.datapath import Datapath
 from unhum.hdl.track.processor.isa import Port
 from unhum.hdl.track.processor.sequencer import Sequencer, Stage, Writer
-from unhum.hdl.track.words import TrackRoutine, tables
+from unhum.hdl.track.words import EACH_TONE, TrackRoutine, tables
 from unhum.model.track import TrackParameters
 from unhum.model.track.design import Design
 
-_EACH_TONE = ("reset_tone", "open_tone", "learn", "move")
 _NOT_AFTER_A_BLOCK = ("reset", "reset_channel", "reset_tone", "sample")
 
 
@@ -34,14 +33,14 @@ class Processor:
         return sum(
             self.clocks(routine)
             * (self._channels if stage.each_channel else 1)
-            * (self._design.tones if routine.__name__ in _EACH_TONE else 1)
+            * (self._design.tones if routine.__name__ in EACH_TONE else 1)
             for stage in self._stages
             for routine in stage.routines
             if routine.__name__ not in _NOT_AFTER_A_BLOCK
         )
 
     def build(self, m: Module) -> tuple[Sequencer, Datapath]:
-        each_tone = [routine for routine in self._routines if routine.__name__ in _EACH_TONE]
+        each_tone = [routine for routine in self._routines if routine.__name__ in EACH_TONE]
         m.submodules.datapath = datapath = Datapath(self.program, self._design.word_bits, self._channels)
         m.submodules.sequencer = sequencer = Sequencer(
             self.program, self._stages, each_tone, self._channels, self._design.tones

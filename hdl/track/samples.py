@@ -56,7 +56,7 @@ def frame(r: TrackRoutine) -> None:
 
 
 def sample(r: TrackRoutine) -> None:
-    cleaned, band, rest = clean(r, r.sample(), _synthesise(r))
+    cleaned, band, rest = clean(r, r.sample(), synthesise(r))
     r.ports[Port.CLEANED] = cleaned
     r.ports[Port.LEVEL_AND_LOCK] = r.channel.level.times(2) - r.channel.locked
     _correlate(r, *shrink(r, band, rest))
@@ -83,7 +83,7 @@ def clean(r: TrackRoutine, x: Value, hum: Value) -> tuple[Value, Value, Value]:
     return cleaned.clamped(-design.full_scale, design.full_scale - 1), band, rest
 
 
-def _synthesise(r: TrackRoutine) -> Value:
+def synthesise(r: TrackRoutine) -> Value:
     """In several sums side by side, so that no addition waits for the one before."""
     shift, first = CARRIER_BITS + WEIGHT_BITS - r.design.hum_bits, r.design.fundamental
     terms = [

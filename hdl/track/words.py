@@ -13,6 +13,7 @@ from unhum.model.track import TrackParameters
 from unhum.model.track.design import Candidate, Design, Tone, candidates_of, tones_for
 
 TRUE, FALSE = -1, 0
+EACH_TONE = ("reset_tone", "open_tone", "learn", "move")  # the routines that run once for each
 
 
 def _wide(in_a: str, in_c: str) -> dict[str, Place]:

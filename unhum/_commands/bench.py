@@ -14,11 +14,11 @@ _Part = tuple[Any, str]  # results, and their text
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("parts", nargs="*", metavar="PART", help="quality, speed or cost (default: all)")
+    add("parts", nargs="*", metavar="PART", help="quality, speed, cost or mcu (default: all but mcu)")
     add("--filter", action="append", metavar="F", help="may be repeated (default: all)")
     add("--recordings", type=Path, metavar="DIR", help="hum-free ones, in place of the synthetic signals")
     add("--fs", type=float, metavar="HZ", help="of recordings that do not say")
-    families = ["ice40", "ecp5", "gowin", "ecp5-85f"]
+    families = ["ice40", "ecp5", "gowin", "xilinx", "ecp5-85f"]
     add("--family", action="append", choices=families, help="may be repeated (default: all)")
     add("--seed", type=int, default=0, help="of the hum")
 
@@ -26,12 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from unhum.model.base import check_choice, check_integer
 
-    parts = {"quality": _quality, "speed": _speed, "cost": _cost}
+    parts = {"quality": _quality, "speed": _speed, "cost": _cost, "mcu": _mcu}
     for name in args.parts:
         check_choice("PART", name, parts)
     check_integer("seed", args.seed, 0, 2**32 - 1)
     rows = [find_filter(name) for name in args.filter or FILTERS]
-    results, chosen = {}, list(dict.fromkeys(args.parts or parts))
+    results, chosen = {}, list(dict.fromkeys(args.parts or ["quality", "speed", "cost"]))
     if "quality" in chosen and args.recordings is None and FILTERS["track"] in rows:
         chosen.insert(chosen.index("quality") + 1, "field")
     for name in chosen:
@@ -98,14 +98,18 @@ def _speed(rows: list[Filter], _: argparse.Namespace) -> _Part:
 
 def _cost(rows: list[Filter], args: argparse.Namespace) -> _Part:
     from unhum._bench.cost import SOFT_CORE, measure_costs
-    from unhum.boards.cost import FAMILIES
+    from unhum.boards.cost import FAMILIES, XILINX
 
     names = [row.name for row in rows] + ([] if args.filter else [SOFT_CORE])
-    results = measure_costs(names, args.family or list(FAMILIES), say)
+
+    def unrouted(cost: dict[str, Any]) -> str:
+        return "synthesis only" if cost["family"] == XILINX else "does not fit"
+
+    results = measure_costs(names, args.family or [*FAMILIES, XILINX], say)
     cells = [
         [
             *(cost[key] for key in ("family", "core", "setting", "logic_cells", "dsps", "block_rams")),
-            f"{cost['fmax_mhz']}{'*' * bool(cost['untimed_dsps'])}" if cost["fmax_mhz"] else "does not fit",
+            f"{cost['fmax_mhz']}{'*' * bool(cost['untimed_dsps'])}" if cost["fmax_mhz"] else unrouted(cost),
             *(cost[key] or "" for key in ("clocks_per_sample", "million_samples_a_second")),
         ]
         for cost in results
@@ -115,3 +119,12 @@ def _cost(rows: list[Filter], args: argparse.Namespace) -> _Part:
     if any(cost["untimed_dsps"] for cost in results):
         text += "\n* too good: the router does not time a DSP whose registers are outside it"
     return results, text
+
+
+def _mcu(_: list[Filter], __: argparse.Namespace) -> _Part:
+    from unhum._bench.microcontroller import measure_microcontroller
+
+    say("running the C form of track on an emulated Cortex-M4")
+    results = {level: measure_microcontroller(level) for level in ("-O2", "-Os")}
+    header = ["gcc", "instructions/sample", "longest process", "longest learn", "flash", "state", "stack"]
+    return results, table(header, [[level, *figures.values()] for level, figures in results.items()])

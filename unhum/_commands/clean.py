@@ -20,7 +20,7 @@ from unhum._commands.options.recording import add_recording_options
 from unhum._filters import find_filter
 from unhum._formats.atomic import whole_file
 
-_OWN_FLAGS = ("fs", "channels", "filter", "engine", "vcd", "port", "offline", "limits")
+_OWN_FLAGS = ("fs", "channels", "filter", "engine", "vcd", "vcd_span", "port", "offline", "limits")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,15 +31,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_filter_choice(parser)
     add_filter_options(parser, width=None)
     parser.add_argument(
-        "--engine", default="model", metavar="E", help="model, rtl, avr or board (default: model)"
+        "--engine", default="model", metavar="E", help="model, rtl, c, avr or board (default: model)"
     )
     parser.add_argument(
         "--offline", action="store_true", help="run backward too, so that the start loses its hum as well"
     )
     parser.add_argument("--port", metavar="PORT", help="the serial port, for --engine board")
-    parser.add_argument("--vcd", type=Path, metavar="FILE", help="write a waveform, with --engine rtl")
+    parser.add_argument("--vcd", type=Path, metavar="FILE", help="a .vcd or .fst waveform of --engine rtl")
+    parser.add_argument("--vcd-span", type=_span, metavar="START:STOP", help="its stretch, in seconds")
     parser.add_argument("--report", type=Path, metavar="R.html", help="write a page that shows what changed")
     parser.add_argument("--block", type=float, metavar="SECONDS", help="how much to hold in memory at a time")
+
+
+def _span(text: str) -> tuple[float, float]:
+    try:
+        start, stop = text.split(":")
+        return float(start or 0), float(stop or "inf")
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not two times in seconds, such as 1.5:1.6") from None
 
 
 def run(args: argparse.Namespace) -> int:
@@ -49,9 +58,10 @@ def run(args: argparse.Namespace) -> int:
     from unhum._recordings.survey import survey
     from unhum._report.summary import describe, hum_cells, sentences, settings_of
     from unhum._stages.engine import check_engine
+    from unhum.sim.waveform import Waveform
 
     row, options = find_filter(args.filter), _cleaner_options(args)
-    check_engine(args.engine, args.vcd, args.port)
+    check_engine(args.engine, Waveform.of(args.vcd, args.vcd_span), args.port)
     with ExitStack() as stack:
         recording = stack.enter_context(
             closing(open_recording(Request(args.input, args.fs, args.decimal, args.output)))
@@ -68,7 +78,9 @@ def run(args: argparse.Namespace) -> int:
         first_pass = survey(
             recording, options["mains"], args.channels, args.block, is_for_hum=not row.ignores_mains
         )
-        pipeline = stack.enter_context(closing(Pipeline(first_pass, row, options, vcd)))
+        pipeline = stack.enter_context(
+            closing(Pipeline(first_pass, row, options, Waveform.of(vcd, args.vcd_span)))
+        )
         if vcd is not None and not first_pass.chosen:
             raise ValueError(f"no channel of {args.input} needs cleaning, so there is no waveform to write")
         write(pipeline.blocks(), first_pass.extents, first_pass.chosen)
@@ -114,7 +126,7 @@ def _cleaner_options(args: argparse.Namespace) -> dict[str, Any]:
     options = filter_options(args)
     for name in _OWN_FLAGS:
         if name in options:
-            remedy = "the recording sets it" if name == "limits" else f"use --{name}"
+            remedy = "the recording sets it" if name == "limits" else f"use --{name.replace('_', '-')}"
             raise ValueError(f"{name} cannot be given with --set: {remedy}")
     return {**options, "engine": args.engine, "port": args.port, "offline": args.offline}
 

@@ -1,53 +1,94 @@
-"""`unhum export`: a core as Verilog for any flow."""
+"""`unhum export`: a core as Verilog for any flow, or `track` as C."""
 
 from __future__ import annotations
 
 import argparse
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from unhum._commands.options.common import add_filter_options, core_parameters, show
-from unhum._filters import FILTERS, find_filter
+from unhum._commands.options.common import add_filter_options, core_parameters, say, show
+from unhum._filters import FILTERS, Filter, find_filter
 from unhum._formats.atomic import whole_folder
+
+if TYPE_CHECKING:
+    from unhum.model.base import Parameters
+
+_Export = tuple[dict[str, str], dict[str, Any], list[str]]  # files, results, and lines for the console
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("filter", metavar="FILTER", help=", ".join(FILTERS))
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
-    parser.add_argument("--channels", type=int, default=1, metavar="N")
-    parser.add_argument("--name", help="of the module and its files (default: unhum_FILTER)")
+    add = parser.add_argument
+    add("filter", metavar="FILTER", help=", ".join(FILTERS))
+    add("-o", "--output", type=Path, required=True, metavar="DIR")
+    add("--channels", type=int, default=1, metavar="N")
+    add("--name", help="of the module and its files (default: unhum_FILTER)")
+    add("--language", type=str.lower, choices=["verilog", "c"], default="verilog", help="c is for track")
+    add("--framed", action="store_true", help="add s_axis_tlast, tid and tuser, and survive a lost word")
+    add("--tuser-bits", type=int, metavar="N", help="with --framed (default: 1)")
     add_filter_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from unhum._export.files import export_files
-    from unhum._export.vectors import make_vectors
+    from unhum._export.templates import check_name
     from unhum.sim.verification.plan import LEAST_CHANGED
 
     row = find_filter(args.filter)
-    parameters = core_parameters(row, args, channels=args.channels)
     name = f"unhum_{row.name.replace('-', '_')}" if args.name is None else args.name
-    vectors = make_vectors(partial(row.model, parameters))
-    files = export_files(row, parameters, name, vectors)
+    check_name(name)
+    if args.language == "c" and args.framed:
+        raise ValueError("--framed adds ports to the Verilog: leave it out for C, which takes whole frames")
+    if args.tuser_bits is not None and not args.framed:
+        raise ValueError("only a framed export has tuser: add --framed, or leave out --tuser-bits")
+    p = core_parameters(row, args, channels=args.channels)
     with whole_folder(args.output) as folder:
+        files, results, lines = _c(row, p, name) if args.language == "c" else _verilog(row, p, name, args)
         for file, text in files.items():
             (folder / file).write_text(text)
+
     paths = [str(args.output / file) for file in files]
-    latency = row.core(parameters).latency
-    heading = (
-        f"{name}: {parameters.channels} x {parameters.width} bits at {parameters.fs:g} Hz, "
-        f"latency {latency} clocks"
+    heading = f"{name}: {p.channels} x {p.width} bits at {p.fs:g} Hz"
+    coverage = f"{results['vectors']:,} vectors, of which the filter changes {results['changed_share']:.0%}"
+    if results.get("lead_in"):
+        coverage += f", after {results['lead_in']:,} samples that the testbench makes"
+    units = {"hz_per_count": p.hz_per_count} if hasattr(p, "hz_per_count") else {}
+    show(
+        args,
+        {"module": name, "files": paths, **results, **units},
+        "\n".join([heading, *lines, coverage, *paths]),
     )
-    checked = {
+    if results["changed_share"] < LEAST_CHANGED:
+        verdict = "the test shows little" if args.language == "c" else "the testbench will fail"
+        raise RuntimeError(f"{verdict}: with these parameters the filter hardly touches its hum")
+    return 0
+
+
+def _c(row: Filter, p: Parameters, name: str) -> _Export:
+    from unhum._export.c import c_export
+
+    return *c_export(row, p, name), []
+
+
+def _verilog(row: Filter, p: Parameters, name: str, args: argparse.Namespace) -> _Export:
+    from unhum._export.vectors import make_vectors
+    from unhum._export.verilog import needs, verilog_files
+    from unhum.hdl.axi import AxiStream, FramedAxiStream
+    from unhum.model.base import check_integer
+    from unhum.sim.timing import bound, measure_timing
+
+    user_bits = 1 if args.tuser_bits is None else args.tuser_bits
+    check_integer("--tuser-bits", user_bits, 1, 256)
+    core, vectors = row.core(p), make_vectors(partial(row.model, p))
+    try:
+        timing = measure_timing(row.core(p))
+    except ValueError as reason:  # the Verilog itself needs no simulator
+        say(f"The timing is not simulated, because {reason}")
+        timing = bound(core)
+    wrapper = FramedAxiStream(core, user_bits) if args.framed else AxiStream(core)
+    covered = {
         "vectors": len(vectors.inputs),
         "changed_share": vectors.changed_share,
         "lead_in": vectors.lead_in,
     }
-    coverage = f"{len(vectors.inputs):,} vectors, of which the filter changes {vectors.changed_share:.0%}"
-    if vectors.lead_in:
-        coverage += f", after {vectors.lead_in:,} samples that the testbench makes"
-    results = {"module": name, "latency": latency, "files": paths, **checked}
-    show(args, results, "\n".join([heading, coverage, *paths]))
-    if vectors.changed_share < LEAST_CHANGED:
-        raise RuntimeError("the testbench will fail: with these parameters the filter hardly touches its hum")
-    return 0
+    results = {"latency": core.latency, **timing._asdict(), **covered}
+    return verilog_files(row, wrapper, name, vectors, timing), results, needs(timing, wrapper)

@@ -9,8 +9,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,11 +23,49 @@ _WORD = (1 << 32) - 1
 
 
 @dataclass(frozen=True)
+class Hum:
+    """As the testbench's function `hum`. Parabolic arcs have the odd harmonics, and need no table."""
+
+    parameters: Parameters
+    phase_step: int
+    jump_frame: int
+
+    @classmethod
+    def for_model(cls, model: Model[Any]) -> Hum:
+        """It jumps once the model has settled. That uses the model up."""
+        p = model.parameters
+        steady = cls(p, round(hum_hz(p) / p.fs * 2**32), 2**31)
+        return replace(steady, jump_frame=settling_frames(model, steady, replace(steady, jump_frame=0)))
+
+    @property
+    def frames(self) -> int:
+        return 2 * self.jump_frame
+
+    def phase(self, frames: Counts) -> Counts:
+        channel = np.arange(self.parameters.channels)[:, None]
+        return np.asarray(frames * self.phase_step + channel * 0x3779B97F & _WORD)
+
+    def __call__(self, frames: Counts) -> Counts:
+        p, ramp = self.parameters, (self.phase(frames) >> 16) - (1 << 15)
+        channel = np.arange(p.channels)[:, None]
+        arc = ramp * ((1 << 15) - abs(ramp)) >> 13
+        level = (24 + channel % 16) * np.where(frames < self.jump_frame, 1, -2)
+        return np.asarray(
+            arc * level + (scrambled(p, frames) >> 17) + ((channel % 5 - 2) << 19) >> (24 - p.width)
+        )
+
+
+def scrambled(p: Parameters, frames: Counts) -> Counts:
+    """32 bits of noise for each sample."""
+    word = (frames * p.channels + np.arange(p.channels)[:, None]) * 0x3779B97F & _WORD
+    return np.asarray((word ^ word >> 15) * 0x2C1B3C6D & _WORD)
+
+
+@dataclass(frozen=True)
 class Vectors:
     """Lengths count samples, and arrays are in the order of the streams."""
 
-    phase_step: int
-    jump_frame: int
+    hum: Hum
     lead_in: int
     checksum_samples: int
     checksums: list[int]
@@ -41,14 +78,10 @@ class Vectors:
 
 
 def make_vectors(new_model: Callable[[], Model[Any]]) -> Vectors:
-    model = new_model()
-    p = model.parameters
-    phase_step = round(hum_hz(p) / p.fs * 2**32)
-    steady, jumped = (partial(_hum, p, phase_step, jump_frame) for jump_frame in (2**31, 0))
-    settling = settling_frames(new_model(), steady, jumped)
-    hum, most_frames = partial(_hum, p, phase_step, settling), MOST_VECTORS // p.channels
-    hum_frames = 2 * settling
-    rough = _rough(p, min(settling // 4, most_frames // 8))
+    model, hum = new_model(), Hum.for_model(new_model())
+    p, hum_frames = model.parameters, hum.frames
+    most_frames = MOST_VECTORS // p.channels
+    rough = _rough(p, min(hum.jump_frame // 4, most_frames // 8))
 
     # A filter that looks ahead gives its first results late, so they are gathered before they are cut.
     lead_in = max(hum_frames + rough.shape[1] - most_frames, 0)
@@ -58,25 +91,11 @@ def make_vectors(new_model: Callable[[], Model[Any]]) -> Vectors:
         y = model.process(hum(np.arange(start, min(start + CHECKSUM_SAMPLES, lead_in))))
         results = np.append(results, y.T)
         whole, results = np.split(results, [len(results) // CHECKSUM_SAMPLES * CHECKSUM_SAMPLES])
-        checksums += map(_checksum, whole.reshape(-1, CHECKSUM_SAMPLES))
+        checksums += map(checksum, whole.reshape(-1, CHECKSUM_SAMPLES))
     x = np.hstack([hum(np.arange(lead_in, hum_frames)), rough])
     rest, expected = np.split(np.append(results, model.process(x).T), [-x.size])
-    checksums += [_checksum(rest[at : at + CHECKSUM_SAMPLES]) for at in range(0, len(rest), CHECKSUM_SAMPLES)]
-    return Vectors(
-        phase_step, settling, lead_in * p.channels, CHECKSUM_SAMPLES, checksums, x.T.ravel(), expected
-    )
-
-
-def _hum(p: Parameters, phase_step: int, jump_frame: int, frames: Counts) -> Counts:
-    """As the testbench's function `hum`. Parabolic arcs have the odd harmonics, and need no table."""
-    channel = np.arange(p.channels)[:, None]
-    phase = (frames * phase_step + channel * 0x3779B97F) & _WORD
-    ramp = (phase >> 16) - (1 << 15)
-    arc = ramp * ((1 << 15) - abs(ramp)) >> 13
-    level = (24 + channel % 16) * np.where(frames < jump_frame, 1, -2)
-    scrambled = (frames * p.channels + channel) * 0x3779B97F & _WORD
-    noise = ((scrambled ^ scrambled >> 15) * 0x2C1B3C6D & _WORD) >> 17
-    return np.asarray(arc * level + noise + ((channel % 5 - 2) << 19) >> (24 - p.width))
+    checksums += [checksum(rest[at : at + CHECKSUM_SAMPLES]) for at in range(0, len(rest), CHECKSUM_SAMPLES)]
+    return Vectors(hum, lead_in * p.channels, CHECKSUM_SAMPLES, checksums, x.T.ravel(), expected)
 
 
 def _rough(p: Parameters, frames: int) -> Counts:
@@ -87,6 +106,6 @@ def _rough(p: Parameters, frames: int) -> Counts:
     return to_counts(p.full_scale * np.hstack([noise, 0.97 * squares]), p)
 
 
-def _checksum(results: Counts) -> int:
+def checksum(results: Counts) -> int:
     """CRC-32 of the results as 32-bit words, low byte first."""
     return zlib.crc32(results.astype("<i4").tobytes())

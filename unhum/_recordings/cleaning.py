@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unhum._analysis.hum_meter import HumMeter, Measurement
-from unhum._api import open_cleaner
+from unhum._api import NO_WAVEFORM, open_cleaner
 from unhum._filters import Filter
 from unhum._formats.recording import Block, listing
 from unhum._recordings.survey import Survey, by_rate
 from unhum.model.base import MAX_CHANNELS, Floats, Parameters
+from unhum.sim.waveform import Waveform
 
 # Over a longer break the phase of the hum is lost, so the filter starts afresh.
 _LONGEST_BRIDGED_BREAK = 1.0
@@ -51,7 +51,7 @@ class _Lane:
         elif block.pause:
             self.flush()
             self.cleaner.close()
-            self.cleaner = open_cleaner(self._rate, len(self.members), **{**self._options, "vcd": None})
+            self.cleaner = open_cleaner(self._rate, len(self.members), **self._options | NO_WAVEFORM)
         self._send(np.array([block.samples[index] for index in self.members]), keep=True)
 
     def flush(self) -> None:
@@ -87,20 +87,26 @@ class _Lane:
 class Pipeline:
     """`options` are those of `clean`. Making a pipeline starts its engines, so a bad request fails here."""
 
-    def __init__(self, survey: Survey, row: Filter, options: dict[str, Any], vcd: Path | None = None) -> None:
+    def __init__(
+        self, survey: Survey, row: Filter, options: dict[str, Any], waveform: Waveform | None = None
+    ) -> None:
         self._survey = survey
         mains = options["mains"] if row.picks_mains else survey.mains
-        options = {**options, "filter": row.name, "mains": mains, "vcd": vcd}
+        options = {**options, "filter": row.name, "mains": mains}
         groups = [
             (rate, members[first : first + MAX_CHANNELS])
             for rate, members in by_rate(survey.recording, survey.chosen).items()
             for first in range(0, len(members), MAX_CHANNELS)
         ]
-        if len(groups) > 1 and (vcd or options.get("port")):
+        if len(groups) > 1 and (waveform or options.get("port")):
             raise ValueError(
-                f"{'--vcd' if vcd else '--port'} serves one core, and these channels need {len(groups)}: "
-                f"choose up to {MAX_CHANNELS} of one rate with --channels"
+                f"{'--vcd' if waveform else '--port'} serves one core, and these channels need "
+                f"{len(groups)}: choose up to {MAX_CHANNELS} of one rate with --channels"
             )
+        if waveform and groups:
+            rate, (member, *_) = groups[0]
+            waveform.check_within(survey.extents[member].samples, rate)
+            options |= {"vcd": waveform.path, "vcd_span": (waveform.start, waveform.stop)}
         self._lanes: list[_Lane] = []
         try:
             self._lanes.extend(_Lane(survey, rate, members, options) for rate, members in groups)

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
-from pathlib import Path
 from typing import Any, cast
 
 from unhum._filters import Filter
 from unhum.model.base import MainsParameters, Model, Parameters, check_choice
+from unhum.sim.waveform import Waveform
 
-ENGINES = ("model", "rtl", "avr", "board")
+ENGINES = ("model", "rtl", "c", "avr", "board")
 
 
-def check_engine(engine: str, vcd: Path | None, port: str | None) -> None:
+def check_engine(engine: str, waveform: Waveform | None, port: str | None) -> None:
     check_choice("engine", engine, ENGINES)
-    if vcd is not None and engine != "rtl":
+    if waveform is not None and engine != "rtl":
         raise ValueError(f"engine={engine!r} cannot write a waveform: use engine 'rtl'")
     if (port is None) == (engine == "board"):
         raise ValueError("engine 'board' and a serial port go together: give both or neither")
@@ -31,11 +31,11 @@ class Engine:
         name: str,
         row: Filter,
         parameters: Parameters,
-        vcd: Path | None,
+        waveform: Waveform | None,
         port: str | None,
         left_open: str | None,
     ) -> None:
-        self._name, self._row, self._vcd, self._port = name, row, vcd, port
+        self._name, self._row, self._waveform, self._port = name, row, waveform, port
         self.parameters, self._left_open = parameters, left_open
         self.model = self._start()
         self.parameters = self.model.parameters
@@ -57,7 +57,11 @@ class Engine:
         if self._name == "rtl":
             from unhum.sim.engine import RtlEngine
 
-            return RtlEngine(self._row.core(self.parameters), vcd=self._vcd)
+            return RtlEngine(self._row.core(self.parameters), waveform=self._waveform)
+        if self._name == "c":
+            from unhum.sim.c.engine import CEngine
+
+            return CEngine(self.parameters)
         if self._name == "avr":
             from unhum.sim.avr.engine import AvrEngine
 

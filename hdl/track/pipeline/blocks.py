@@ -20,10 +20,17 @@ class Blocks:
 
     def __init__(self, m: Module, p: TrackParameters, learner: Learner, takes: Value) -> None:
         lag, first, last = Design.of(p).lag, candidates_of(p)[0], candidates_of(p)[-1]
-        phase, rival_phase, step = Signal(PHASE_BITS), Signal(PHASE_BITS), Signal(PHASE_BITS, init=first.step)
-        frame, ends_block = Signal(range(max(first.block, last.block))), Signal()
-        choice, is_locked, adopts = Signal(), Signal(), Signal()
-        is_reporting, has_reported, is_due = Signal(), Signal(), Signal()
+        phase = Signal(PHASE_BITS)
+        rival_phase = Signal(PHASE_BITS)
+        step = Signal(PHASE_BITS, init=first.step)
+        frame = Signal(range(max(first.block, last.block)))
+        ends_block = Signal()
+        choice = Signal()
+        is_locked = Signal()
+        adopts = Signal()
+        is_reporting = Signal()
+        has_reported = Signal()
+        is_due = Signal()
         channel, in_first_frame = take_turns(m, p.channels, takes)
         ends_frame = channel == p.channels - 1
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
@@ -14,6 +14,7 @@ from unhum.hdl.dataflow.graph import Graph
 from unhum.hdl.track.pipeline.blocks import Blocks
 from unhum.hdl.track.pipeline.learner import Learner
 from unhum.hdl.track.pipeline.stages import Stages, turn_layout
+from unhum.hdl.track.processor.listing import listing
 from unhum.model.track import TrackParameters
 from unhum.model.track.design import Design, candidates_of
 from unhum.model.track.pace import clocks_for_tones
@@ -83,6 +84,9 @@ class PipelinedTrack(Core[TrackParameters]):
         learning = self._pace if self._lag else self.latency + self.most_clocks_per_sample
         return max(self.latency + 1, self._graph.loop_depth / int(self.parameters.channels), learning)
 
+    def listing(self) -> Iterator[str]:
+        return listing(self._learner.processor.program)
+
     def elaborate(self, platform: object) -> Module:
         m, p, learner = Module(), self.parameters, self._learner
         learner.build(m)
@@ -109,7 +113,8 @@ class PipelinedTrack(Core[TrackParameters]):
 
         blocks = Blocks(m, p, learner, takes)
         self._issue_turns(m, takes, blocks.turn)
-        waiting, gap = Signal(range(self._pace)), Mux(blocks.is_learning, self._pace, self._groups)
+        waiting = Signal(range(self._pace))
+        gap = Mux(blocks.is_learning, self._pace, self._groups)
         m.d.sync += waiting.eq(Mux(takes, gap - 1, waiting - waiting.any()))
         has_room = outlet.has_room & loop_has_room(m, takes, p.channels, self._graph.loop_depth, self._groups)
         m.d.comb += self.i.ready.eq(has_room & blocks.may_go_on & ~waiting.any())

@@ -23,8 +23,10 @@ class Learner:
     def __init__(self, parameters: TrackParameters) -> None:
         self.processor, self.mailbox = Processor(parameters, routines.STAGES), Mailbox(parameters)
         self.start, self.is_idle = Signal(name="learner_start"), Signal(name="learner_is_idle")
-        self.phase, self.step, self.frequency = Signal(PHASE_BITS), Signal(PHASE_BITS), Signal(STATUS_BITS)
-        self.is_locked, self.choice, self.restarts = Signal(), Signal(), Signal()
+        self.phase, self.step = Signal(PHASE_BITS, name="new_phase"), Signal(PHASE_BITS, name="new_step")
+        self.frequency = Signal(STATUS_BITS, name="new_frequency")
+        self.is_locked, self.choice = Signal(name="new_is_locked"), Signal(name="new_choice")
+        self.restarts = Signal()
 
     def build(self, m: Module) -> None:
         sequencer, datapath = self.processor.build(m)

@@ -10,6 +10,7 @@ from amaranth import Const, Module, Mux, Shape, Value, signed, unsigned
 from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
 
 from unhum.hdl.dataflow import Operand, Turns, Wire
 from unhum.hdl.dataflow.wire import bounds_of, stage, wire
@@ -106,7 +107,7 @@ class Mailbox:
             delayed(m, sequencer.tone, "tone"),
             delayed(m, sequencer.issue, "issue", reset_less=False),
         )
-        first_row = delayed(m, channel * self._groups, "first_row")
+        first_row, lane_bits = delayed(m, channel * self._groups, "first_row"), exact_log2(LANES)
 
         def locate(
             field: Value, offsets: range, is_by_tone: bool, is_live: Value
@@ -117,8 +118,8 @@ class Mailbox:
                 return row, [delayed(m, is_meant, "is_meant", 2, reset_less=False)]
             is_meant = delayed(m, is_meant, "is_meant", reset_less=False)
             tone = delayed(m, (field - offsets.start + own_tone)[: len(own_tone)], "mail_tone")
-            lanes = (is_meant & (tone % LANES == lane) for lane in range(LANES))
-            return delayed(m, first_row + tone // LANES, "row"), [delayed(m, it, "in_lane") for it in lanes]
+            lanes = [delayed(m, is_meant & (tone[:lane_bits] == lane), "in_lane") for lane in range(LANES)]
+            return delayed(m, first_row + tone[lane_bits:], "row"), lanes
 
         row, result = delayed(m, channel, "row"), delayed(m, datapath.result, "mail")
         read_field = delayed(m, now.c, "mail_field")

@@ -10,7 +10,15 @@ from amaranth.lib import data
 from amaranth.utils import ceil_log2
 
 from unhum.hdl.dsp.scheduling import schedule
-from unhum.hdl.track.processor.expressions import Constant, Operation, Routine, Stored, Value, Word
+from unhum.hdl.track.processor.expressions import (
+    Constant,
+    Operation,
+    Routine,
+    Stored,
+    Value,
+    Word,
+    lengths_of,
+)
 from unhum.hdl.track.processor.isa import (
     C_READ,
     CHANNEL_PLACES,
@@ -23,7 +31,7 @@ from unhum.hdl.track.processor.isa import (
 )
 
 _READ_AT = {"a": 0, "b": 0, "c": C_READ}
-_REACHED = {"a": {Place.BANK_A}, "b": {Place.NARROW, Place.TABLE}, "c": {Place.BANK_C, Place.MAILBOX}}
+REACHED = {"a": [Place.BANK_A], "b": [Place.TABLE, Place.NARROW], "c": [Place.BANK_C, Place.MAILBOX]}
 _LONG_ROUTINE = 100
 
 
@@ -40,7 +48,8 @@ class Program:
     entries: dict[str, int]
     clocks: dict[str, int]  # from a routine's first instruction to its last, both counted
     sizes: dict[Place, int]  # in words, for one channel or candidate
-    offsets: dict[str, range]  # of the words of each name, within their place
+    places: dict[str, Place]  # of the words of each name
+    offsets: dict[str, range]  # of the same, within their place
     constants: dict[str, list[int]]  # by port
     tables: list[list[int]]  # by candidate
 
@@ -56,22 +65,17 @@ class Program:
 
     def first_of(self, place: Place) -> int:
         """Where a place begins in its operand's field."""
-        if before := {Place.NARROW: Place.TABLE, Place.MAILBOX: Place.BANK_C}.get(place):
-            return self.first_of(before) + self.sizes[before]
-        port = next(port for port, places in _REACHED.items() if place in places)
-        return self.sizes[Place.SHARED] + len(self.constants[port])
+        port, places = next(it for it in REACHED.items() if place in it[1])
+        before = [Place.SHARED, *places[: places.index(place)]]
+        return sum(self.sizes[it] for it in before) + len(self.constants[port])
 
 
 def assemble(
     routines: Mapping[str, Routine], tables: Sequence[Mapping[str, Sequence[int]]], tones: int
 ) -> Program:
     """`tables` has each candidate's constants, by their words' names."""
-    words = list(dict.fromkeys(word for routine in routines.values() for word in routine.words))
-    lengths: dict[str, int] = {}
-    for word in words:
-        is_by_tone = word.name.startswith(("weight.", "tone."))
-        lengths[word.name] = max(lengths.get(word.name, tones if is_by_tone else 1), word.index + 1)
-    places = {word.name: word.place for word in words}
+    words = [word for routine in routines.values() for word in routine.words]
+    lengths, places = lengths_of(words, tones), {word.name: word.place for word in words}
     ports = 1 + max(port for routine in routines.values() for port in routine.ports)
     sizes, offsets = dict.fromkeys(Place, 0) | {Place.SHARED: ports}, {}
     for name, place in places.items():
@@ -94,6 +98,7 @@ def assemble(
         entries={},
         clocks={name: 1 + max(issue.values()) for name, issue in issues.items()},
         sizes=sizes,
+        places=places,
         offsets=offsets,
         constants={
             port: sorted({it.number for op in operations if isinstance(it := op.operands[port], Constant)})
@@ -135,7 +140,7 @@ def _home(value: Value) -> Word | None:
 
 
 def _reaches(port: str, word: Word | None) -> bool:
-    return word is None or word.place in {Place.SHARED, *_REACHED[port]}
+    return word is None or word.place in {Place.SHARED, *REACHED[port]}
 
 
 def _copy(routine: Routine, value: Value) -> Operation:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
@@ -81,6 +81,15 @@ class Word:
     name: str
     place: Place
     index: int = 0
+
+
+def lengths_of(words: Iterable[Word], tones: int) -> dict[str, int]:
+    """Of each array, by its name."""
+    lengths: dict[str, int] = {}
+    for word in words:
+        is_by_tone = word.name.startswith(("weight.", "tone."))
+        lengths[word.name] = max(lengths.get(word.name, tones if is_by_tone else 1), word.index + 1)
+    return lengths
 
 
 @dataclass(eq=False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import chain
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed
@@ -10,6 +10,7 @@ from amaranth.lib import data
 from amaranth.lib.memory import Memory
 
 from unhum.hdl.dsp.delay import delayed
+from unhum.hdl.dsp.memories import RamWithConstants
 from unhum.hdl.track.processor.assembler import Program
 from unhum.hdl.track.processor.isa import C_READ, NARROW_BITS, WRITE, Place
 from unhum.model.track.formats import LOG_BITS
@@ -44,7 +45,7 @@ class Memories:
 
         self.a = self._operand("a", Place.BANK_A, fetched.a, result)
         self.c = self._operand("c", Place.BANK_C, delayed(m, fetched.c, "c_field", C_READ), result)
-        wide = self._joint("b", Place.TABLE, now.b, Cat(result[:B_BITS], result[-1]), chain(*program.tables))
+        wide = self._joint("b", Place.TABLE, now.b, Cat(result[:B_BITS], result[-1]))
         if program.is_large:
             narrow = self._bank("narrow", Place.NARROW, fetched.b, result[:NARROW_BITS])
         else:
@@ -60,49 +61,53 @@ class Memories:
     def _operand(self, port: str, bank: Place, fetched: Value, word: Value) -> Value:
         m, program = self._m, self._program
         if not program.is_large:
-            return self._joint(port, bank, fetched, word, [0] * self._channels * program.sizes[bank])
-        field = delayed(m, fetched, f"{port}_running")
-        shared = self._ram(port, self._shared(port), field, self.offset, self.writes(Place.SHARED), word)
+            return self._joint(port, bank, fetched, word)
+        field, writes = delayed(m, fetched, f"{port}_running"), self.writes(Place.SHARED)
+        shared = self._ram(
+            port, program.first_of(bank), program.constants[port], field, self.offset, writes, word
+        )
         is_own = delayed(m, field >= program.first_of(bank), f"{port}_is_own", 2)
         return Mux(is_own, self._bank(f"{port}_bank", bank, fetched, word), shared)
 
-    def _shared(self, port: str) -> list[int]:
-        return [0] * self._program.sizes[Place.SHARED] + self._program.constants[port]
-
-    def _joint(self, port: str, bank: Place, field: Value, word: Value, contents: Iterable[int]) -> Value:
+    def _joint(self, port: str, bank: Place, field: Value, word: Value) -> Value:
         """The shared words, the operand's constants, and then the bank."""
-        first, base = self._program.first_of(bank), self._bases[bank.name]
+        program, base = self._program, self._bases[bank.name]
+        first, constants = program.first_of(bank), program.constants[port]
         is_written, to = self.writes(Place.SHARED), self.offset
-        if bank != Place.TABLE:
-            is_written, to = (
-                is_written | self.writes(bank),
-                to + Mux(self._place == Place.SHARED, 0, base + first),
-            )
+        if bank == Place.TABLE:
+            constants, copies = [*chain(constants, *program.tables)], len(program.tables)
+        else:
+            is_written, copies = is_written | self.writes(bank), self._channels
+            to += Mux(self._place == Place.SHARED, 0, base + first)
         at = field + Mux(field >= first, base, 0)
-        return self._ram(port, [*self._shared(port), *contents], at, to, is_written, word)
+        return self._ram(port, first + copies * program.sizes[bank], constants, at, to, is_written, word)
 
     def _bank(self, name: str, bank: Place, fetched: Value, word: Value) -> Value:
-        base, zeros = self._bases[bank.name], [0] * self._channels * self._program.sizes[bank]
+        base, depth = self._bases[bank.name], self._channels * self._program.sizes[bank]
         at = base + fetched - self._program.first_of(bank)
-        read = self._ram(name, zeros, at, base + self.offset, self.writes(bank), word)
+        read = self._ram(name, depth, [], at, base + self.offset, self.writes(bank), word)
         return delayed(self._m, read, f"{name}_arrived")
 
     def _ram(
-        self, name: str, contents: Sequence[int], at: Value, to: Value, writes: Value, word: Value
+        self,
+        name: str,
+        depth: int,
+        constants: Sequence[int],
+        at: Value,
+        to: Value,
+        writes: Value,
+        word: Value,
     ) -> Value:
-        """The schedule never reads a word in the clock that writes it, so no bypass logic is needed."""
-        m = self._m
-        m.submodules[name] = ram = Memory(
-            shape=signed(len(word)), depth=len(contents), init=contents, attrs={"no_rw_check": 1}
-        )
-        writer, reader = ram.write_port(), ram.read_port(domain="comb")
+        """The schedule never reads a word in the clock that writes it."""
+        m, first_constant = self._m, self._program.sizes[Place.SHARED]
+        m.submodules[name] = ram = RamWithConstants(len(word), depth, first_constant, constants)
         m.d.comb += [
-            reader.addr.eq(delayed(m, at[: len(reader.addr)], f"{name}_at")),
-            writer.addr.eq(delayed(m, to[: len(writer.addr)], f"{name}_target")),
-            writer.en.eq(delayed(m, writes, f"{name}_is_written")),
-            writer.data.eq(word),
+            ram.read_at.eq(delayed(m, at[: len(ram.read_at)], f"{name}_at")),
+            ram.write_at.eq(delayed(m, to[: len(ram.write_at)], f"{name}_target")),
+            ram.writes.eq(delayed(m, writes, f"{name}_is_written")),
+            ram.new_word.eq(word),
         ]
-        return delayed(m, reader.data, f"{name}_word")
+        return ram.word
 
     def _single_port(self, field: Value, word: Value) -> Value:
         """Nor does it read a narrow word in a clock that writes one, so the UP5K's large RAM can serve."""

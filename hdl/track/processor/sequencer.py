@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from amaranth import Array, Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from unhum.hdl.dsp.memories import rom
 from unhum.hdl.track.processor.assembler import Program
 from unhum.hdl.track.processor.datapath import bases_layout
 from unhum.hdl.track.processor.isa import CHANNEL_PLACES, WRITE, Place
@@ -68,11 +68,11 @@ class Sequencer(wiring.Component):
     def _fetch(self, m: Module) -> None:
         """An instruction names the idle clocks after it. One more than there can be ends the routine."""
         program = self._program
-        m.submodules.program = rom = Memory(
-            shape=program.layout, depth=len(program.instructions), init=program.instructions
-        )
-        reader, address = rom.read_port(), Signal(range(rom.depth))
-        is_running, waiting, draining = Signal(), Signal(range(program.most_wait + 2)), Signal(WRITE + 1)
+        reader = rom(m, "program", program.layout, program.instructions)
+        address = Signal(len(reader.addr))
+        is_running = Signal()
+        waiting = Signal(range(program.most_wait + 2))
+        draining = Signal(WRITE + 1)
         entry = Array(program.entries[routine.__name__] for routine in self._routines)[self._routine]
         is_last = self.issue & (reader.data.wait > program.most_wait)
         m.d.comb += [

@@ -1,0 +1,32 @@
+"""What the files of every export share."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from importlib import metadata
+from typing import Any
+
+import jinja2
+
+from unhum._filters import Filter
+from unhum.hdl.verilog.names import RESERVED
+from unhum.model.base import Parameters
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("unhum._export", "."),
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    keep_trailing_newline=True,
+)
+
+
+def check_name(name: str) -> None:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,99}", name) or name in RESERVED:
+        raise ValueError(f"{name!r} cannot name a module: use letters, digits and _, and no Verilog keyword")
+
+
+def render(template: str, row: Filter, parameters: Parameters, name: str, **facts: Any) -> str:
+    settings = {it.name: ascii(getattr(parameters, it.name)) for it in dataclasses.fields(parameters)}
+    common = {"name": name, "version": metadata.version("unhum"), "row": row, "settings": settings}
+    return _TEMPLATES.get_template(template).render(common | {"p": parameters} | facts)
