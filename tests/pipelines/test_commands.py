@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 import unhum
-from tests.commands.test_export import icarus
 from tests.support.boards import make_board, serving
 from tests.support.commands import run
-from tests.support.exports import run_testbench
+from tests.support.exports import icarus, run_testbench
 from tests.support.random_cases import restless
 from unhum.hdl.comb import Comb
 from unhum.model.comb import CombParameters

@@ -7,21 +7,9 @@ import yaml
 from cocotb_tools.runner import get_results, get_runner
 
 import unhum
-from tests.support.exports import run_testbench
+from tests.support.exports import ONE_OF_EACH, export, icarus, run_testbench
 from unhum._cli import main
 from unhum._export import vectors
-from unhum._filters import FILTERS
-
-ONE_OF_EACH = {row.module: name for name, row in FILTERS.items()}.values()
-
-
-def export(folder, name, *options):
-    assert main(["export", name, "-o", str(folder), "--mains", "50", *options]) == 0
-
-
-def icarus(folder, *files, standard="-g2005"):
-    subprocess.run(["iverilog", standard, "-o", "sim.vvp", *files], cwd=folder, check=True)
-    return subprocess.run(["vvp", "sim.vvp"], cwd=folder, capture_output=True, text=True)
 
 
 @pytest.mark.parametrize("name", ONE_OF_EACH)

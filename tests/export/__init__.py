@@ -1,0 +1,1 @@
+"""What `unhum export` writes."""

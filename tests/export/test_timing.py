@@ -1,0 +1,91 @@
+"""What an export says that it needs, against a testbench of its own around the exported module."""
+
+from pathlib import Path
+from string import Template
+
+import numpy as np
+import pytest
+
+from tests.support.commands import run
+from tests.support.exports import icarus, run_testbench
+from unhum.hdl.track import Track
+from unhum.model.track import TrackParameters
+from unhum.sim import verilator
+from unhum.sim.engine import RtlEngine
+
+BENCH = Template(Path(__file__).with_name("timing_tb.v").read_text())
+SLOW = pytest.mark.campaign
+
+
+def observed(folder, name, channels, frames, frame_clocks):
+    """The wait after reset, the longest stall, the most samples waiting, and the second half's mean clocks."""
+    facts = {"channels": channels, "samples": channels * frames, "last_samples": channels * (frames // 2)}
+    facts["vectors"] = len((folder / "top_input.hex").read_text().split())
+    controls = ".bypass(1'b0)," * (".bypass(" in (folder / "top_tb.v").read_text())
+    bench = BENCH.substitute(facts, frame_clocks=frame_clocks, controls=controls)
+    (folder / "paced").mkdir(exist_ok=True)
+    for file in ("top.v", "top_input.hex"):
+        (folder / "paced" / file).write_text((folder / file).read_text())
+    (folder / "paced" / "top_tb.v").write_text(bench)
+    if name == "track":
+        done = run_testbench(folder / "paced", "-Wno-lint")
+    else:
+        done = icarus(folder / "paced", "top_tb.v", "top.v")
+    *counts, clocks = map(int, done.stdout.split()[:4])
+    return *counts, clocks / facts["last_samples"]
+
+
+@pytest.mark.parametrize(
+    ("name", "fs", "channels", "frames", "options"),
+    [
+        ("comb", 500, 3, 100, ""),
+        ("notch", 500, 5, 100, "--set pipelined=true"),
+        ("track", 250, 2, 4000, ""),
+        pytest.param("track", 250, 8, 4000, "--mains 50 --set harmonics=3", marks=SLOW),
+        pytest.param("track", 1000, 1, 16_000, "--mains 60", marks=SLOW),
+        pytest.param("track", 8000, 16, 24_000, "", marks=SLOW),
+        pytest.param("track", 2000, 67, 8000, "--set harmonics=3 --set pipelined=true", marks=SLOW),
+        pytest.param("track", 250, 3, 4000, "--set pipelined=true", marks=SLOW),
+        *(
+            pytest.param(it, 500, 2, 600, "--mains 60", marks=SLOW)
+            for it in ("comb", "clms", "clms-fir", "apalms", "ecg", "eeg", "cheby2", "kalman-fir")
+        ),
+    ],
+)
+def test_the_figures_hold_and_are_not_generous(name, fs, channels, frames, options, tmp_path):
+    settings = ["--name", "top", "--width", 16, "--fs", fs, "--channels", channels, *options.split()]
+    said = run("export", name, "-o", tmp_path, *settings, "--json").summary
+    wait, stall, _, clocks = observed(tmp_path, name, channels, frames, frame_clocks=0)
+    assert wait == said["wait_after_reset"]
+    assert 0.8 * said["longest_stall"] <= stall <= said["longest_stall"]
+    assert 0.9 * said["clocks_per_sample"] <= clocks <= said["clocks_per_sample"]
+    assert said["least_clock_mhz"] == pytest.approx(said["clocks_per_sample"] * channels * fs / 1e6, abs=2e-6)
+
+    _, _, waiting, _ = observed(tmp_path, name, channels, frames, said["least_clock_mhz"] * 1e6 / fs)
+    assert said["fifo_depth"] / 2 <= waiting <= said["fifo_depth"]
+
+
+def test_the_header_and_the_console_give_the_figures_and_the_units(tmp_path):
+    options = ["export", "track", "-o", tmp_path, "--name", "top", "--width", 16, "--fs", 250, "--channels", 2]
+    said, console = run(*options, "--json").summary, run(*options).out
+    header = (tmp_path / "top.v").read_text().partition("module top")[0]
+    for key in ("clocks_per_sample", "longest_stall", "least_clock_mhz", "wait_after_reset", "fifo_depth"):
+        assert f"{key} = {said[key]:g}" in console and f"{key} = {said[key]:g}" in header
+    for unit in (f"frequency counts in {said['hz_per_count']} Hz", "in counts of tdata"):
+        assert unit in console and unit in header
+
+    engine = RtlEngine(Track(TrackParameters(fs=250, width=16, channels=2)))
+    engine.process(np.rint([[3000], [0]] * np.sin(2 * np.pi * 50.3 * np.arange(2000) / 250)).astype(int))
+    assert engine.status()["frequency"][0] * said["hz_per_count"] == pytest.approx(50.3, abs=0.01)
+    assert engine.status()["level"][0] == pytest.approx(3000, rel=0.07)
+
+
+def test_without_a_simulator_it_gives_a_bound_and_says_so(tmp_path, monkeypatch):
+    options = ["export", "comb", "-o", tmp_path, "--mains", 60, "--json"]
+    measured = run(*options).summary
+    monkeypatch.setattr(verilator.util, "find_spec", lambda _: None)
+    result = run(*options)
+    assert result.status == 0 and "not simulated" in result.err and "[sim]" in result.err
+    assert "a bound, not simulated" in (tmp_path / "unhum_comb.v").read_text()
+    assert result.summary["longest_stall"] is None
+    assert result.summary["clocks_per_sample"] >= measured["clocks_per_sample"]

@@ -1,0 +1,40 @@
+// Feeds an export its own vectors from a source that cannot wait: a whole frame every FRAME_CLOCKS from reset
+// on. With 0, a sample is always on offer. It prints the wait after reset, the longest stall, the most samples
+// waiting, and the clocks that the last LAST_SAMPLES took.
+module top_tb;
+    localparam CHANNELS = $channels, SAMPLES = $samples, LAST_SAMPLES = $last_samples;
+    localparam real FRAME_CLOCKS = $frame_clocks;
+    reg [15:0] inputs[0:$vectors-1];
+    initial $$readmemh("top_input.hex", inputs);
+
+    reg aclk = 0, aresetn = 0;
+    always #5 aclk = ~aclk;
+    integer clocks = 0, arrived = FRAME_CLOCKS > 0 ? CHANNELS : SAMPLES, taken = 0, stall = 0;
+    integer first_taken = 0, longest_stall = 0, most_waiting = 0, last_started = 0;
+    wire ready;
+    top filter (
+        .aclk(aclk), .aresetn(aresetn), $controls
+        .s_axis_tdata(inputs[taken % $vectors]), .s_axis_tvalid(taken < arrived), .s_axis_tready(ready),
+        .m_axis_tready(1'b1)
+    );
+
+    always @(posedge aclk) begin
+        aresetn <= 1;
+        if (aresetn) begin
+            clocks <= clocks + 1;
+            if (FRAME_CLOCKS > 0 && clocks + 1 >= arrived / CHANNELS * FRAME_CLOCKS) arrived <= arrived + CHANNELS;
+            if (arrived - taken > most_waiting) most_waiting <= arrived - taken;
+            stall <= ready || taken == 0 ? 0 : stall + 1;
+            if (stall > longest_stall) longest_stall <= stall;
+            if (taken < arrived && ready) begin
+                taken <= taken + 1;
+                if (taken == 0) first_taken <= clocks;
+                if (taken == SAMPLES - 1 - LAST_SAMPLES) last_started <= clocks;
+                if (taken == SAMPLES - 1) begin
+                    $$display("%0d %0d %0d %0d", first_taken, longest_stall, most_waiting, clocks - last_started);
+                    $$finish;
+                end
+            end
+        end
+    end
+endmodule
