@@ -34,6 +34,7 @@ class _Trial(NamedTuple):
     frames: int
     mean_frames: int
     hum_hz: float = 0
+    noise: float = 1 / 32
 
 
 def bound(core: Core[Any]) -> Timing:
@@ -45,18 +46,21 @@ def measure_timing(core: Core[Any]) -> Timing:
     p, trial = core.parameters, _trial(core.parameters)
     if trial.frames * p.channels * core.most_clocks_per_sample > _MOST_CLOCKS:
         raise ValueError("the core is too slow for so many samples: try --set pipelined=true")
-    noise = np.random.default_rng(0).uniform(-1, 1, (p.channels, trial.frames))
-    hum = np.sin(2 * np.pi * trial.hum_hz / p.fs * np.arange(trial.frames))
+    noise = np.random.default_rng(0).uniform(-1, 1, (p.channels, trial.frames)) * trial.noise
+    hum = np.sin(2 * np.pi * trial.hum_hz / p.fs * np.arange(trial.frames)) / 4
     engine = RtlEngine(core)
-    taken_at = engine.times_taken(np.rint(p.full_scale * (hum / 4 + noise / 32)).astype(np.int64))
+    taken_at = engine.times_taken(np.rint(p.full_scale * (hum + noise)).astype(np.int64))
     engine.close()
 
     samples = trial.mean_frames * p.channels
     timing = _for_rate(p, (taken_at[-1] - taken_at[-1 - samples]) / samples)
+    stalls, frame_clocks = np.diff(taken_at) - 1, timing.least_clock_mhz * 1e6 / p.fs
+    depth = _most_waiting(taken_at, p.channels, frame_clocks)
+    if trial.hum_hz:
+        # The search may turn back before the least clock has made up for its first turn.
+        depth += p.channels * math.ceil((stalls.max() - stalls[-samples:].max()) / frame_clocks)
     return timing._replace(
-        longest_stall=int(np.diff(taken_at).max()) - 1,
-        wait_after_reset=int(taken_at[0]),
-        fifo_depth=_most_waiting(taken_at, p.channels, timing.least_clock_mhz * 1e6 / p.fs),
+        longest_stall=int(stalls.max()), wait_after_reset=int(taken_at[0]), fifo_depth=depth
     )
 
 
@@ -70,8 +74,9 @@ def _trial(p: Parameters) -> _Trial:
     if len(blocks) > 1:
         hum_hz = p.nominals[-1]
         return _Trial(_RIVAL_BLOCKS * max(blocks) + mean_frames, mean_frames, hum_hz)
-    until_restart = _MEAN_BLOCKS if design.lag else design.tuning.first_patience  # a lag hides it
-    return _Trial((until_restart + _MEAN_BLOCKS // 2) * blocks[0], mean_frames)
+    # In silence the search is sure to start afresh, and the mean has its share of that. A lag hides it.
+    mean_frames = mean_frames if design.lag else design.tuning.first_patience * blocks[0]
+    return _Trial(mean_frames + _MEAN_BLOCKS // 2 * blocks[0], mean_frames, noise=0)
 
 
 def _for_rate(p: Parameters, clocks_per_sample: float) -> Timing:

@@ -56,13 +56,13 @@ class Expressions:
     def name(self, node: Node) -> str:
         return self._called[node]
 
-    def text(self, bits: Bits, reader: str, *, nested: bool = False) -> str:
-        """`new_wires` must be declared before it. `nested` puts brackets around an operator."""
+    def text(self, bits: Bits, reader: str, around: str = "{}") -> str:
+        """`new_wires` must be declared before it. `around` is the form for an operator."""
         parts = [self._run(run, reader) for run in reversed(list(_runs(bits)))]
         if len(parts) != 1:
             return "{" + ", ".join(text for text, _ in parts) + "}" if parts else "1'b0"
         text, is_operator = parts[0]
-        return f"({text})" if nested and is_operator else text
+        return around.format(text) if is_operator else text
 
     def new_wires(self) -> list[str]:
         wires, self._wires = self._wires, []
@@ -84,11 +84,13 @@ class Expressions:
             form, operands = _form(node)
             # The form has brackets of its own around some operands, and a chain of choices needs none.
             is_bare = [before.endswith(("(", "[", ": ")) for before in form.split("{}")[:-1]]
-            pairs = zip(operands, is_bare, strict=True)
-            text = form.format(*(self.text(bits, name or reader, nested=not bare) for bits, bare in pairs))
+            # Braces keep a factor from growing to the product's width.
+            brackets = "{{{}}}" if node.kind == "*" else "({})"
+            pairs = zip(operands, ("{}" if it else brackets for it in is_bare), strict=True)
+            text = form.format(*(self.text(bits, name or reader, around) for bits, around in pairs))
             # A product takes its width from what it is assigned to.
             is_brief = node.kind == "read" or (node.kind != "*" and len(text) <= _LONGEST_INLINE)
-            if not name and self._readers[node] == 1 and is_brief:
+            if not name and (self._readers[node] == 1 or _tests_a_state(node)) and is_brief:
                 return (f"{{{repeats}{{{text}}}}}", False) if repeats > 1 else (text, node.kind != "read")
             noun = _NOUNS.get(node.kind, "condition" if node.width == 1 else "bits")
             self._called[node] = self._names.new(name or f"{reader}_{noun}")
@@ -108,6 +110,12 @@ def selected(whole: int, start: int, width: int) -> str:
 
 def literal(number: int, width: int) -> str:
     return f"1'b{number}" if width == 1 else f"{width}'d{number}" if number < 4096 else f"{width}'h{number:x}"
+
+
+def _tests_a_state(node: Node) -> bool:
+    """A register against a constant, which says more in place than any name for it."""
+    sources = {bit[0] for operand in node.operands for bit in operand if isinstance(bit, tuple)}
+    return node.kind == "==" and len(sources) == 1 and isinstance(sources.pop(), Register)
 
 
 def _form(node: Node) -> tuple[str, tuple[Bits, ...]]:

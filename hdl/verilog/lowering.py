@@ -118,7 +118,8 @@ class _Lowering:
                 direct[id(signal)] = signal, self._scope_of(netlist.cells[net.cell])
                 if (store := self._stores.get(net.cell)) and not store.name:
                     store.name = signal.name
-        return [(f"{scope}_{it.name}", self._bits(netlist.signals[it])) for it, scope in direct.values()]
+        named = ((it, scope) for it, scope in direct.values() if it.name not in ("", "$signal"))
+        return [(f"{scope}_{it.name}", self._bits(netlist.signals[it])) for it, scope in named]
 
     def _bits(self, nets: Any) -> Bits:
         return tuple(map(self._bit, nets))
@@ -211,13 +212,15 @@ def _without_logic(kind: str, width: int, operands: tuple[Bits, ...]) -> Bits | 
     if not one:
         return as_bits(kind in ("==", "r&", "u<=", "u>="), width)
     if kind == "m":
+        if operands[1:] == ((1,), (0,)):
+            return one
         return other if one == (0,) else operands[1] if one == (1,) or operands[1] == other else None
     if kind in ("<<", "u>>", "s>>"):
         return None if any(other) else one
     if kind in ("b", "r|", "r&", "r^"):
         return one if len(one) == 1 else None
-    if kind == "~" and all(isinstance(bit, int) for bit in one):
-        return tuple(int(not bit) for bit in one)
+    if kind in ("~", "==", "!=") and all(isinstance(bit, int) for bit in one + other):
+        return tuple(int(not bit) for bit in one) if kind == "~" else (int((one == other) == (kind == "==")),)
     if kind in ("&", "|", "^", "+") or (kind == "==" and len(one) == 1):
         neutral = as_bits(-(kind in ("&", "==")), width)
         if kind in ("&", "|") and (dominant := as_bits(-(kind == "|"), width)) in operands:

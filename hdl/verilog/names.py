@@ -39,7 +39,8 @@ class Names:
 
     def new(self, wish: str) -> str:
         """A name that is already taken gets a number."""
-        name = stem = re.sub(r"[^A-Za-z0-9]+", "_", re.sub(r"\$\d+", "", wish)).strip("_")
+        stem = re.sub(r"[^A-Za-z0-9]+", "_", re.sub(r"\$\d+", "", wish)).lstrip("_0123456789")
+        name = stem = stem.rstrip("_") or "unnamed"
         while name in self._taken:
             name = f"{stem}_{next(self._numbers.setdefault(stem, count(2)))}"
         self._taken.add(name)

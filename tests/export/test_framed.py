@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from amaranth import ClockSignal, Module
+from amaranth import ClockDomain, ClockSignal, Module
 from amaranth.sim import Simulator
 
 import unhum
@@ -23,32 +23,34 @@ def stream(name, words, results, *, stalls=0.3, **options):
     outputs = it.m_axis_tdata.as_signed(), it.m_axis_tlast, it.m_axis_tid, it.m_axis_tuser, it.frame_error
 
     async def source(ctx):
-        await ctx.tick()
+        await ctx.tick("bench")
         ctx.set(it.aresetn, 1)
         for word in words:
             while rng.random() < stalls:
                 # What an idle bus carries means nothing.
                 ctx.set(it.s_axis_tlast, int(rng.integers(2)))
-                await ctx.tick()
+                await ctx.tick("bench")
             for port, value in zip((it.s_axis_tdata, it.s_axis_tlast, it.s_axis_tuser), word, strict=True):
                 ctx.set(port, int(value))
             ctx.set(it.s_axis_tvalid, 1)
-            await ctx.tick().until(it.s_axis_tready)
+            while len(seen) < results and not (await ctx.tick("bench").sample(it.s_axis_tready))[-1]:
+                assert clocks < 99_000
             ctx.set(it.s_axis_tvalid, 0)
 
     async def sink(ctx):
         nonlocal clocks
         while len(seen) < results and (clocks := clocks + 1) < 100_000:
             ctx.set(it.m_axis_tready, is_ready := rng.random() >= stalls)
-            _, _, is_valid, *values = await ctx.tick().sample(it.m_axis_tvalid, *outputs)
+            _, _, is_valid, *values = await ctx.tick("bench").sample(it.m_axis_tvalid, *outputs)
             seen.extend([values] * (is_valid and is_ready))
 
     m = Module()
     m.submodules.it = it
-    m.d.comb += it.aclk.eq(ClockSignal())
+    m.domains.bench = ClockDomain()
+    m.d.comb += it.aclk.eq(ClockSignal("bench"))
     simulator = Simulator(m)
-    simulator.add_clock(1e-6)
-    simulator.add_testbench(source, background=True)
+    simulator.add_clock(1e-6, domain="bench")
+    simulator.add_testbench(source)
     simulator.add_testbench(sink)
     simulator.run()
     return np.array(seen).T, clocks
@@ -75,7 +77,9 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_frame_after_a_fault_is_in_place_and_the_fault_is_flagged(fault, pipelined):
     words, (sent, placed) = whole_frames(4, 4), map(np.array, FAULTS[fault])
-    (y, last, channel, user, error), _ = stream("comb", words[sent], len(placed), channels=4, pipelined=pipelined)
+    (y, last, channel, user, error), _ = stream(
+        "comb", words[sent], len(placed), channels=4, pipelined=pipelined
+    )
     assert user.tolist() == placed.tolist() and error.tolist() == (placed == 0).tolist()
     assert channel.tolist() == [0, 1, 2, 3] * (len(placed) // 4) and np.array_equal(last, channel == 3)
     x = np.r_[0, words[:, 0]][placed].reshape(-1, 4).T
@@ -90,7 +94,9 @@ def test_one_channel_needs_no_tlast():
 
 @pytest.mark.parametrize("name", ["comb", "notch"])
 def test_a_pipeline_still_takes_a_sample_a_clock(name):
-    clocks = [stream(name, whole_frames(64, n), 64 * n, stalls=0, channels=64, pipelined=True)[1] for n in (3, 6)]
+    clocks = [
+        stream(name, whole_frames(64, n), 64 * n, stalls=0, channels=64, pipelined=True)[1] for n in (3, 6)
+    ]
     assert clocks[1] - clocks[0] == 3 * 64
 
 
@@ -103,7 +109,13 @@ def test_the_option_adds_five_ports_and_the_testbench_checks_them(tmp_path):
     export(tmp_path, "comb", *options)
     plain = ports(tmp_path)
     export(tmp_path, "comb", *options, "--framed", "--tuser-bits", 40)
-    assert ports(tmp_path) ^ plain == {"s_axis_tlast", "s_axis_tuser", "m_axis_tid", "m_axis_tuser", "frame_error"}
+    assert ports(tmp_path) ^ plain == {
+        "s_axis_tlast",
+        "s_axis_tuser",
+        "m_axis_tid",
+        "m_axis_tuser",
+        "frame_error",
+    }
     assert icarus(tmp_path, "top_tb.v", "top.v").stdout.startswith("PASS")
     verilog = (tmp_path / "top.v").read_text()
     for port in ("m_axis_tid", "m_axis_tuser", "frame_error"):

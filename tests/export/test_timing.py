@@ -12,13 +12,14 @@ from unhum.hdl.track import Track
 from unhum.model.track import TrackParameters
 from unhum.sim import verilator
 from unhum.sim.engine import RtlEngine
+from unhum.sim.timing import _most_waiting, measure_timing
 
 BENCH = Template(Path(__file__).with_name("timing_tb.v").read_text())
 SLOW = pytest.mark.campaign
 
 
 def observed(folder, name, channels, frames, frame_clocks):
-    """The wait after reset, the longest stall, the most samples waiting, and the second half's mean clocks."""
+    """The wait after reset, the longest stall, the most samples waiting, and the second half's mean."""
     facts = {"channels": channels, "samples": channels * frames, "last_samples": channels * (frames // 2)}
     facts["vectors"] = len((folder / "top_input.hex").read_text().split())
     controls = ".bypass(1'b0)," * (".bypass(" in (folder / "top_tb.v").read_text())
@@ -65,8 +66,37 @@ def test_the_figures_hold_and_are_not_generous(name, fs, channels, frames, optio
     assert said["fifo_depth"] / 2 <= waiting <= said["fifo_depth"]
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"fs": 250, "channels": 2},
+        *(
+            pytest.param({"fs": fs, "channels": channels, "mains": mains, **form}, marks=SLOW)
+            for fs, channels, form in [
+                (250, 8, {"harmonics": 3}),
+                (1000, 1, {}),
+                (250, 3, {"pipelined": True}),
+                (2000, 67, {"harmonics": 3, "pipelined": True}),
+            ]
+            for mains in ("auto", 60)
+        ),
+    ],
+    ids=str,
+)
+def test_the_figures_hold_while_the_search_starts_again_and_again(options):
+    p = TrackParameters(width=16, **options)
+    said, t = measure_timing(Track(p)), np.arange(30 * options["fs"]) / p.fs
+    noise = np.random.default_rng(0).normal(0, 300, (p.channels, len(t)))
+    for hz in (0, 64, np.where(t // 3 % 2, 50, 60), np.where(t // 0.2 % 2, 50, 60)):
+        x = np.rint(8000 * np.sin(2 * np.pi * hz * t) + noise).astype(np.int64)
+        taken_at = RtlEngine(Track(p)).times_taken(x)
+        assert np.diff(taken_at).max() - 1 <= said.longest_stall
+        assert _most_waiting(taken_at, p.channels, said.least_clock_mhz * 1e6 / p.fs) <= said.fifo_depth
+
+
 def test_the_header_and_the_console_give_the_figures_and_the_units(tmp_path):
-    options = ["export", "track", "-o", tmp_path, "--name", "top", "--width", 16, "--fs", 250, "--channels", 2]
+    options = ["export", "track", "-o", tmp_path, "--name", "top"]
+    options += ["--width", 16, "--fs", 250, "--channels", 2]
     said, console = run(*options, "--json").summary, run(*options).out
     header = (tmp_path / "top.v").read_text().partition("module top")[0]
     for key in ("clocks_per_sample", "longest_stall", "least_clock_mhz", "wait_after_reset", "fifo_depth"):

@@ -56,7 +56,10 @@ def test_the_linter_can_fail(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [*((name, {}) for name in ONE_OF_EACH), *(pytest.param(it, {"pipelined": True}, marks=SLOW) for it in PIPELINES)],
+    [
+        *((name, {}) for name in ONE_OF_EACH),
+        *(pytest.param(it, {"pipelined": True}, marks=SLOW) for it in PIPELINES),
+    ],
     ids=str,
 )
 def test_no_ram_has_contents_and_every_rom_has(name, options):
@@ -68,7 +71,8 @@ def test_no_ram_has_contents_and_every_rom_has(name, options):
 
 def plain_ice40_netlist(folder):
     """Replace top.v by what the usual command makes of it, with the models of its cells."""
-    script = "read_verilog top.v; synth_ice40 -dsp -top top; splitnets; opt_clean -purge; write_verilog -noattr out.v"
+    script = "read_verilog top.v; synth_ice40 -dsp -top top; "
+    script += "splitnets; opt_clean -purge; write_verilog -noattr out.v"
     yowasp.run("yosys", ["-q", "-p", script], folder)
     netlist = (folder / "out.v").read_text()
     (folder / "top.v").write_text(f"`define NO_ICE40_DEFAULT_ASSIGNMENTS\n{CELLS}\n{netlist}")
@@ -76,7 +80,7 @@ def plain_ice40_netlist(folder):
 
 
 def partly_defined_words(netlist):
-    """Yosys works out each 16-bit word of a block from all its bits, so an undefined one spoils the others."""
+    """Yosys works out each 16-bit word of a block from all its bits, so an undefined one spoils the rest."""
     contents = re.findall(r"\.INIT_\w\(256'([bh])(\w+)\)", netlist)
     words = [it for base, text in contents for it in re.findall(f".{{{16 if base == 'b' else 4}}}", text)]
     assert words
@@ -107,7 +111,9 @@ class Roms(wiring.Component):
     def __init__(self):
         rng = np.random.default_rng(0)
         shapes = [(19, 200), (7, 300), (37, 700), (3, 1500), (12, 2100)]
-        self.tables = [(width, (rng.integers(1 << width, size=depth) | 4).tolist()) for width, depth in shapes]
+        self.tables = [
+            (width, (rng.integers(1 << width, size=depth) | 4).tolist()) for width, depth in shapes
+        ]
         super().__init__({"address": In(12), **{f"y{n}": Out(it) for n, (it, _) in enumerate(shapes)}})
 
     def elaborate(self, platform):
@@ -129,7 +135,9 @@ def test_roms_come_through_the_plain_ice40_flow_whole_and_only_if_padded(is_padd
         '$display("%0d %0d %0d %0d %0d", it.y0, it.y1, it.y2, it.y3, it.y4); end endmodule'
     )
     spoilt = partly_defined_words(plain_ice40_netlist(tmp_path))
-    rows = [line.split() for line in icarus(tmp_path, "bench.v", "top.v", standard="-g2012").stdout.splitlines()]
+    rows = [
+        line.split() for line in icarus(tmp_path, "bench.v", "top.v", standard="-g2012").stdout.splitlines()
+    ]
     columns = zip(zip(*rows, strict=True), design.tables, strict=True)
     is_whole = all(list(read[: len(words)]) == list(map(str, words)) for read, (_, words) in columns)
     assert is_whole == (spoilt == 0) == is_padded
@@ -152,7 +160,7 @@ def test_other_families_make_ram_of_tracks_state(command, block):
     [
         ("track", [], "learn:"),
         pytest.param("track", ["--set", "pipelined=true"], "learn:", marks=SLOW),
-        ("clms", [], "\n    0  "),
+        ("clms", [], "write=baseline"),
         ("notch", [], "digit[0] = "),
     ],
 )

@@ -33,7 +33,9 @@ class Tangle(wiring.Component):
     def value(self, depth):
         dice = self.dice
         if not depth:
-            return dice.choice(self.known) if dice.random() < 0.8 else Const(dice.randint(-9, 9), self.shape())
+            return (
+                dice.choice(self.known) if dice.random() < 0.8 else Const(dice.randint(-9, 9), self.shape())
+            )
         a, b, c = (self.value(dice.randrange(depth)) for _ in range(3))
         few, start = b.as_unsigned()[:3], dice.randrange(len(a))
         return dice.choice(
@@ -56,9 +58,9 @@ class Tangle(wiring.Component):
             start = self.dice.choice([0, 0, self.dice.randrange(len(target))])
             m.d[domain] += target[start:].eq(self.value(2))
 
-        with m.If(self.value(2)):
+        with m.If(self.value(2).as_unsigned()):
             assign()
-        with m.Elif(self.value(1)):
+        with m.Elif(self.value(1).as_unsigned()):
             with m.Switch(Cat(self.value(1), 0, 0)[:3]):
                 for patterns in self.dice.sample([[0], [1], [2], [5], [3, 4], ["1-0"], ["--1"]], 4):
                     with m.Case(*patterns):
@@ -110,11 +112,14 @@ def simulated(design, inputs):
     return rows
 
 
-@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(it, marks=pytest.mark.campaign) for it in range(4, 200))])
+@pytest.mark.parametrize(
+    "seed", [*range(4), *(pytest.param(it, marks=pytest.mark.campaign) for it in range(4, 200))]
+)
 def test_the_verilog_behaves_as_the_design_and_has_no_warnings(seed, tmp_path):
     dice = random.Random(seed)
     inputs = [dice.getrandbits(INPUT_BITS) for _ in range(CLOCKS)]
-    assert lint(tmp_path, to_verilog(Tangle(seed))) == []
+    # Some random comparisons really are constant.
+    assert [it for it in lint(tmp_path, to_verilog(Tangle(seed))) if "is constant" not in it] == []
     show = f'$display("{"%0d " * OUTPUTS}", {", ".join(f"it.y{n}" for n in range(OUTPUTS))});'
     steps = "".join(f"x = {INPUT_BITS}'d{x}; #1 {show} clk = 1; #1 clk = 0;\n" for x in inputs)
     (tmp_path / "bench.v").write_text(

@@ -9,7 +9,7 @@ import pytest
 import unhum
 from tests.support.commands import clean, refusal
 
-X = 100 * np.arange(2 * 100).reshape(100, 2).T
+X = np.random.default_rng(0).integers(-9000, 9000, (2, 100))
 
 
 def write(path, **options):
@@ -42,7 +42,9 @@ def test_a_vcd_has_the_chosen_samples_named_signals_and_nanoseconds(span, frames
     y = write(tmp_path / "wave.vcd", vcd_span=span)
     vcd = (tmp_path / "wave.vcd").read_text()
     (taken, edges), (given, _) = transfers(vcd, "i"), transfers(vcd, "o")
-    assert (taken, given) == (X[:, frames].T.ravel().tolist(), y[:, frames].T.ravel().tolist())
+    assert taken == X[:, frames].T.ravel().tolist()
+    # The sample before the stretch may still be under way.
+    assert y[:, frames].T.ravel().tolist() in (given, given[1:])
     assert re.search(r"\$timescale\s+1ns", vcd) and set(np.diff(edges)) == {10}
     names = re.findall(r"\$var \w+ +\d+ \S+ (\S+)", vcd)
     assert "channel" in names and [it for it in names if re.search(r"\$|signal", it)] == []
@@ -64,7 +66,8 @@ def test_the_name_asks_for_fst_which_holds_the_same_run(tmp_path):
 
 def test_the_command_takes_a_stretch_and_refuses_one_that_is_not_there(tmp_path):
     np.savez(source := tmp_path / "in.npz", x=X.T.astype(np.int16), fs=500)
-    options = [source, tmp_path / "out.npz", "--filter", "comb", "--mains", 50, "--width", 16, "--engine", "rtl"]
+    options = [source, tmp_path / "out.npz", "--engine", "rtl"]
+    options += ["--filter", "comb", "--mains", 50, "--width", 16]
     waveform = ["--vcd", tmp_path / "wave.vcd", "--vcd-span"]
     assert "the signal ends at 0.2 s" in refusal(*options, *waveform, "3:4")
     assert "a later stop" in refusal(*options, *waveform, "0.1:0.1")

@@ -31,7 +31,7 @@ def lint(folder, verilog):
     environment = {**os.environ, "VERILATOR_ROOT": str(root)}
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert bool(done.returncode) == ("%" in done.stderr)
-    return [line for line in done.stderr.splitlines() if line.startswith("%")]
+    return [line for line in done.stderr.splitlines() if line.startswith("%") and "Exiting due" not in line]
 
 
 @functools.cache
