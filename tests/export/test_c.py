@@ -108,8 +108,8 @@ def test_it_has_no_state_of_its_own_and_calls_no_library(tmp_path):
     assert all(name.startswith("top_") for kind, name in symbols if kind == "T")
 
 
-@pytest.mark.parametrize("frames_late", [1, 3])
-def test_learning_that_comes_late_still_takes_the_hum_away(frames_late):
+@pytest.mark.parametrize(("frames_late", "cut_db"), [(0, 48), (1, 44), (5, 38), (10, 27)])
+def test_learning_that_comes_late_still_takes_the_hum_away(frames_late, cut_db):
     library = compile_library(TrackParameters(fs=250, channels=2, harmonics=3))
     state, frame = ctypes.create_string_buffer(library.state_size()), (ctypes.c_int32 * 2)()
     ecg = 100 * np.array([_synthetic.ecg(250, 20, seed=n) for n in range(2)])
@@ -122,10 +122,8 @@ def test_learning_that_comes_late_still_takes_the_hum_away(frames_late):
         if waited > frames_late:
             library.track_learn(state)
             waited = 0
-    prompt = unhum.clean(np.rint(ecg + hum).astype(int), 250, harmonics=3)
-    late_error, prompt_error = (np.std((y - ecg)[:, 1000:]) for y in (np.transpose(results), prompt))
-    print(20 * np.log10(hum.std() / late_error), 20 * np.log10(hum.std() / prompt_error))
-    assert late_error < 2 * prompt_error < hum.std() / 10
+    error = (np.transpose(results) - ecg)[:, 1000:]
+    assert 20 * np.log10(hum.std() / error.std()) > cut_db
 
 
 def test_its_test_passes_on_a_cortex_m4_and_the_instructions_are_counted(tmp_path):
