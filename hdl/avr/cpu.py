@@ -123,7 +123,9 @@ class Cpu(wiring.Component):
     def _own_io_registers(self, m: Module) -> None:
         """SREG and MCUCR sit on the I/O bus on its way out."""
         sequencer, bus = self._sequencer, self._data.bus
-        sreg, next_sreg, mcucr = Signal(8), sequencer.next_sreg, Signal(8)
+        sreg = Signal(8)
+        mcucr = Signal(8)
+        next_sreg = sequencer.next_sreg
         wiring.connect(m, wiring.flipped(self.bus), bus)
         with m.If(bus.address == _SREG):
             m.d.comb += bus.read_data.eq(sreg)

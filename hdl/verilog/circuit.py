@@ -65,6 +65,7 @@ class Write(NamedTuple):
     enable: Bits
     address: Bits
     data: Bits
+    start: int  # the word's lowest bit that is written
 
 
 @dataclass(eq=False)
@@ -76,7 +77,7 @@ class Memory(Node):
     writes: list[Write] = field(default_factory=list, repr=False)
 
     def needs(self, width: int) -> tuple[Bits, ...]:
-        return tuple(part for write in self.writes for part in write)
+        return tuple(part for write in self.writes for part in write[:-1])
 
 
 @dataclass

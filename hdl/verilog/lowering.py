@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import operator
+from collections.abc import Iterator
 from functools import reduce
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 from amaranth import Fragment, Value
@@ -77,8 +78,8 @@ class _Lowering:
     def _connect(self, index: int, cell: Any) -> None:
         store = self._stores.get(cell.memory if isinstance(cell, _nir.SyncWritePort) else index)
         if isinstance(cell, _nir.SyncWritePort):
-            assert isinstance(store, Memory) and len(set(cell.en)) == 1, "only whole words can be written"
-            store.writes.append(Write(*map(self._bits, [[cell.clk], cell.en[:1], cell.addr, cell.data])))
+            assert isinstance(store, Memory)
+            store.writes += self._lanes(cell)
         elif isinstance(store, Register):
             store.clock = self._bit(cell.clk)
             store.assignments = self._updates(cell, store) if store.kind == "register" else self._fetch(cell)
@@ -95,11 +96,19 @@ class _Lowering:
     def _fetch(self, port: Any) -> list[Assignment]:
         enable, address = self._bit(port.en), self._bits(port.addr)
         assignments = [Assignment(enable, 0, self._read(port))]
-        for write in (self._netlist.cells[index] for index in port.transparent_for):
-            (is_same,) = self._operator("==", 1, address, self._bits(write.addr))
-            condition = self._all([enable, self._bit(write.en[0]), is_same])
-            assignments.append(Assignment(condition, 0, self._bits(write.data)))
+        for write in (it for index in port.transparent_for for it in self._lanes(self._netlist.cells[index])):
+            is_same = self._operator("==", 1, address, write.address)
+            assignments.append(
+                Assignment(self._all([enable, *write.enable, *is_same]), write.start, write.data)
+            )
         return assignments
+
+    def _lanes(self, port: Any) -> Iterator[Write]:
+        """A write for each run of bits with one enable."""
+        for enable, lane in groupby(range(len(port.en)), key=port.en.__getitem__):
+            places = list(lane)
+            nets = [port.clk], [enable], port.addr, [port.data[at] for at in places]
+            yield Write._make([*map(self._bits, nets), places[0]])
 
     def _assignments(self, cell: Any) -> list[Assignment]:
         found = [

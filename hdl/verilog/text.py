@@ -62,8 +62,9 @@ def _always(store: Register | Memory, expressions: Expressions) -> Iterator[str]
         return statement(condition, name + selected(store.width, start, len(value)), value)
 
     if isinstance(store, Memory):
-        for clock, (enable,), address, data in store.writes:
+        for clock, (enable,), address, data, start in store.writes:
             target = f"{name}[{expressions.text(address, f'{name}_address')}]"
+            target += selected(store.width, start, len(data))
             yield f"always @(posedge {expressions.text(clock, name)}) {statement(enable, target, data)}"
         return
     lines = []

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import functools
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,24 +17,17 @@ from unhum.model.base import Counts
 from unhum.sim.verilator import build_library
 
 
-def build_driver(
-    driver: Path, exposed: Mapping[str, str] | None = None, link_flags: Sequence[str] = ()
-) -> ctypes.CDLL:
-    """The soft core with a driver that includes "soft_core.h". `exposed` maps signals to modules.
+def build_driver(driver: Path, exposed: Sequence[str] = (), link_flags: Sequence[str] = ()) -> ctypes.CDLL:
+    """The soft core with a driver that includes "soft_core.h", and may read the `exposed` Verilog names.
 
     The driver fills the flash, so one build serves every program.
     """
-    signals = {"flash": "top", "sp": "top.cpu.data", **(exposed or {})}
-    # Verilator matches a module's name with its dots encoded.
-    lines = [
-        f'public_flat_rd -module "{module.replace(".", "*")}" -var "{name}"'
-        for name, module in signals.items()
-    ]
+    lines = [f'public_flat_rd -module "top" -var "{name}"' for name in ("flash", "cpu_data_sp", *exposed)]
     headers = {
         "exposed.vlt": "\n".join(["`verilator_config", *lines, ""]),
         "soft_core.h": Path(__file__).with_name("soft_core.h").read_text(),
     }
-    flags = ["--flatten", "exposed.vlt"]
+    flags = ["exposed.vlt"]
     return build_library(Atmega8(), driver, headers=headers, verilator_flags=flags, link_flags=link_flags)
 
 

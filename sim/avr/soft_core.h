@@ -19,7 +19,7 @@ struct SoftCore {
     SoftCore() { pins.eval(); }  // runs the initial blocks, which would overwrite a program
 
     uint16_t &flash(int address) { return inside.top__DOT__flash[address % FLASH_WORDS]; }
-    uint16_t &sp() { return inside.top__DOT__cpu__DOT__data__DOT__sp; }
+    uint16_t &sp() { return inside.top__DOT__cpu_data_sp; }
 
     void clock() {
         pins.clk = 1;

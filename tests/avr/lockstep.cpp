@@ -15,7 +15,7 @@
 
 #include "soft_core.h"
 
-#define CPU(signal) core.inside.top__DOT__cpu__DOT__##signal
+#define CPU(signal) core.inside.top__DOT__cpu_##signal
 
 namespace {
 
@@ -79,9 +79,9 @@ struct Lockstep {
         static_cast<Lockstep *>(self)->their_io_writes.push_back({address, value});
     }
 
-    uint8_t *registers() { return reinterpret_cast<uint8_t *>(&CPU(registers__DOT__pairs)[0]); }
-    uint8_t &sram(int address) { return CPU(data__DOT__sram)[address % 1024]; }
-    int pc() { return (CPU(sequencer__DOT__pc) - (vector ? 0 : 1)) & (FLASH_WORDS - 1); }
+    uint8_t *registers() { return reinterpret_cast<uint8_t *>(&CPU(registers_pairs)[0]); }
+    uint8_t &sram(int address) { return CPU(data_sram)[address % 1024]; }
+    int pc() { return (CPU(sequencer_pc) - (vector ? 0 : 1)) & (FLASH_WORDS - 1); }
 
     void put_word(int address, uint16_t word) {
         core.flash(address) = word;
@@ -114,13 +114,13 @@ struct Lockstep {
         for (bool done = false; !done; clocks++) {
             if (core.pins.asleep && clocks > patience) return false;
             if (clocks > patience + 8) return true;  // the count of clocks will differ
-            const int address = CPU(data__DOT__address);
-            if (CPU(data__DOT__read)) reads.push_back({address, CPU(data__DOT__read_data)});
-            if (CPU(data__DOT__write)) writes.push_back({address, CPU(data__DOT__bus___05Fwrite_data)});
-            if (CPU(interrupts___05Ftaken)) vector = CPU(interrupts___05Fvector);
+            const int address = CPU(data_address);
+            if (CPU(read)) reads.push_back({address, CPU(data_read_data)});
+            if (CPU(write)) writes.push_back({address, CPU(alu_result)});
+            if (CPU(sequencer_interrupts_taken)) vector = core.inside.top__DOT__interrupts_vector;
             if (core.pins.MEMBER(converter, sample)) core.pins.MEMBER(converter, code) = codes() % 1024;
-            skipped |= CPU(sequencer__DOT__skips);
-            done = CPU(sequencer__DOT__last) && !CPU(sequencer__DOT__skips);
+            skipped |= CPU(sequencer_skips);
+            done = CPU(sequencer_last) && !CPU(sequencer_skips);
             core.clock();
         }
         return true;

@@ -10,12 +10,11 @@ from unhum.hdl.avr.atmega8 import flash_words
 from unhum.sim.avr.chip import build_driver
 
 RAMEND = 0x45F
-EXPOSED = {
-    "top.cpu": ["sreg", "mcucr", "interrupts__taken", "interrupts__vector"],
-    "top.cpu.sequencer": ["pc", "last", "skips"],
-    "top.cpu.registers": ["pairs"],
-    "top.cpu.data": ["sram", "address", "read", "write", "read_data", "bus__write_data"],
-}
+CPU_SIGNALS = [
+    *("sreg", "mcucr", "read", "write", "alu_result", "registers_pairs"),
+    *("sequencer_pc", "sequencer_last", "sequencer_skips", "sequencer_interrupts_taken"),
+    *("data_sram", "data_address", "data_read_data"),
+]
 
 
 class Counts(ctypes.Structure):
@@ -27,7 +26,7 @@ class Counts(ctypes.Structure):
 
 @functools.cache
 def _library():
-    exposed = {name: module for module, names in EXPOSED.items() for name in names}
+    exposed = ["interrupts_vector", *(f"cpu_{name}" for name in CPU_SIGNALS)]
     library = build_driver(Path(__file__).with_suffix(".cpp"), exposed, ["-lsimavr", "-lelf"])
     library.lockstep_open.restype = ctypes.c_void_p
     library.lockstep_counts.restype = ctypes.POINTER(Counts)

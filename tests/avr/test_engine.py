@@ -83,6 +83,12 @@ def test_what_the_chip_cannot_do_is_refused(name, fs, width):
         unhum.clean(np.zeros(8, int), fs, name, 50, "avr", width)
 
 
+def with_known_registers(chip):
+    """An AVR clears a register by XOR with itself, which in Icarus leaves an unknown value unknown."""
+    zeros = "integer at; initial for (at = 0; at < 16; at = at + 1) cpu_registers_pairs[at] = 0;"
+    return to_verilog(chip).replace("endmodule", f"{zeros} endmodule")
+
+
 @pytest.mark.parametrize(
     ("simulator", "lines"), [("verilator", [1] * 16 + [3] * 8 + [0, 0, 2, 2, 1]), ("icarus", [1, 1, 1])]
 )
@@ -95,7 +101,7 @@ def test_under_cocotb(tmp_path, simulator, lines):
         test_module="tests.avr.bench",
         hdl_toplevel="top",
         hdl_toplevel_lang="verilog",
-        build_dir=bench_runner._build_icarus(to_verilog(chip), tmp_path)
+        build_dir=bench_runner._build_icarus(with_known_registers(chip), tmp_path)
         if is_icarus
         else bench_runner._build_verilator(chip),
         test_dir=tmp_path,

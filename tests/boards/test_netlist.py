@@ -17,8 +17,10 @@ SETTINGS = {
 }
 
 
+# The tests of the export have a netlist of `track` too.
 @pytest.mark.parametrize(
-    "name", [*SETTINGS, *(pytest.param(it, marks=pytest.mark.campaign) for it in VARIANTS)]
+    "name",
+    [*list(SETTINGS)[1:], *(pytest.param(it, marks=pytest.mark.campaign) for it in ["track", *VARIANTS])],
 )
 def test_netlist_equals_model(name, tmp_path):
     row = find_filter(name)

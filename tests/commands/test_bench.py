@@ -72,6 +72,19 @@ def test_speed_and_cost(capsys, monkeypatch):
     assert min(cost["logic_cells"], cost["block_rams"], cost["fmax_mhz"], cost["clocks_per_sample"]) > 0
 
 
+def test_xilinx_cells_are_counted_with_no_fmax():
+    cost = measure(memory(3 * 1024), "xilinx")
+    assert (cost.block_rams, cost.dsps, cost.fmax_mhz) == (3, 0, None) and cost.logic_cells > 0
+
+
+@pytest.mark.campaign
+def test_the_microcontrollers_figures_agree_with_each_other(capsys):
+    fast, small = bench(capsys, "mcu")["mcu"].values()
+    assert small["flash"] < fast["flash"] and small["state"] == fast["state"]
+    for it in (fast, small):  # 8 channels, and a block of 8 frames or more
+        assert 0 < 8 * it["instructions_per_sample"] <= it["longest_process"] + it["longest_learn"] / 8
+
+
 def memory(words):
     """A core that is nothing but a RAM."""
 

@@ -77,9 +77,10 @@ class Tangle(wiring.Component):
         registers = [Signal(it, init=Const(dice.getrandbits(13), it).value, name="reg") for it in shapes]
         self.known = [*registers, self.x[0], self.x[1:4], self.x[4:12].as_signed(), self.x[12:]]
         for is_transparent in (False, True):
-            m.submodules += (ram := Memory(shape=self.shape(), depth=4, init=[]))
+            in_lanes = dice.random() < 0.5
+            m.submodules += (ram := Memory(shape=6 if in_lanes else self.shape(), depth=4, init=[]))
             ram.init = [Const(dice.getrandbits(13) | 1, ram.shape).value for _ in range(4)]
-            writer = ram.write_port()
+            writer = ram.write_port(granularity=2 if in_lanes else None)
             readers = ram.read_port(transparent_for=[writer] * is_transparent), ram.read_port(domain="comb")
             m.d.comb += [port.eq(self.value(1)) for port in (writer.en, writer.addr, writer.data)]
             m.d.comb += [reader.addr.eq(self.value(1)) for reader in readers]

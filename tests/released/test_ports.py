@@ -63,7 +63,7 @@ def test_a_cores_ports(path, settings, further, width):
 def ports_of(module, verilog):
     body = re.search(rf"^module {module}\b.*?^endmodule", verilog, re.MULTILINE | re.DOTALL)[0]
     body = re.sub(r"\bfunction\b.*?\bendfunction\b", "", body, flags=re.DOTALL)  # these have inputs too
-    ports = re.findall(r"^ *(input|output|inout) (?:\[(\d+):0\] )?(.+);", body, re.MULTILINE)
+    ports = re.findall(r"^ *(input|output|inout) (?:wire )?(?:\[(\d+):0\] )?([^\s,;]+)", body, re.MULTILINE)
     flows = {"input": In, "output": Out}
     return {name: (flows[direction], int(top or 0) + 1) for direction, top, name in ports}
 
