@@ -35,6 +35,7 @@ class _Trial(NamedTuple):
     mean_frames: int
     hum_hz: float = 0
     noise: float = 1 / 32
+    lag: int = 0
 
 
 def bound(core: Core[Any]) -> Timing:
@@ -59,6 +60,10 @@ def measure_timing(core: Core[Any]) -> Timing:
     if trial.hum_hz:
         # The search may turn back before the least clock has made up for its first turn.
         depth += p.channels * math.ceil((stalls.max() - stalls[-samples:].max()) / frame_clocks)
+    if trial.lag:
+        # A new search keeps the learner at work for longer, and the samples spaced out for the whole lag.
+        slowness = (stalls.max() + 1) / timing.clocks_per_sample
+        depth = max(depth, p.channels * (1 + math.ceil(trial.lag * (slowness - 1))))
     return timing._replace(
         longest_stall=int(stalls.max()), wait_after_reset=int(taken_at[0]), fifo_depth=depth
     )
@@ -73,10 +78,10 @@ def _trial(p: Parameters) -> _Trial:
     mean_frames = _MEAN_BLOCKS * min(blocks)
     if len(blocks) > 1:
         hum_hz = p.nominals[-1]
-        return _Trial(_RIVAL_BLOCKS * max(blocks) + mean_frames, mean_frames, hum_hz)
-    # In silence the search is sure to start afresh, and the mean has its share of that. A lag hides it.
+        return _Trial(_RIVAL_BLOCKS * max(blocks) + mean_frames, mean_frames, hum_hz, lag=design.lag)
+    # In silence the search is sure to start afresh, and the mean has its share of that. A lag absorbs it.
     mean_frames = mean_frames if design.lag else design.tuning.first_patience * blocks[0]
-    return _Trial(mean_frames + _MEAN_BLOCKS // 2 * blocks[0], mean_frames, noise=0)
+    return _Trial(mean_frames + _MEAN_BLOCKS // 2 * blocks[0], mean_frames, noise=0, lag=design.lag)
 
 
 def _for_rate(p: Parameters, clocks_per_sample: float) -> Timing:

@@ -79,9 +79,10 @@ class Vectors:
 
 def make_vectors(new_model: Callable[[], Model[Any]]) -> Vectors:
     model, hum = new_model(), Hum.for_model(new_model())
-    p, hum_frames = model.parameters, hum.frames
-    most_frames = MOST_VECTORS // p.channels
+    p, most_frames = model.parameters, MOST_VECTORS // model.parameters.channels
     rough = _rough(p, min(hum.jump_frame // 4, most_frames // 8))
+    # Files that are too short for the whole stimulus start once the filter has recovered.
+    hum_frames = hum.frames + (most_frames - rough.shape[1]) * (hum.frames + rough.shape[1] > most_frames)
 
     # A filter that looks ahead gives its first results late, so they are gathered before they are cut.
     lead_in = max(hum_frames + rough.shape[1] - most_frames, 0)
