@@ -42,33 +42,35 @@ UNREAD = "nothing reads that bit of the product"
 SURVIVORS = {
     "comb": {"inv B[2] of $385": "every read and write moves by half the ring"},
     "track": {
-        "const0 A[1] of sequencer.$procmux$65": SAME_CONSTANT,
+        "const0 A[0] of sequencer.$procmux$63": "that input is never chosen",
         "const1 A[0] of datapath.\\multiplier.$20": "that term is zero either way",
     },
     "clms": {
-        "cnot1 RD_DATA[18] of timetable by bit 50": "a row that loads the divisor uses no constant",
-        "cnot1 D[14] of multiplier.$52 by bit 15": "the other bit is a limb's sign, which is always zero",
+        "cnot0 Q[20] of multiplier.$68 by bit 37": UNREAD,
+        "cnot0 A[14] of multiplier.$45 by bit 18": UNREAD,
+        "cnot1 Q[9] of multiplier.$60 by bit 15": UNREAD,
     },
     "apalms": {
         "inv A[1] of $procmux$31": "the three channels are counted as 0, 3, 2, which serves as well",
-        "const1 Q[44] of multiplier.$28": UNREAD,
+        "const0 D[44] of multiplier.$28": UNREAD,
+        "const0 A[0] of $124": "a true fault, but only for an amplitude beyond twice full scale",
     },
-    "notch": {"cnot0 A[1] of $auto$simple.cc:231:make_patterns_logic$71 by bit 0": DECIDED},
+    "notch": {"cnot1 A[0] of $procmux$44_CMP0 by bit 1": DECIDED},
     "ecg": {
-        "const1 B[3] of canceller.$procmux$163_CMP0": SAME_CONSTANT,
-        "inv Y[0] of canceller.$procmux$111": "the cascade lets go of its result a clock later, in good time",
+        "const0 Y[1] of cascade.$procmux$176": SAME_CONSTANT,
+        "const1 B[0] of canceller.$procmux$96_CMP0": SAME_CONSTANT,
+        "const0 A[3] of canceller.$procmux$128_CMP0": "it also matches clock 30, and the schedule ends sooner",
+        "inv B[0] of $45": "the cascade lets go of its result a clock later, in good time",
     },
     "kalman-fir": {
-        "inv A[0] of $62": "a true fault, but of under 2**-21 counts, so it seldom tips a rounding",
-        "const1 B[0] of sequencer.$113": SAME_CONSTANT,
-        "cnot0 A[0] of sequencer.$procmux$9_CMP0 by bit 1": DECIDED,
+        "cnot1 A[2] of $64 by bit 44": "a true fault, but of 2**-19 counts a tap, so it seldom tips a rounding",
     },
     "comb, pipelined": {
         "const0 B[3] of $362": SAME_CONSTANT,
         "const1 Q[2] of $auto$ff.cc:337:slice$167": "it only slows the core, which other tests count",
     },
-    "track, pipelined": {"cnot0 Q[13] of $3865 by bit 10": UNREAD},
-    "apalms, pipelined": {"cnot1 Q[4] of $1381 by bit 42": UNREAD},
+    "track, pipelined": {"const1 B[0] of $1491": "that asks whether an unsigned number is at least zero"},
+    "apalms, pipelined": {"cnot0 Q[6] of $1402 by bit 13": UNREAD},
 }
 
 
