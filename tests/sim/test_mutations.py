@@ -59,11 +59,11 @@ SURVIVORS = {
     "ecg": {
         "const0 Y[1] of cascade.$procmux$176": SAME_CONSTANT,
         "const1 B[0] of canceller.$procmux$96_CMP0": SAME_CONSTANT,
-        "const0 A[3] of canceller.$procmux$128_CMP0": "it also matches clock 30, and the schedule ends sooner",
+        "const0 A[3] of canceller.$procmux$128_CMP0": "it also matches clock 30, which never comes",
         "inv B[0] of $45": "the cascade lets go of its result a clock later, in good time",
     },
     "kalman-fir": {
-        "cnot1 A[2] of $64 by bit 44": "a true fault, but of 2**-19 counts a tap, so it seldom tips a rounding",
+        "cnot1 A[2] of $64 by bit 44": "a true fault, of 2**-19 counts a tap, which seldom tips a rounding",
     },
     "comb, pipelined": {
         "const0 B[3] of $362": SAME_CONSTANT,
