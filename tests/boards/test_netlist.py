@@ -17,10 +17,12 @@ SETTINGS = {
 }
 
 
-# The tests of the export have a netlist of `track` too.
+QUICK = ["comb", "apalms", "notch"]  # the tests of the export have a netlist of `track`
+
+
 @pytest.mark.parametrize(
     "name",
-    [*list(SETTINGS)[1:], *(pytest.param(it, marks=pytest.mark.campaign) for it in ["track", *VARIANTS])],
+    [it if it in QUICK else pytest.param(it, marks=pytest.mark.campaign) for it in [*SETTINGS, *VARIANTS]],
 )
 def test_netlist_equals_model(name, tmp_path):
     row = find_filter(name)

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 
 import numpy as np
@@ -98,6 +99,16 @@ def test_the_testbench_fails_on_a_wrong_vector(tmp_path):
     spoil(tmp_path / "unhum_comb_expected.hex", 21)
     done = icarus(tmp_path, "unhum_comb_tb.v", "unhum_comb.v", standard="-g2012")
     assert done.returncode and "FAIL: a wrong result at sample 10, channel 1" in done.stdout
+
+
+@pytest.mark.parametrize(
+    "name", [it if it == "comb" else pytest.param(it, marks=pytest.mark.campaign) for it in ONE_OF_EACH]
+)
+def test_nothing_needs_a_value_from_before_the_reset(name, tmp_path):
+    export(tmp_path, name, "--name", "top", "--channels", 2, "--width", 12)
+    verilog, count = re.subn(r"initial \w+ = [^;]*;", "", (tmp_path / "top.v").read_text())
+    (tmp_path / "top.v").write_text(verilog)
+    assert count and "PASS" in run_testbench(tmp_path, "--x-initial", "unique", seeds=range(1, 4)).stdout
 
 
 def test_two_exports_live_in_one_design(tmp_path):

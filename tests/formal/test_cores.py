@@ -32,7 +32,7 @@ CORES = {
     "kalman-fir": {"fs": 250, "bandwidth": 25},
 }
 PLAIN = [name for name in CORES if name != "track"]
-QUICK = ["comb", "apalms", "notch"]
+QUICK = ["comb", "notch"]
 
 ABSTRACT = [*ANY_PRODUCT, *ANY_STATE, "cutpoint w:*datapath.result w:*branches"]  # the last two are track's
 
@@ -48,7 +48,11 @@ def one_for_each(core):
 
 @pytest.mark.parametrize(
     ("name", "channels"),
-    [*((name, 2) for name in PLAIN), ("track", 1), pytest.param("track", 2, marks=pytest.mark.campaign)],
+    [
+        *((name, 2) for name in PLAIN if name != "kalman-fir"),
+        ("track", 1),
+        *(pytest.param(name, 2, marks=pytest.mark.campaign) for name in ("kalman-fir", "track")),
+    ],
 )
 def test_each_sample_gets_one_result_in_time(name, channels, tmp_path):
     prove_by_reaching_every_state(one_for_each(make(name, channels)), tmp_path, script=ABSTRACT)

@@ -40,8 +40,8 @@ def _objects():
     return tempfile.TemporaryDirectory(prefix="unhum-")
 
 
-def run_testbench(folder, *flags):
-    """Under Verilator, for an export named `top`. Any warning fails it."""
+def run_testbench(folder, *flags, seeds=()):
+    """Under Verilator, for an export named `top`. Any warning fails it. `seeds` are of a random start."""
     root, objects = verilator._root(), Path(_objects().name)
     for stale in objects.glob("Vtop_tb*"):
         stale.unlink()
@@ -51,4 +51,8 @@ def run_testbench(folder, *flags):
         command += ["-MAKEFLAGS", flag]
     command += ["-MAKEFLAGS", f"PYTHON3={sys.executable}"]  # Debian has no plain `python`
     subprocess.run(command, cwd=folder, env={**os.environ, "VERILATOR_ROOT": str(root)}, check=True)
-    return subprocess.run([objects / "Vtop_tb"], cwd=folder, capture_output=True, text=True)
+    for options in [["+verilator+rand+reset+2", f"+verilator+seed+{it}"] for it in seeds] or [[]]:
+        done = subprocess.run([objects / "Vtop_tb", *options], cwd=folder, capture_output=True, text=True)
+        if done.returncode:
+            break
+    return done
