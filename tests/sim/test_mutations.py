@@ -1,7 +1,8 @@
 """Checks the checks: Yosys puts faults into each core, and the bench must catch those that matter.
 
 Only a wrong value or a broken handshake is a catch. A fault that survives must be listed in `SURVIVORS`, with
-the reason why it does not show. It then meets a hundred times as many random samples, which must not show it.
+the reason why it does not show. It then meets a hundred times as many random samples, which show it only if
+it is `RARE`.
 """
 
 import re
@@ -39,6 +40,7 @@ CORES = {
 SAME_CONSTANT = "that bit of the constant has this value already"
 DECIDED = "whenever the bit is inverted, the other bit decides the result"
 UNREAD = "nothing reads that bit of the product"
+RARE = "a true fault, but so small that it seldom tips a rounding"
 SURVIVORS = {
     "comb": {"inv B[2] of $385": "every read and write moves by half the ring"},
     "track": {
@@ -63,7 +65,7 @@ SURVIVORS = {
         "inv B[0] of $45": "the cascade lets go of its result a clock later, in good time",
     },
     "kalman-fir": {
-        "cnot1 A[2] of $64 by bit 44": "a true fault, of 2**-19 counts a tap, which seldom tips a rounding",
+        "cnot1 A[2] of $64 by bit 44": RARE,
     },
     "comb, pipelined": {
         "const0 B[3] of $362": SAME_CONSTANT,
@@ -118,6 +120,5 @@ def test_the_bench_catches_every_fault_but_the_listed_ones(name, tmp_path):
 
     samples = 10 * sum(step.samples.size for step in mutants.steps)
     for title, fault in survivors.items():
-        assert not any(mutants.at_length(fault, samples=samples, seed=seed).mismatch for seed in range(10)), (
-            title
-        )
+        shows = any(mutants.at_length(fault, samples=samples, seed=seed).mismatch for seed in range(10))
+        assert shows == (SURVIVORS[name][title] == RARE), title
