@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from unhum.hdl.io.link.wire_format import BAUD_RATES
 from unhum.model.base import check_choice
@@ -10,6 +11,7 @@ from unhum.model.base import check_choice
 ADC_BITS = {"ads1299": 24, "mcp3008": 10, "mcp3208": 12}
 SOURCES = ("host", *ADC_BITS)
 PROTOCOLS = ("cyton", "unhum", "none")
+UARTS = ("usb", "header")
 DACS = ("parallel", "sigma-delta")
 
 
@@ -24,6 +26,8 @@ class Settings:
     dac_gain: int | None = None
     gain: int | None = None
     reference: str | None = None
+    adc_clock: str | None = None
+    uart: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("source", self.source, SOURCES)
@@ -33,6 +37,7 @@ class Settings:
             ("baud", sorted(BAUD_RATES)),
             ("dac", DACS),
             ("dac_gain", gains),
+            ("uart", UARTS),
         ]:
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
@@ -46,5 +51,13 @@ class Settings:
             raise ValueError(f"--baud has no meaning with --protocol {self.protocol}")
         if self.dac is None and self.dac_gain is not None:
             raise ValueError("--dac-gain has no meaning without --dac")
-        if self.source != "ads1299" and (self.gain, self.reference) != (None, None):
-            raise ValueError("--gain and --reference have a meaning only with --source ads1299")
+        if self.protocol == "none" and self.uart is not None:
+            raise ValueError("--uart has no meaning with --protocol none")
+        if self.source != "ads1299" and self.of_ads1299:
+            raise ValueError("--gain, --reference and --adc-clock have a meaning only with --source ads1299")
+
+    @property
+    def of_ads1299(self) -> dict[str, Any]:
+        """Those of the chip's settings that were given."""
+        values = {name: getattr(self, name) for name in ("gain", "reference", "adc_clock")}
+        return {name: value for name, value in values.items() if value is not None}

@@ -12,8 +12,12 @@ from amaranth.lib.wiring import In, Out
 
 from unhum.boards.settings import ADC_BITS, Settings
 from unhum.hdl.core import Core
-from unhum.hdl.io import ads1299, uart
-from unhum.hdl.io.adc import Adc
+from unhum.hdl.io import uart
+from unhum.hdl.io.adc import Adc, RateError, check_channels
+from unhum.hdl.io.ads1299 import chip, driver
+from unhum.hdl.io.ads1299.cyton_commands import CytonProgram
+from unhum.hdl.io.ads1299.framed_commands import FramedProgram
+from unhum.hdl.io.ads1299.routines import ChipProgram
 from unhum.hdl.io.dac import ParallelDac, SigmaDeltaDac
 from unhum.hdl.io.frame_queue import AdcQueue
 from unhum.hdl.io.link import cyton
@@ -22,10 +26,6 @@ from unhum.hdl.io.link.framed import FramedLink
 from unhum.hdl.io.link.wire_format import BAUD_RATES, describe
 from unhum.hdl.io.mcp3x08 import Mcp3x08
 from unhum.hdl.io.stage import FilterStage
-
-
-class TooFastError(ValueError):
-    """A part of the design cannot keep up with the ADC."""
 
 
 class Top(wiring.Component):
@@ -42,9 +42,14 @@ class Top(wiring.Component):
         self._stage, self._stall = FilterStage(core), core.longest_stall
         # Only a core that learns in bursts is slow enough for this to matter.
         self._latency = core.latency if self._stall else 0
-        self._adc = None if settings.source == "host" else self._make_adc()
+        p, self._has_adc = core.parameters, settings.source != "host"
+        is_ads1299 = settings.source == "ads1299"
+        self.setup = chip.Setup(fs=p.fs, channels=p.channels, **settings.of_ads1299) if is_ads1299 else None
+        if self._has_adc:
+            self._check_pace()
         self.protocol, self.baud = self._choose_link()
         self._link = self._make_link(name)
+        self._adc = self._make_adc() if self._has_adc else None
 
         ports = {"button": In(1), "lock_led": Out(1), "fault_led": Out(1)}
         if self._link is not None:
@@ -60,45 +65,55 @@ class Top(wiring.Component):
     @property
     def _frame_clocks(self) -> float:
         """The shortest time between an ADC's frames."""
-        haste = ads1299.CLOCK_TOLERANCE if self.settings.source == "ads1299" else 0
+        haste = chip.CLOCK_TOLERANCE if self.setup and self.setup.adc_clock == "internal" else 0
         return float(self.clock_hz / self.parameters.fs / (1 + haste))
 
-    def _too_fast(self, part: str, clocks: float, remedy: str) -> TooFastError:
-        fs, channels = self.parameters.fs, self.parameters.channels
-        return TooFastError(
-            f"fs={fs:g} Hz is too fast for {part} with {channels} channel(s) and a clock of "
-            f"{self.clock_hz / 1e6:g} MHz: stay under {int(fs * self._frame_clocks / clocks)} Hz, or {remedy}"
+    @property
+    def _filtering_clocks(self) -> float:
+        return float(self.parameters.channels * (self.clocks_per_sample + FilterStage.EXTRA_CLOCKS))
+
+    def _too_fast(self, part: str) -> RateError:
+        return RateError(
+            f"fs={self.parameters.fs:g} Hz is too fast for {part} with {self.parameters.channels} channel(s) "
+            f"and a clock of {self.clock_hz / 1e6:g} MHz"
+        )
+
+    def _check_pace(self) -> None:
+        channels = self.parameters.channels
+        if len(set(getattr(self.parameters, "rates", None) or ())) > 1:
+            raise ValueError("the ADC keeps one rate for all bands: leave out `rates`")
+        check_channels(channels)
+        reading = (
+            driver.clocks_per_frame(self.clock_hz, channels) if self.setup else self._mcp().clocks_per_frame
+        )
+        needs = {
+            f"the {self.settings.source.upper()}": reading,
+            "the filter": self._filtering_clocks,
+            "the filter's learning": self._stall / AdcQueue.frames_held(channels),
+        }
+        for part, clocks in needs.items():
+            if clocks > self._frame_clocks:
+                raise self._too_fast(part)
+
+    def _mcp(self) -> Mcp3x08:
+        return Mcp3x08(
+            self.clock_hz, self.parameters.fs, self.parameters.channels, ADC_BITS[self.settings.source]
         )
 
     def _make_adc(self) -> Adc:
-        settings, common = self.settings, (self.clock_hz, self.parameters.fs, self.parameters.channels)
-        if len(set(getattr(self.parameters, "rates", None) or ())) > 1:
-            raise ValueError("the ADC keeps one rate for all bands: leave out `rates`")
-        adc: Adc
-        if settings.source == "ads1299":
-            options = {name: getattr(settings, name) for name in ("gain", "reference")}
-            adc = ads1299.Ads1299(*common, **{name: v for name, v in options.items() if v is not None})
-        else:
-            adc = Mcp3x08(*common, bits=ADC_BITS[settings.source])
-        if adc.clocks_per_frame > self._frame_clocks:
-            raise self._too_fast(f"the {settings.source.upper()}", adc.clocks_per_frame, "use fewer channels")
-        return adc
+        if self.setup is None:
+            return self._mcp()
+        if isinstance(self._link, FramedLink):
+            return driver.Ads1299(self.clock_hz, FramedProgram(self.setup, self._link.identity))
+        return driver.Ads1299(self.clock_hz, (CytonProgram if self._link else ChipProgram)(self.setup))
 
     def _choose_link(self) -> tuple[str, int | None]:
         settings, width, channels = self.settings, self.parameters.width, self.parameters.channels
-        filtering = channels * (self.clocks_per_sample + FilterStage.EXTRA_CLOCKS)
-        if self._adc is not None and filtering > self._frame_clocks:
-            raise self._too_fast("the filter", filtering, "use fewer channels")
-        if (
-            self._adc is not None
-            and (stall := self._stall / AdcQueue.frames_held(channels)) > self._frame_clocks
-        ):
-            raise self._too_fast("the filter's learning", stall, "use fewer harmonics")
         if settings.protocol == "none":
             return "none", None
 
         choices = []
-        if self._adc is not None and settings.protocol != "unhum" and settings.baud is None:
+        if self._has_adc and settings.protocol != "unhum" and settings.baud is None:
             choices.append(("cyton", cyton.BAUD, cyton.PACKET_BYTES))
         if settings.protocol != "cyton":
             rates = BAUD_RATES if settings.baud is None else [settings.baud]
@@ -106,28 +121,26 @@ class Top(wiring.Component):
         possible = [choice for choice in choices if choice[1] * uart.MIN_CLOCKS_PER_BIT <= self.clock_hz]
         if not possible:
             return choices[-1][:2]  # the UART says what is wrong
-        needs = []
         for protocol, baud, size in possible:
             # The core waits while its result is sent, but for the last byte. A packet may start a bit late.
             bit = self.clock_hz / baud
             beside = channels * min(self._latency, (uart.BITS_PER_BYTE - 1) * bit)
-            needs.append(filtering - beside + (uart.BITS_PER_BYTE * size + 1) * bit)
-            if self._adc is None or needs[-1] <= self._frame_clocks:
+            clocks = self._filtering_clocks - beside + (uart.BITS_PER_BYTE * size + 1) * bit
+            if not self._has_adc or clocks <= self._frame_clocks:
                 return protocol, baud
-        left_open = (settings.protocol, settings.baud) == (None, None)
-        remedy = "use --protocol none with --dac" if left_open else "leave out --protocol and --baud"
-        raise self._too_fast("the UART", min(needs), remedy)
+        raise self._too_fast("the UART")
 
     def _make_link(self, name: str) -> Link | None:
         width, channels = self.parameters.width, self.parameters.channels
         if self.baud is None:
             return None
         if self.protocol == "cyton":
-            return cyton.CytonLink(self.clock_hz, width, channels)
+            return cyton.CytonLink(self.clock_hz, width, channels, relays=bool(self.setup))
         identity = {"filter": name, "source": self.settings.source, **describe(self.parameters)}
-        return FramedLink(
-            self.clock_hz, self.baud, width, channels, from_host=self._adc is None, identity=identity
-        )
+        if setup := self.setup:
+            identity["adc"] = {"gain": setup.gain, "reference": setup.reference, "clock": setup.adc_clock}
+        ways = {"from_host": not self._has_adc, "relays": bool(setup)}
+        return FramedLink(self.clock_hz, self.baud, width, channels, identity=identity, **ways)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -140,10 +153,17 @@ class Top(wiring.Component):
         m.submodules.synchroniser = FFSynchronizer(pins, Cat(button, select)[: len(pins)])
         m.d.comb += [stage.bypass.eq(button), stage.band.eq(select)]
 
+        restart = Signal()  # a register, because it reaches every flip-flop of the core
+        m.submodules.stage = ResetInserter(restart)(stage)
         if self._adc is not None:
-            m.submodules.stage = stage
-            m.submodules.adc = ResetInserter(~stage.awake)(adc := self._adc)
-            m.submodules.queue = queue = AdcQueue(adc, self.parameters.width)
+            adc, queue = self._adc, AdcQueue(self._adc, self.parameters.width)
+            m.submodules.queue = ResetInserter(restart)(queue)
+            m.submodules.adc = adc if self.setup else ResetInserter(~stage.awake)(adc)
+            if self.setup:
+                m.d.sync += restart.eq(adc.restart)
+                m.d.comb += adc.is_drained.eq(queue.is_empty & stage.awake)
+                if link is not None:
+                    wiring.connect(m, link.relay, adc.host)
             for name, member in adc.pins.items():
                 inner, outer = getattr(adc, name), getattr(self, f"adc_{name}")
                 m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
@@ -151,9 +171,7 @@ class Top(wiring.Component):
             m.d.comb += [overrun.eq(queue.overrun), sequence.eq(queue.sequence), flags.no_adc.eq(adc.absent)]
         else:
             assert isinstance(link, FramedLink)
-            restart = Signal()  # a register, because it reaches every flip-flop of the core
             m.d.sync += restart.eq(link.greeted)
-            m.submodules.stage = ResetInserter(restart)(stage)
             wiring.connect(m, link.o, stage.i)
             m.d.comb += [
                 stage.bypass.eq(button | link.controls.bypass),

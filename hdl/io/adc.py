@@ -6,7 +6,18 @@ from amaranth import signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+_Ports = dict[str, wiring.Member]
+
 SPI_PINS = {"cs_n": Out(1, init=1), "sclk": Out(1), "din": Out(1), "dout": In(1, init=1)}
+
+
+class RateError(ValueError):
+    """A part of a design cannot have the rate, the channels or the clock that were asked for."""
+
+
+def check_channels(channels: int) -> None:
+    if channels > 8:
+        raise RateError(f"channels={channels} is not possible with this ADC, which has 8")
 
 
 class Adc(wiring.Component):
@@ -16,12 +27,13 @@ class Adc(wiring.Component):
     if `absent` is high at its end. `pins` names the ports that go to the chip; the inputs are raw.
     """
 
-    clocks_per_frame: int  # how long reading one takes, at most
-
-    def __init__(self, bits: int, channels: int, **more_pins: wiring.Member) -> None:
-        if not 1 <= channels <= 8:
-            raise ValueError(f"channels={channels} is not possible with this ADC: use 1 to 8")
+    def __init__(
+        self, bits: int, channels: int, more_pins: _Ports | None = None, others: _Ports | None = None
+    ) -> None:
+        check_channels(channels)
         self.channels = channels
-        self.pins = {**SPI_PINS, **more_pins}
+        self.pins = SPI_PINS | (more_pins or {})
         pulses = {name: Out(1) for name in ("begin", "strobe", "end")}
-        super().__init__({**self.pins, **pulses, "sample": Out(signed(bits)), "absent": Out(1)})
+        super().__init__(
+            {**self.pins, **pulses, "sample": Out(signed(bits)), "absent": Out(1)} | (others or {})
+        )

@@ -8,6 +8,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.dsp.channels import take_turns
+from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.io.adc import Adc
 from unhum.hdl.io.dac import resize
 
@@ -22,12 +23,23 @@ class FrameQueue(wiring.Component):
     def __init__(self, width: int, depth: int) -> None:
         self._depth = depth
         pulses = {name: In(1) for name in ("write", "commit", "discard")}
-        super().__init__({"word": In(width), **pulses, "overrun": Out(1), "o": Out(stream.Signature(width))})
+        super().__init__(
+            {
+                "word": In(width),
+                **pulses,
+                "overrun": Out(1),
+                "is_empty": Out(1),
+                "o": Out(stream.Signature(width)),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.memory = memory = Memory(shape=len(self.word), depth=self._depth, init=[])
-        writer, reader = memory.write_port(), memory.read_port()
+        m.submodules.memory = memory = Memory(
+            shape=len(self.word), depth=self._depth, init=[], attrs={"no_rw_check": 1}
+        )
+        # A word is not offered while it is written. Told so, Yosys adds no logic for that case.
+        writer, reader = memory.write_port(), memory.read_port(domain="comb")
         committed, following, spilled = Signal.like(writer.addr), Signal.like(writer.addr), Signal()
         m.d.comb += [following.eq(writer.addr + 1), writer.data.eq(self.word), writer.en.eq(self.write)]
 
@@ -42,8 +54,9 @@ class FrameQueue(wiring.Component):
             m.d.comb += self.overrun.eq(self.commit)
             m.d.sync += [writer.addr.eq(committed), spilled.eq(0)]
 
-        m.d.comb += self.o.payload.eq(reader.data)
-        m.d.sync += self.o.valid.eq(reader.addr != committed)
+        m.d.comb += self.o.payload.eq(delayed(m, reader.data, "oldest"))
+        m.d.comb += self.is_empty.eq(reader.addr == committed)
+        m.d.sync += self.o.valid.eq(~self.is_empty)
         with m.If(self.o.valid & self.o.ready):
             m.d.sync += [reader.addr.eq(reader.addr + 1), self.o.valid.eq(0)]
         return m
@@ -64,7 +77,14 @@ class AdcQueue(wiring.Component):
 
     def __init__(self, adc: Adc, width: int) -> None:
         self._adc = adc
-        super().__init__({"o": Out(stream.Signature(signed(width))), "sequence": Out(16), "overrun": Out(1)})
+        super().__init__(
+            {
+                "o": Out(stream.Signature(signed(width))),
+                "sequence": Out(16),
+                "overrun": Out(1),
+                "is_empty": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -81,6 +101,7 @@ class AdcQueue(wiring.Component):
             self.o.payload.eq(queue.o.payload),
         ]
         index, _ = take_turns(m, 1 + adc.channels, queue.o.valid & queue.o.ready)
+        m.d.comb += self.is_empty.eq(queue.is_empty)
         with m.If(index == 0):
             m.d.comb += queue.o.ready.eq(1)
             m.d.sync += self.sequence.eq(queue.o.payload)

@@ -16,7 +16,8 @@ class Spi(wiring.Component):
     """Exchanges a word of `bits`, highest first, in mode 0 or 1. Chip select is left to the caller.
 
     `start` takes `send`; when `done` pulses, `clocks` later, `received` holds until the next start.
-    `din` and `dout` have the converter's names for them, and `dout` is the raw pin.
+    `din` and `dout` have the converter's names for them, and `dout` is the raw pin. While `quiet` is high, `sclk`
+    stays low.
     """
 
     def __init__(self, clock_hz: float, max_hz: float, *, bits: int, mode: int) -> None:
@@ -24,7 +25,9 @@ class Spi(wiring.Component):
         self.clocks = 2 * self.half_period * bits + 3
         self._mode = mode
         pins = {"sclk": Out(1), "din": Out(1), "dout": In(1)}
-        super().__init__({"start": In(1), "send": In(bits), "done": Out(1), "received": Out(bits), **pins})
+        super().__init__(
+            {"start": In(1), "send": In(bits), "quiet": In(1), "done": Out(1), "received": Out(bits), **pins}
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -36,10 +39,14 @@ class Spi(wiring.Component):
 
         middle, end = Signal(), Signal()
         with m.If(self.start):
-            m.d.sync += [outgoing.eq(self.send), halves_left.eq(2 * bits), self.sclk.eq(self._mode)]
+            m.d.sync += [
+                outgoing.eq(self.send),
+                halves_left.eq(2 * bits),
+                self.sclk.eq(self._mode & ~self.quiet),
+            ]
         with m.Elif(busy & timer.tick):
             m.d.comb += [middle.eq(~halves_left[0]), end.eq(halves_left == 1)]
-            m.d.sync += [halves_left.eq(halves_left - 1), self.sclk.eq(~self.sclk & ~end)]
+            m.d.sync += [halves_left.eq(halves_left - 1), self.sclk.eq(~self.sclk & ~end & ~self.quiet)]
             with m.If(~middle):
                 m.d.sync += outgoing.eq(outgoing << 1)
 

@@ -8,6 +8,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
+from unhum.hdl.io.adc import RateError
 from unhum.hdl.io.ticker import Ticker
 
 MIN_CLOCKS_PER_BIT = 4
@@ -18,7 +19,7 @@ _TOLERANCE = 0.002
 def bit_timer(clock_hz: float, baud: int, *, mid_bit: bool = False) -> Ticker:
     period = clock_hz / baud
     if period < MIN_CLOCKS_PER_BIT:
-        raise ValueError(f"{baud} baud needs a clock of at least {MIN_CLOCKS_PER_BIT * baud / 1e6:g} MHz")
+        raise RateError(f"{baud} baud needs a clock of at least {MIN_CLOCKS_PER_BIT * baud / 1e6:g} MHz")
     # A start bit is noticed half a clock late on average.
     return Ticker(period, tolerance=_TOLERANCE, first=(period - 1) / 2 if mid_bit else None)
 

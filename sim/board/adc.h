@@ -6,7 +6,7 @@
 #include <vector>
 
 struct SpiPins {
-    bool cs_n = true, sclk = false, din = false;
+    bool cs_n = true, sclk = false, din = false, clk = false;
 };
 
 // Plays `channels` interleaved signals over and over, and notes the first breach of the datasheet.

@@ -42,7 +42,9 @@ struct HostUart {
     }
 };
 
-SpiPins spi_pins(const Pins &pins) { return {bool(pins.adc_cs_n), bool(pins.adc_sclk), bool(pins.adc_din)}; }
+SpiPins spi_pins(const Pins &pins) {
+    return {bool(pins.adc_cs_n), bool(pins.adc_sclk), bool(pins.adc_din), bool(pins.adc_clk)};
+}
 
 struct Board {
     VerilatedContext context;
@@ -86,12 +88,15 @@ extern "C" void board_close(Board *board) {
 }
 
 // Powers up an ADC of so many bits, or with 0 leaves the connector empty.
-extern "C" void board_plug(Board *board, int bits, int channels, int id) {
+extern "C" void board_plug(Board *board, int bits, int channels, int id, double gain, double clock_error,
+                           bool has_outside_clock, bool checks_supply_rise) {
     board->adc.reset();
     board->pins->adc_dout = board->pins->adc_drdy_n = 1;
     if (bits == 0) return;
     if (bits == 24)
-        board->adc = std::make_unique<Ads1299>(board->recording, channels, board->clocks * board->period, id);
+        board->adc = std::make_unique<Ads1299>(
+            board->recording, channels,
+            Ads1299Wiring{board->clocks * board->period, gain, clock_error, has_outside_clock, checks_supply_rise, uint8_t(id)});
     else
         board->adc = std::make_unique<Mcp3x08>(board->recording, channels, bits);
     board->adc->settle_by = board->period;

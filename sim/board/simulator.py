@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from amaranth.lib import wiring
 
+from unhum.hdl.io.ads1299.chip import Setup
 from unhum.model.base import Counts
 from unhum.sim.verilator import build_library
 
@@ -33,7 +34,7 @@ class Pins(ctypes.Structure):
                 "dac_pin",
                 "dac_pin_high_clocks",
             ),
-            ("adc_cs_n", "adc_sclk", "adc_din", "adc_dout", "adc_drdy_n"),
+            ("adc_cs_n", "adc_sclk", "adc_din", "adc_dout", "adc_drdy_n", "adc_clk"),
         ]
         for name in group
     )
@@ -52,6 +53,7 @@ def _ports_header(top: wiring.Component) -> str:
 
 class SimulatedBoard:
     """`recording` is channels by samples, in the ADC's counts with zero at mid-scale; it repeats.
+    An ADS1299's counts are at the top's gain.
 
     Set and read `pins` between runs. `baud` is the host's, and starts as the top's.
     `verilog` replaces the top's own, for a netlist with the same ports.
@@ -71,7 +73,8 @@ class SimulatedBoard:
         recording = np.zeros((1, 1), np.int64) if recording is None else np.atleast_2d(recording)
         if recording.size == 0:
             raise ValueError("the recording has no samples to play")
-        self._channels = len(recording)
+        self._channels, self._makes_adc_clock = len(recording), hasattr(top, "adc_clk")
+        self._gain = (getattr(top, "setup", None) or Setup).gain
         headers = {path.name: path.read_text() for path in sorted(_HERE.glob("adc*.h"))}
         headers["ports.h"] = _ports_header(top)
         self._library = library = build_library(verilog or top, _HERE / "simulator.cpp", headers=headers)
@@ -79,6 +82,7 @@ class SimulatedBoard:
         pointer, number, real = ctypes.c_void_p, ctypes.c_int64, ctypes.c_double
         library.board_open.argtypes = [pointer, real, np.ctypeslib.ndpointer(np.int64, flags="C"), number]
         library.board_run.argtypes = [pointer, number, real, ctypes.c_char_p, number, pointer]
+        library.board_plug.argtypes = [pointer, *[ctypes.c_int] * 3, real, real, *[ctypes.c_bool] * 2]
         library.board_open.restype = library.board_registers.restype = pointer
         library.board_run.restype = library.board_unsent.restype = number
         library.board_violation.restype = ctypes.c_char_p
@@ -87,9 +91,13 @@ class SimulatedBoard:
         weakref.finalize(self, library.board_close, self._handle).atexit = False
         self.plug(adc)
 
-    def plug(self, adc: str | None, *, chip_id: int = 0x3E) -> None:
-        """Power up a new ADC, which starts the recording again, or with None take it away."""
-        self._library.board_plug(self._handle, _ADC_BITS[adc], self._channels, chip_id)
+    def plug(self, adc: str | None, *, chip_id: int = 0x3E, clock_error: float = 0, is_live: bool = False) -> None:
+        """Power up a new ADC, which starts the recording again, or with None take it away.
+
+        The rest is for an ADS1299. With `is_live`, it puts up with high inputs while its supplies rise.
+        """
+        chip = chip_id, self._gain, clock_error, self._makes_adc_clock, not is_live
+        self._library.board_plug(self._handle, _ADC_BITS[adc], self._channels, *chip)
 
     @property
     def registers(self) -> bytes:

@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
 def _build_what_fits(row: Filter, args: argparse.Namespace, folder: Path) -> dict[str, Any]:
     from unhum.boards import flow
     from unhum.boards.pinout import choose_clock
-    from unhum.boards.top import TooFastError
+    from unhum.hdl.io.adc import RateError
 
     board, started = find_board(args.board), time.monotonic()
     clock_hz = choose_clock(board, args.clock)
@@ -76,7 +76,7 @@ def _build_what_fits(row: Filter, args: argparse.Namespace, folder: Path) -> dic
         try:
             flow.check_memory_roughly(board, row.core(parameters))
             report = _build(row, args, _rtl_top(row, args, parameters, clock_hz), clock_hz, folder, started)
-        except (flow.DoesNotFitError, TooFastError) as error:
+        except (flow.DoesNotFitError, RateError) as error:
             # The memory was only estimated.
             may_help = isinstance(error, flow.DoesNotFitError) and error.lacks_only_memory
             if name is None or (count := getattr(parameters, name)) == 1 or not may_help:

@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from unhum.hdl.io.ads1299.routines import START_UP_SECONDS
     from unhum.model.base import check_number
     from unhum.sim.board.simulator import SimulatedBoard
     from unhum.sim.board.virtual_port import VirtualPort
@@ -53,6 +54,8 @@ def run(args: argparse.Namespace) -> int:
     warn_of_cyton_rate(top)
     adc = None if recording is None else settings.source
     board = SimulatedBoard(top, top.clock_hz, adc, recording)
+    if top.setup:
+        board.run(START_UP_SECONDS)  # a slow simulation would outlast a host's patience
     with contextlib.closing(VirtualPort(board, paced=adc is not None)) as port:
         with contextlib.suppress(KeyboardInterrupt):
             show(args, {"port": port.name, "protocol": top.protocol, "baud": top.baud}, port.name)

@@ -14,7 +14,7 @@ from unhum._formats.choose import open_recording
 from unhum._formats.recording import Request
 from unhum._stages.scaling import Scale, extremes
 from unhum.boards.settings import ADC_BITS, Settings
-from unhum.hdl.io import ads1299
+from unhum.hdl.io.ads1299 import chip
 from unhum.model.base import Counts, Floats, Parameters
 
 _INPUTS = 8
@@ -71,6 +71,6 @@ def digitise(signals: Signals, settings: Settings) -> Counts:
         if unit == _COUNTS and -full_scale <= row.min() and row.max() < full_scale:
             counts[channel] = row
         elif settings.source == "ads1299" and (volts := _VOLTS.get(unit.casefold())):
-            step = ads1299.REFERENCE_VOLTS / (settings.gain or ads1299.DEFAULT_GAIN) / (full_scale - 1)
+            step = chip.REFERENCE_VOLTS / (settings.gain or chip.Setup.gain) / (full_scale - 1)
             counts[channel] = np.clip(np.rint(row * volts / step), -full_scale, full_scale - 1)
     return counts

@@ -3,11 +3,11 @@
 
 from __future__ import annotations
 
-from amaranth import Module, signed
+from amaranth import Module, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from unhum.hdl.io.link.packets import Merge
+from unhum.hdl.io.link.packets import Bytes, Merge
 from unhum.hdl.io.uart import Receiver, Transmitter
 
 Flags = data.StructLayout(
@@ -15,15 +15,30 @@ Flags = data.StructLayout(
 )
 Status = data.StructLayout({"flags": Flags, "overruns": 8, "centihertz": 16})
 
+# From a link to an ADC's driver that serves the host's requests in its place.
+Relay = wiring.Signature(
+    {
+        "commands": Out(stream.Signature(8)),
+        "replies": In(Bytes),
+        "flags": Out(8),
+        "streaming": In(1),
+        "greeted": In(1),
+    }
+)
+
 
 class Link(wiring.Component):
     """Sends frames of samples, numbered by `sequence`, and after each the `status` that it left behind.
 
     While the host wants none, samples are swallowed. `greeted` pulses when a host starts afresh.
+    A link that `relays` has the port `relay`, and obeys no request itself.
     """
 
-    def __init__(self, clock_hz: float, baud: int, width: int, **ports: wiring.Member) -> None:
-        self.baud = baud
+    def __init__(
+        self, clock_hz: float, baud: int, width: int, *, relays: bool, **ports: wiring.Member
+    ) -> None:
+        self.baud, self._relays = baud, relays
+        ports |= {"relay": Out(Relay)} if relays else {}
         self._receiver, self._transmitter = Receiver(clock_hz, baud), Transmitter(clock_hz, baud)
         frames = {"i": In(stream.Signature(signed(width))), "sequence": In(16), "status": In(Status)}
         super().__init__({"rx": In(1, init=1), "tx": Out(1), **frames, "greeted": Out(1), **ports})
@@ -40,6 +55,12 @@ class Link(wiring.Component):
             packets.ready.eq(transmitter.i.ready),
         ]
         return receiver.o
+
+    def _relay(self, m: Module, commands: stream.Interface) -> Value:
+        """Gives whether the host wants samples."""
+        wiring.connect(m, commands, wiring.flipped(self.relay.commands))
+        m.d.comb += [self.relay.flags.eq(self.status.flags), self.greeted.eq(self.relay.greeted)]
+        return self.relay.streaming
 
     @staticmethod
     def _merge(m: Module, *sources: stream.Interface) -> stream.Interface:

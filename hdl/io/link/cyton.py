@@ -1,11 +1,12 @@
-"""The part of OpenBCI's Cyton protocol that BrainFlow uses."""
+"""The packets of OpenBCI's Cyton, and those of its commands that need no ADS1299."""
 
 from __future__ import annotations
 
-from amaranth import Const, Module
-from amaranth.lib import wiring
+from amaranth import Const, Module, Signal
+from amaranth.lib import stream, wiring
 
 from unhum.hdl.io.dac import resize
+from unhum.hdl.io.frame_queue import FrameQueue
 from unhum.hdl.io.link.base import Link
 from unhum.hdl.io.link.packets import Envelope, SampleBytes, Text, big_endian
 
@@ -15,22 +16,23 @@ PACKET_BYTES = 33
 
 _FIRST_BYTE = 0xA0
 _LAST_BYTE = 0xC1  # hosts then read the auxiliary bytes as three plain 16-bit numbers
-_BANNER = b"unhum$$$"
-_NO_ADC = b"Failure: no ADC$$$"  # BrainFlow refuses a board whose answer to `d` starts with this word
+_QUEUED_BYTES = 256  # answers are longer than commands, so a string of those must wait
+
+BANNER = "unhum"
+NO_ADC = "Failure: no ADC"  # BrainFlow refuses a board whose answer to `d` starts with this word
+_FIXED = "Failure: no settings"
 
 
 class CytonLink(Link):
     """`v` stops the stream and is answered by a banner, `b` starts it, `s` stops it."""
 
-    def __init__(self, clock_hz: float, width: int, channels: int) -> None:
+    def __init__(self, clock_hz: float, width: int, channels: int, *, relays: bool) -> None:
         self._channels = channels
-        super().__init__(clock_hz, BAUD, width)
+        super().__init__(clock_hz, BAUD, width, relays=relays)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         status, zero = self.status, Const(0, 8)
-        m.submodules.banner = banner = Text(_BANNER)
-        m.submodules.failure = failure = Text(_NO_ADC)
         m.submodules.samples = samples = SampleBytes(3, self._channels, slots=8)
         m.submodules.packets = packets = Envelope(
             big_endian(Const(_FIRST_BYTE, 8), self.sequence[:8]),
@@ -44,19 +46,31 @@ class CytonLink(Link):
             self.i.ready.eq(samples.i.ready),
         ]
         wiring.connect(m, samples.o, packets.i)
-        received = self._add_uart(m, self._merge(m, packets.o, banner.o, failure.o))
+        if not self._relays:
+            self._serve(m, packets.o, samples.enable)
+            return m
+        received = self._add_uart(m, self._merge(m, packets.o, wiring.flipped(self.relay.replies)))
+        m.submodules.queue = queue = FrameQueue(8, _QUEUED_BYTES)
+        m.d.comb += [queue.word.eq(received.payload), queue.write.eq(received.valid), queue.commit.eq(1)]
+        m.d.comb += samples.enable.eq(self._relay(m, queue.o))
+        return m
 
-        for text in (banner, failure):
+    def _serve(self, m: Module, packets: stream.Interface, streaming: Signal) -> None:
+        banner, failure, refusal = texts = [Text(f"{it}$$$".encode()) for it in (BANNER, NO_ADC, _FIXED)]
+        m.submodules.banner, m.submodules.failure, m.submodules.refusal = texts
+        received = self._add_uart(m, self._merge(m, packets, *(text.o for text in texts)))
+        for text in texts:
             with m.If(text.done):
                 m.d.sync += text.send.eq(0)
         with m.If(received.valid), m.Switch(received.payload):
             with m.Case(ord("v")):
                 m.d.comb += self.greeted.eq(1)
-                m.d.sync += [samples.enable.eq(0), banner.send.eq(1)]
-            with m.Case(ord("d")), m.If(status.flags.no_adc):
+                m.d.sync += [streaming.eq(0), banner.send.eq(1)]
+            with m.Case(ord("d")), m.If(self.status.flags.no_adc):
                 m.d.sync += failure.send.eq(1)
             with m.Case(ord("b")):
-                m.d.sync += samples.enable.eq(1)
+                m.d.sync += streaming.eq(1)
             with m.Case(ord("s")):
-                m.d.sync += samples.enable.eq(0)
-        return m
+                m.d.sync += streaming.eq(0)
+            with m.Case(*b"XZ~"), m.If(~streaming):
+                m.d.sync += refusal.send.eq(1)

@@ -17,6 +17,7 @@ from unhum.hdl.io.link.packets import Envelope, SampleBytes, Text, big_endian
 from unhum.hdl.io.link.wire_format import (
     CRC_BYTES,
     HEADER,
+    SETTINGS_BYTES,
     STATUS,
     SYNC,
     VERSION,
@@ -121,25 +122,36 @@ class FramedLink(Link):
         channels: int,
         *,
         from_host: bool,
+        relays: bool = False,
         identity: Mapping[str, object],
     ) -> None:
         self._size, self._channels, self._from_host = sample_bytes(width), channels, from_host
         self._lengths = {Kind.HELLO: 0, Kind.START: 0, Kind.STOP: 0}
         self._depth = 16
         identity = {"version": VERSION, **identity}
+        if relays:
+            self._lengths |= {Kind.READ: 0, Kind.SETTINGS: SETTINGS_BYTES, Kind.RESET: 0}
+            self._depth = 64
         if from_host:
             self._lengths[Kind.SAMPLES] = 1 + self._size * channels
             queued = _QUEUED_HEADER + self._lengths[Kind.SAMPLES]
             self._depth = max(512, 1 << ceil_log2(2 * queued + 1))
             identity["window"] = (self._depth - 1) // queued
-        self._identity = json.dumps(identity, separators=(",", ":")).encode()
-        if len(self._identity) >= _MOST_IDENTITY:
+        self.identity = json.dumps(identity, separators=(",", ":")).encode()
+        if len(self.identity) >= _MOST_IDENTITY:
             raise ValueError(
                 f"the filter's parameters take more than the {_MOST_IDENTITY} bytes a board can hold"
             )
         requests = {"o": Out(stream.Signature(signed(width))), "request_sequence": Out(16)}
         super().__init__(
-            clock_hz, baud, width, **requests, controls=Out(Controls), rejected=Out(1), overrun=Out(1)
+            clock_hz,
+            baud,
+            width,
+            relays=relays,
+            **requests,
+            controls=Out(Controls),
+            rejected=Out(1),
+            overrun=Out(1),
         )
 
     @staticmethod
@@ -148,7 +160,6 @@ class FramedLink(Link):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.identity = identity = Text(self._identity)
         m.submodules.samples = samples = SampleBytes(self._size, self._channels, slots=self._channels)
         m.d.comb += [
             samples.i.payload.eq(self.i.payload),
@@ -157,18 +168,25 @@ class FramedLink(Link):
         ]
         flags = self.status.flags.as_value()
         status = big_endian(flags, self.status.overruns, self.status.centihertz)
-        replies = [
-            _frame(m, Kind.RESULTS, self.sequence, samples.o, self._size * self._channels, status),
-            _frame(m, Kind.IDENTITY, self.request_sequence, identity.o, len(self._identity), flags),
-        ]
+        replies = [_frame(m, Kind.RESULTS, self.sequence, samples.o, self._size * self._channels, status)]
+        if self._relays:
+            replies.append(wiring.flipped(self.relay.replies))
+        else:
+            m.submodules.identity = identity = Text(self.identity)
+            replies.append(
+                _frame(m, Kind.IDENTITY, self.request_sequence, identity.o, len(self.identity), flags)
+            )
         received = self._add_uart(m, _with_checksum(m, self._merge(m, *replies)))
         m.submodules.parser = parser = FrameParser(self._lengths, self._depth)
         wiring.connect(m, received, parser.i)
         m.d.comb += [self.rejected.eq(parser.rejected), self.overrun.eq(parser.overrun)]
 
-        streaming = Signal()
-        m.d.comb += samples.enable.eq(streaming | self._from_host)
-        self._serve(m, parser.o, identity, streaming)
+        if self._relays:
+            m.d.comb += samples.enable.eq(self._relay(m, parser.o))
+        else:
+            streaming = Signal()
+            m.d.comb += samples.enable.eq(streaming | self._from_host)
+            self._serve(m, parser.o, identity, streaming)
         return m
 
     def _serve(self, m: Module, requests: stream.Interface, identity: Text, streaming: Signal) -> None:

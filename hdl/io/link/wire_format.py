@@ -20,6 +20,7 @@ MAX_PAYLOAD = 4096
 HEADER = struct.Struct(">BBHH")  # sync, kind, sequence, length
 STATUS = struct.Struct(">BBH")  # flags, overruns, mains frequency in 0.01 Hz
 CRC_BYTES = 2
+SETTINGS_BYTES = 13
 
 
 class Kind(enum.IntEnum):
@@ -27,8 +28,12 @@ class Kind(enum.IntEnum):
     START = 0x02
     STOP = 0x03
     SAMPLES = 0x04
+    READ = 0x05
+    SETTINGS = 0x06
+    RESET = 0x07
     IDENTITY = 0x81
     RESULTS = 0x84
+    REGISTERS = 0x85
 
 
 class Flag(enum.IntFlag):

@@ -34,6 +34,8 @@ def add_design_options(parser: argparse.ArgumentParser, *, source: str) -> None:
     )
     add("--gain", type=int, help="of the ADS1299: 1, 2, 4, 6, 8, 12 or 24 (default)")
     add("--reference", metavar="R", help="of the ADS1299's inputs: differential (default), srb1 or srb2")
+    add("--adc-clock", metavar="C", help="of the ADS1299: internal (default), or fpga to make it exact")
+    add("--uart", metavar="WHERE", help="usb (default), or header for an adapter of your own")
     add("--protocol", metavar="P", help="cyton, unhum or none (default: cyton if it can carry an ADC's rate)")
     add("--baud", type=int, help="of the unhum protocol (default: 1000000, or more if needed)")
     add("--dac", metavar="KIND", help="parallel or sigma-delta: also put channel 0 on a DAC")

@@ -1,0 +1,1 @@
+"""A very small processor, for slow jobs that would take more logic as state machines."""
