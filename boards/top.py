@@ -156,7 +156,10 @@ class Top(wiring.Component):
         restart = Signal()  # a register, because it reaches every flip-flop of the core
         m.submodules.stage = ResetInserter(restart)(stage)
         if self._adc is not None:
-            adc, queue = self._adc, AdcQueue(self._adc, self.parameters.width)
+            adc, queue = (
+                self._adc,
+                AdcQueue(self._adc, self.parameters.width, link.SEQUENCE_BITS if link else 0),
+            )
             m.submodules.queue = ResetInserter(restart)(queue)
             m.submodules.adc = adc if self.setup else ResetInserter(~stage.awake)(adc)
             if self.setup:

@@ -1,10 +1,10 @@
-"""Queues that keep or drop whole frames."""
+"""Queues in block RAM."""
 
 from __future__ import annotations
 
-from amaranth import Module, Mux, Signal, signed
+from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import stream, wiring
-from amaranth.lib.memory import Memory
+from amaranth.lib.memory import Memory, WritePort
 from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.dsp.channels import take_turns
@@ -35,16 +35,12 @@ class FrameQueue(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.memory = memory = Memory(
-            shape=len(self.word), depth=self._depth, init=[], attrs={"no_rw_check": 1}
-        )
-        # A word is not offered while it is written. Told so, Yosys adds no logic for that case.
-        writer, reader = memory.write_port(), memory.read_port(domain="comb")
+        writer, oldest = _ram(m, self.o, self._depth)
         committed, following, spilled = Signal.like(writer.addr), Signal.like(writer.addr), Signal()
         m.d.comb += [following.eq(writer.addr + 1), writer.data.eq(self.word), writer.en.eq(self.write)]
 
         with m.If(self.write):
-            with m.If(following == reader.addr):
+            with m.If(following == oldest):
                 m.d.sync += spilled.eq(1)
             with m.Else():
                 m.d.sync += writer.addr.eq(following)
@@ -54,12 +50,41 @@ class FrameQueue(wiring.Component):
             m.d.comb += self.overrun.eq(self.commit)
             m.d.sync += [writer.addr.eq(committed), spilled.eq(0)]
 
-        m.d.comb += self.o.payload.eq(delayed(m, reader.data, "oldest"))
-        m.d.comb += self.is_empty.eq(reader.addr == committed)
-        m.d.sync += self.o.valid.eq(~self.is_empty)
-        with m.If(self.o.valid & self.o.ready):
-            m.d.sync += [reader.addr.eq(reader.addr + 1), self.o.valid.eq(0)]
+        m.d.comb += self.is_empty.eq(oldest == committed)
+        _offer(m, self.o, oldest, ~self.is_empty)
         return m
+
+
+class ByteQueue(wiring.Component):
+    """The least logic that holds 511 bytes. One more loses them all."""
+
+    def __init__(self) -> None:
+        super().__init__({"i": In(stream.Signature(8, always_ready=True)), "o": Out(stream.Signature(8))})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        writer, oldest = _ram(m, self.o, depth=512)
+        m.d.comb += [writer.data.eq(self.i.payload), writer.en.eq(self.i.valid)]
+        m.d.sync += writer.addr.eq(writer.addr + self.i.valid)
+        _offer(m, self.o, oldest, oldest != writer.addr)
+        return m
+
+
+def _ram(m: Module, o: stream.Interface, depth: int) -> tuple[WritePort, Signal]:
+    """Gives the port for writing, and the address of the word on `o`."""
+    m.submodules.memory = memory = Memory(
+        shape=len(o.payload), depth=depth, init=[], attrs={"no_rw_check": 1}
+    )
+    # A word is not offered while it is written. Told so, Yosys adds no logic for that case.
+    reader = memory.read_port(domain="comb")
+    m.d.comb += o.payload.eq(delayed(m, reader.data, "oldest"))
+    return memory.write_port(), reader.addr
+
+
+def _offer(m: Module, o: stream.Interface, address: Signal, has_word: Value) -> None:
+    m.d.sync += o.valid.eq(has_word)
+    with m.If(o.valid & o.ready):
+        m.d.sync += [address.eq(address + 1), o.valid.eq(0)]
 
 
 class AdcQueue(wiring.Component):
@@ -75,12 +100,12 @@ class AdcQueue(wiring.Component):
         """Beside the one that is arriving and the one that is leaving."""
         return (cls._DEPTH - 1) // (1 + channels) - 2
 
-    def __init__(self, adc: Adc, width: int) -> None:
+    def __init__(self, adc: Adc, width: int, sequence_bits: int) -> None:
         self._adc = adc
         super().__init__(
             {
                 "o": Out(stream.Signature(signed(width))),
-                "sequence": Out(16),
+                "sequence": Out(sequence_bits),
                 "overrun": Out(1),
                 "is_empty": Out(1),
             }

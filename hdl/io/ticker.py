@@ -31,5 +31,9 @@ class Ticker(wiring.Component):
         start = math.ceil(self._first * step) - step - 1
         left = Signal(range(-step, max(whole, start + 1)), init=start)
         m.d.comb += self.tick.eq(left[-1])
-        m.d.sync += left.eq(Mux(self.restart, start, left + Mux(self.tick, whole - step, -step)))
+        # For a whole period the sum is a constant, which costs no logic.
+        following = (
+            Mux(self.tick, whole - 2, left - 1) if step == 1 else left + Mux(self.tick, whole - step, -step)
+        )
+        m.d.sync += left.eq(Mux(self.restart, start, following))
         return m

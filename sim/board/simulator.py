@@ -91,7 +91,9 @@ class SimulatedBoard:
         weakref.finalize(self, library.board_close, self._handle).atexit = False
         self.plug(adc)
 
-    def plug(self, adc: str | None, *, chip_id: int = 0x3E, clock_error: float = 0, is_live: bool = False) -> None:
+    def plug(
+        self, adc: str | None, *, chip_id: int = 0x3E, clock_error: float = 0, is_live: bool = False
+    ) -> None:
         """Power up a new ADC, which starts the recording again, or with None take it away.
 
         The rest is for an ADS1299. With `is_live`, it puts up with high inputs while its supplies rise.

@@ -46,7 +46,14 @@ class ChipProgram(Program):
         self.is_changed = self.variable()  # for a subclass to set
         self.bit, self.scratch = self.variable(), self.variable()
         self._step, self._powered, self._request = (self.variable() for _ in range(3))
-        for part in (self._main, self._power_up, self._apply, self._read_register, self._write, self._defaults):
+        for part in (
+            self._main,
+            self._power_up,
+            self._apply,
+            self._read_register,
+            self._write,
+            self._defaults,
+        ):
             part()
         self.serve()
 
@@ -243,5 +250,7 @@ class ChipProgram(Program):
         self.store(self.is_changed)
         self.load(self.setup.channel_setting)
         for channel in range(8):
-            self.store(self.channels.plus(channel), chip.POWER_DOWN if channel == self.setup.channels else None)
+            self.store(
+                self.channels.plus(channel), chip.POWER_DOWN if channel == self.setup.channels else None
+            )
         self.leave()

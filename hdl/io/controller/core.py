@@ -41,15 +41,12 @@ class Controller(wiring.Component):
         pointer = Signal(range(len(contents)), reset_less=True)
         source, function = mode[:2], mode[2:]
         address = Mux(source == Source.POINTED, pointer, operand)
-        inputs = Array(getattr(self, name) for name in program.inputs)
+        inputs = Array(getattr(self, name) for name in program.inputs[: program.inputs_read])
         outside = Mux(source == Source.INPUT, inputs[operand[: (len(inputs) - 1).bit_length()]], operand[:8])
         b = Mux(source.matches(Source.DIRECT, Source.POINTED), data.word, outside)[:8]
-        result = Signal(8)
-        with m.Switch(function):
-            loaded = Mux(operation == Operation.STORE, a, b)
-            for case, value in zip(Function, [loaded, a + b, a & b, a ^ b], strict=True):
-                with m.Case(case):
-                    m.d.comb += result.eq(value)
+        # In a STORE, LOAD means the sum and ADD means `a`, so that these four take one LUT a bit.
+        adds = function == Mux(operation == Operation.STORE, Function.LOAD, Function.ADD)
+        result = Mux(adds, a + b, Array([b, a, a & b, a ^ b])[function])
         m.d.comb += [data.read_at.eq(address), data.write_at.eq(address), data.new_word.eq(result)]
         m.d.comb += data.writes.eq(ends & (operation == Operation.STORE))
 
@@ -66,14 +63,13 @@ class Controller(wiring.Component):
         conditions = Array([1, a == 0, a[7], *(getattr(self, name) for name in program.conditions)])
         is_true = Signal(reset_less=True)  # a register, since the first clock has time for it
         m.d.sync += is_true.eq(conditions[mode])
-        jumps = Mux(
-            operation == Operation.UNLESS,
-            ~is_true,
-            operation.matches(Operation.WHEN, Operation.CALL) & is_true,
+        is_taken = is_fetched & (is_true ^ (operation == Operation.UNLESS))
+        jumps = is_taken & operation.matches(
+            Operation.WHEN, Operation.UNLESS, Operation.CALL, Operation.RETURN
         )
         following, caller = Signal.like(code.addr), Signal.like(code.addr, reset_less=True)
-        target = Mux((operation == Operation.RETURN) & is_true, caller, Mux(jumps, operand, following))
-        m.d.comb += [code.addr.eq(Mux(is_fetched, target, 0)), code.en.eq(ends | ~is_fetched)]
+        target = Mux(operation == Operation.RETURN, caller, operand)
+        m.d.comb += [code.addr.eq(Mux(jumps, target, following)), code.en.eq(ends | ~is_fetched)]
         with m.If(code.en):
             m.d.sync += following.eq(code.addr + 1)
         with m.If(ends & (operation == Operation.CALL)):

@@ -67,7 +67,7 @@ class Program:
         self.contents = bytearray(self.VARIABLES)
         self._code: list[tuple[Operation, int, int | str]] = []
         self._labels: dict[str, int] = {}
-        self._variables, self._numbers = 0, count()
+        self._variables, self._numbers, self.inputs_read = 0, count(), 0
 
     def words(self) -> list[dict[str, int]]:
         words = [
@@ -89,6 +89,7 @@ class Program:
         return Place(Source.DIRECT, self.contents.find(values, self.VARIABLES))
 
     def input(self, name: str) -> Place:
+        self.inputs_read = max(self.inputs_read, self.inputs.index(name) + 1)
         return Place(Source.INPUT, self.inputs.index(name))
 
     def label(self, name: str | None = None) -> str:
@@ -98,7 +99,9 @@ class Program:
         return name
 
     def jump(self, label: str, *, when: str = "always", unless: str | None = None) -> None:
-        self._code.append((Operation.UNLESS if unless else Operation.WHEN, self._condition(unless or when), label))
+        self._code.append(
+            (Operation.UNLESS if unless else Operation.WHEN, self._condition(unless or when), label)
+        )
 
     def call(self, label: str) -> None:
         self._code.append((Operation.CALL, 0, label))
@@ -144,7 +147,7 @@ class Program:
         """`value` goes by way of `a`."""
         if value is not None:
             self.load(value)
-        self._code.append((Operation.STORE, place.source, place.at))
+        self._code.append((Operation.STORE, Function.ADD << 2 | place.source, place.at))
 
     def increase(self, place: Place, amount: Place | int) -> None:
         self.load(amount)
@@ -152,7 +155,7 @@ class Program:
 
     def add_to(self, place: Place) -> None:
         """The sum goes there, and to `a`."""
-        self._code.append((Operation.STORE, Function.ADD << 2 | place.source, place.at))
+        self._code.append((Operation.STORE, Function.LOAD << 2 | place.source, place.at))
 
     def point(self, place: Place | None = None) -> None:
         """Without a place, at the address in `a`."""

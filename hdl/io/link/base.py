@@ -34,13 +34,19 @@ class Link(wiring.Component):
     A link that `relays` has the port `relay`, and obeys no request itself.
     """
 
+    SEQUENCE_BITS = 16
+
     def __init__(
         self, clock_hz: float, baud: int, width: int, *, relays: bool, **ports: wiring.Member
     ) -> None:
         self.baud, self._relays = baud, relays
         ports |= {"relay": Out(Relay)} if relays else {}
         self._receiver, self._transmitter = Receiver(clock_hz, baud), Transmitter(clock_hz, baud)
-        frames = {"i": In(stream.Signature(signed(width))), "sequence": In(16), "status": In(Status)}
+        frames = {
+            "i": In(stream.Signature(signed(width))),
+            "sequence": In(self.SEQUENCE_BITS),
+            "status": In(Status),
+        }
         super().__init__({"rx": In(1, init=1), "tx": Out(1), **frames, "greeted": Out(1), **ports})
 
     def _add_uart(self, m: Module, packets: stream.Interface) -> stream.Interface:

@@ -6,7 +6,7 @@ from amaranth import Const, Module, Signal
 from amaranth.lib import stream, wiring
 
 from unhum.hdl.io.dac import resize
-from unhum.hdl.io.frame_queue import FrameQueue
+from unhum.hdl.io.frame_queue import ByteQueue
 from unhum.hdl.io.link.base import Link
 from unhum.hdl.io.link.packets import Envelope, SampleBytes, Text, big_endian
 
@@ -16,7 +16,6 @@ PACKET_BYTES = 33
 
 _FIRST_BYTE = 0xA0
 _LAST_BYTE = 0xC1  # hosts then read the auxiliary bytes as three plain 16-bit numbers
-_QUEUED_BYTES = 256  # answers are longer than commands, so a string of those must wait
 
 BANNER = "unhum"
 NO_ADC = "Failure: no ADC"  # BrainFlow refuses a board whose answer to `d` starts with this word
@@ -25,6 +24,8 @@ _FIXED = "Failure: no settings"
 
 class CytonLink(Link):
     """`v` stops the stream and is answered by a banner, `b` starts it, `s` stops it."""
+
+    SEQUENCE_BITS = 8
 
     def __init__(self, clock_hz: float, width: int, channels: int, *, relays: bool) -> None:
         self._channels = channels
@@ -35,7 +36,7 @@ class CytonLink(Link):
         status, zero = self.status, Const(0, 8)
         m.submodules.samples = samples = SampleBytes(3, self._channels, slots=8)
         m.submodules.packets = packets = Envelope(
-            big_endian(Const(_FIRST_BYTE, 8), self.sequence[:8]),
+            big_endian(Const(_FIRST_BYTE, 8), self.sequence),
             big_endian(
                 status.centihertz, zero, status.flags.as_value(), zero, status.overruns, Const(_LAST_BYTE, 8)
             ),
@@ -50,8 +51,10 @@ class CytonLink(Link):
             self._serve(m, packets.o, samples.enable)
             return m
         received = self._add_uart(m, self._merge(m, packets.o, wiring.flipped(self.relay.replies)))
-        m.submodules.queue = queue = FrameQueue(8, _QUEUED_BYTES)
-        m.d.comb += [queue.word.eq(received.payload), queue.write.eq(received.valid), queue.commit.eq(1)]
+        m.submodules.queue = queue = (
+            ByteQueue()
+        )  # answers are longer than commands, so a string of those must wait
+        wiring.connect(m, received, queue.i)
         m.d.comb += samples.enable.eq(self._relay(m, queue.o))
         return m
 
