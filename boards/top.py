@@ -104,8 +104,10 @@ class Top(wiring.Component):
         if self.setup is None:
             return self._mcp()
         if isinstance(self._link, FramedLink):
-            return driver.Ads1299(self.clock_hz, FramedProgram(self.setup, self._link.identity))
-        return driver.Ads1299(self.clock_hz, (CytonProgram if self._link else ChipProgram)(self.setup))
+            program: ChipProgram = FramedProgram(self.setup, self._link.identity)
+        else:
+            program = (CytonProgram if self._link else ChipProgram)(self.setup)
+        return driver.Ads1299(self.clock_hz, program, self.parameters.width)
 
     def _choose_link(self) -> tuple[str, int | None]:
         settings, width, channels = self.settings, self.parameters.width, self.parameters.channels
@@ -156,10 +158,9 @@ class Top(wiring.Component):
         restart = Signal()  # a register, because it reaches every flip-flop of the core
         m.submodules.stage = ResetInserter(restart)(stage)
         if self._adc is not None:
-            adc, queue = (
-                self._adc,
-                AdcQueue(self._adc, self.parameters.width, link.SEQUENCE_BITS if link else 0),
-            )
+            depth = AdcQueue.SHALLOW if self.setup and not self._stall else AdcQueue.DEEP
+            adc = self._adc
+            queue = AdcQueue(adc, self.parameters.width, link.SEQUENCE_BITS if link else 0, depth)
             m.submodules.queue = ResetInserter(restart)(queue)
             m.submodules.adc = adc if self.setup else ResetInserter(~stage.awake)(adc)
             if self.setup:

@@ -93,15 +93,15 @@ class AdcQueue(wiring.Component):
     `sequence` numbers the frame on `o`. Frames that were dropped leave gaps in it.
     """
 
-    _DEPTH = 256
+    DEEP, SHALLOW = 256, 64  # words. A filter that never stalls does with less logic
 
     @classmethod
     def frames_held(cls, channels: int) -> int:
         """Beside the one that is arriving and the one that is leaving."""
-        return (cls._DEPTH - 1) // (1 + channels) - 2
+        return (cls.DEEP - 1) // (1 + channels) - 2
 
-    def __init__(self, adc: Adc, width: int, sequence_bits: int) -> None:
-        self._adc = adc
+    def __init__(self, adc: Adc, width: int, sequence_bits: int, depth: int) -> None:
+        self._adc, self._depth = adc, depth
         super().__init__(
             {
                 "o": Out(stream.Signature(signed(width))),
@@ -114,7 +114,7 @@ class AdcQueue(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         adc, width = self._adc, len(self.o.payload)
-        m.submodules.queue = queue = FrameQueue(max(width, len(self.sequence)), depth=self._DEPTH)
+        m.submodules.queue = queue = FrameQueue(max(width, len(self.sequence)), depth=self._depth)
         frames = Signal.like(self.sequence)
         m.d.sync += frames.eq(frames + adc.begin)
         m.d.comb += [

@@ -28,18 +28,19 @@ def clocks_per_frame(clock_hz: float, channels: int) -> int:
 
 
 class Ads1299(Adc):
-    """Runs `program`, and reads a frame at each fall of DRDY while that lets it.
+    """Runs `program`, and reads a frame at each fall of DRDY while that lets it. A sample has the top bytes
+    that `width` needs.
 
     `restart` asks for a reset of the queue and the filter. `is_drained` says that they hold no sample and are
     ready for one. While no frames are read, CS rests low, as do the other pins, for a chip without power.
     """
 
-    def __init__(self, clock_hz: float, program: ChipProgram) -> None:
+    def __init__(self, clock_hz: float, program: ChipProgram, width: int) -> None:
         setup, self._program = program.setup, program
         self._chip_clock = _chip_clock(clock_hz) if setup.adc_clock == "fpga" else None
         pins = {"cs_n": Out(1), "drdy_n": In(1, init=1)} | ({"clk": Out(1)} if self._chip_clock else {})
         others = {"host": In(Relay), "restart": Out(1), "is_drained": In(1)}
-        super().__init__(24, setup.channels, pins, others)
+        super().__init__(8 * math.ceil(width / 8), setup.channels, pins, others)
         self._spi = Spi(clock_hz, _MAX_SCLK_HZ, bits=8, mode=1)
         self._ticker = Ticker(round(TICK_SECONDS * clock_hz))
 
@@ -102,7 +103,7 @@ class Ads1299(Adc):
         has_byte = is_reading & spi.done
         byte, word = Signal(range(3)), Signal(range(self.channels + 2))
         is_last = word == self.channels + 1
-        earlier = Signal(16, reset_less=True)
+        earlier = Signal(len(self.sample) - 8, reset_less=True)
         m.d.comb += self.sample.eq(Cat(spi.received, earlier))
         m.d.sync += [is_selected.eq(is_reading), asks.eq((is_reading & ~is_selected) | (has_byte & ~is_last))]
         with m.If(starts):
@@ -114,9 +115,10 @@ class Ads1299(Adc):
                 m.d.sync += Cat(is_reading, byte, word).eq(0)
             with m.Elif(byte == 2):
                 m.d.sync += [byte.eq(0), word.eq(word + 1)]
-                m.d.comb += Cat(self.begin, self.strobe).eq(Mux(word == 0, 0b01, 0b10))
+            m.d.comb += self.begin.eq((word == 0) & (byte == 0))
+            m.d.comb += self.strobe.eq((word != 0) & ~is_last & (byte == len(earlier) // 8))
         with m.If(self.begin):
-            m.d.sync += self.absent.eq(self.sample[-4:] != _STATUS_MARK)
+            m.d.sync += self.absent.eq(spi.received[-4:] != _STATUS_MARK)
         return is_reading, asks, is_last
 
 
