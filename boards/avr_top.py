@@ -24,7 +24,8 @@ class AvrTop(wiring.Component):
 
     baud = BAUD
 
-    def __init__(self, parameters: Parameters, clock_hz: float) -> None:
+    def __init__(self, parameters: Parameters, clock_hz: float, uart: str | None = None) -> None:
+        self.uart = uart
         self._firmware = build_firmware(parameters, clock_hz)
         p = self._firmware.parameters
         if parameters.channels != 1:

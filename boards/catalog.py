@@ -28,6 +28,8 @@ class Board:
     own: Mapping[str, Place]
     headers: Mapping[str, Sequence[Place]]
     doubles_clock: bool = False  # its oscillator is on the pad of an iCE40's PLL
+    is_small: bool = False  # even a compact core may not fit
+    own_level: str | None = None  # the IO_TYPE of `own`, where amaranth-boards has it wrong
 
     def platform(self) -> Any:
         module, _, name = self.platform_class.partition(".")
@@ -38,10 +40,11 @@ def _header(pin: str, label: str, numbers: str) -> list[Place]:
     return [Place(pin.format(number), label.format(number)) for number in numbers.split()]
 
 
-def _roles(io: list[Place], dac: list[Place], **more: Place) -> dict[str, list[Place]]:
+def _roles(io: list[Place], dac: list[Place], spare: list[Place], **more: Place) -> dict[str, list[Place]]:
     """On a Pmod, the order of `io` puts the ADC where the SPI Pmod standard has it."""
     roles = ["adc_cs_n", "adc_din", "adc_dout", "adc_sclk", "adc_drdy_n", "dac_pin"]
-    single = dict(zip(roles, io[:6], strict=True)) | more
+    roles += ["adc_clk", "header_rx", "header_tx"]
+    single = dict(zip(roles, io[:6] + spare, strict=True)) | more
     return {"select": io[6:], "dac": dac} | {role: [place] for role, place in single.items()}
 
 
@@ -61,6 +64,7 @@ def _ulx3s(size: int) -> Board:
         _roles(
             _header("gpio_0:{}+", "GP{}", _EIGHT),
             _header("gpio_0:{}-", "GN{}", _EIGHT),
+            _header("gpio_0:{}+", "GP{}", "8 9 10"),
             high=Place("L2", "ESP32 GPIO0"),  # while it is low, the ESP32 may reload the FPGA
         ),
     )
@@ -75,7 +79,11 @@ BOARDS = {
             "lock_led": Place("led_g 0", "green LED"),
             "fault_led": Place("led_r 0", "red LED"),
         },
-        _roles(_header("pmod_0:{}", "PMOD1A pin {}", _PMOD), _header("pmod_1:{}", "PMOD1B pin {}", _PMOD)),
+        _roles(
+            _header("pmod_0:{}", "PMOD1A pin {}", _PMOD),
+            _header("pmod_1:{}", "PMOD1B pin {}", _PMOD),
+            _header("pmod_2:{}", "PMOD2 pin {}", "1 2 3"),
+        ),
         doubles_clock=True,
     ),
     "icestick": Board(
@@ -85,8 +93,10 @@ BOARDS = {
         _roles(
             _header("pmod_0:{}", "J2 pin {}", _PMOD),
             _header("j_1:{}", "J1 pin {}", "3 4 5 6 7 8 9 10"),
+            _header("j_3:{}", "J3 pin {}", "4 5 6"),
             button=Place("j_3:3", "J3 pin 3 to ground"),
         ),
+        is_small=True,
     ),
     "tang-nano-9k": Board(
         "tang_nano_9k.TangNano9kPlatform",
@@ -99,7 +109,9 @@ BOARDS = {
         _roles(
             _header("{}", "header", "25 26 27 28 29 30 33 34"),
             _header("{}", "header", "40 35 41 42 51 53 54 55"),
+            _header("{}", "header", "56 31 32"),
         ),
+        own_level="LVCMOS18",
     ),
     "ulx3s": _ulx3s(12),
     **{f"ulx3s-{size}f": _ulx3s(size) for size in (25, 45, 85)},

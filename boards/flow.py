@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from amaranth import vendor
 from amaranth.lib import wiring
 
-from unhum.boards import yowasp
+from unhum.boards import gowin, yowasp
 from unhum.boards.catalog import Board
 from unhum.boards.cost import FAMILIES, Family, Use, read_uses
 from unhum.boards.fitting import BlockRams
@@ -35,6 +35,14 @@ class DoesNotFitError(ValueError):
         super().__init__(f"the design does not fit the {chip}: it needs {', and '.join(shortages)}")
         self.lacks_only_memory = all("block RAMs" in shortage for shortage in shortages)
         self.lacks_dsps = any("DSPs" in shortage for shortage in shortages)
+
+
+class TimingError(RuntimeError):
+    def __init__(self, fmax_mhz: float, clock_mhz: float) -> None:
+        super().__init__(
+            f"timing is missed: the design reaches {fmax_mhz:.1f} MHz and the clock is {clock_mhz:.4g} MHz"
+        )
+        self.fmax_mhz = fmax_mhz
 
 
 class _Recipe(NamedTuple):
@@ -112,6 +120,9 @@ def build(
         _synthesise(recipe, work)
         progress("[2/3] placing and routing")
         figures = _route(recipe, clock_hz / 1e6, work)
+        if recipe.family is FAMILIES["gowin"]:
+            gowin.mend_carries(work / "routed")
+            gowin.check_carries(work / "routed")
         progress("[3/3] packing the bitstream")
         yowasp.run(packer, packer_arguments, work)
         for name in (recipe.bitstream, "yosys.log", "nextpnr.log"):
@@ -166,12 +177,9 @@ def _route(recipe: _Recipe, clock_mhz: float, work: Path) -> dict[str, Any]:
     timing = json.loads((work / "timing.json").read_text())
     fmax = min(clock["achieved"] for clock in timing["fmax"].values())
     if fmax < clock_mhz:
-        raise RuntimeError(
-            f"timing is missed: the design reaches {fmax:.1f} MHz and the clock is {clock_mhz:.4g} MHz; "
-            "use a slower --clock or a smaller --width"
-        )
+        raise TimingError(fmax, clock_mhz)
     if "Hold/min time violation" in done.stdout:
-        raise RuntimeError("timing is missed: a hold time is broken; use another --clock")
+        raise RuntimeError("timing is missed: a hold time is broken")
 
     uses = read_uses(done.stdout)
     return {

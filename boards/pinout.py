@@ -11,11 +11,14 @@ from amaranth.lib import io, wiring
 from amaranth.lib.cdc import FFSynchronizer
 
 from unhum.boards.catalog import Board
+from unhum.hdl.io.adc import RateError
 from unhum.model.base import check_number
 
 ROLES = {
     "rx": ["UART, from the host"],
     "tx": ["UART, to the host"],
+    "header_rx": ["header UART, from the host"],
+    "header_tx": ["header UART, to the host"],
     "button": ["bypass while pressed"],
     "lock_led": ["lock LED"],
     "fault_led": ["fault LED"],
@@ -25,6 +28,7 @@ ROLES = {
     "adc_dout": ["ADC DOUT"],
     "adc_sclk": ["ADC SCLK"],
     "adc_drdy_n": ["ADC DRDY"],
+    "adc_clk": ["ADC CLK"],
     "dac_pin": ["sigma-delta DAC"],
     "dac": [f"DAC bit {bit}" for bit in range(8)],
     "high": ["held high"],
@@ -46,18 +50,23 @@ class Pin(NamedTuple):
     fpga_pin: str
 
 
-def choose_clock(board: Board, mhz: float | None) -> float:
-    """The clock in Hz: the board's oscillator, or the fraction or the double of it that `mhz` names."""
+def clocks_of(board: Board) -> list[float]:
+    """In Hz: the oscillator, its fractions, and on some boards its double."""
     oscillator = float(board.platform().default_clk_frequency)
+    fractions = [oscillator / divisor for divisor in range(1, _MAX_DIVISOR + 1)]
+    return fractions + [2 * oscillator] * board.doubles_clock
+
+
+def choose_clock(board: Board, mhz: float | None) -> float:
+    clocks = clocks_of(board)
     if mhz is None:
-        return oscillator
+        return clocks[0]
     check_number("clock", mhz, above=0)
-    clocks = [oscillator / divisor for divisor in range(1, _MAX_DIVISOR + 1)]
-    for clock in clocks + [2 * oscillator] * board.doubles_clock:
+    for clock in clocks:
         if math.isclose(clock, mhz * 1e6, rel_tol=5e-3):
             return clock
-    choices = ", ".join(f"{clock / 1e6:.4g}" for clock in clocks[:6])
-    raise ValueError(f"this board cannot make a clock of {mhz:g} MHz: divide its oscillator, as in {choices}")
+    choices = ", ".join(f"{clock / 1e6:.4g}" for clock in sorted(clocks, reverse=True)[:6])
+    raise RateError(f"this board cannot make a clock of {mhz:g} MHz, but has {choices} and slower ones")
 
 
 def request_pins(
@@ -72,6 +81,9 @@ def request_pins(
             port, labels = getattr(uart, role), ["USB"]
         elif role in board.own:
             name, number = board.own[role].name.split()
+            if board.own_level:
+                pins, name = platform.lookup(name, int(number)).ios, f"unhum_{role}"
+                platform.add_resources([Resource(name, int(number), *pins, Attrs(IO_TYPE=board.own_level))])
             port, labels = platform.request(name, int(number), dir="-"), [board.own[role].label]
         else:
             is_input = ports[role] == wiring.In
@@ -90,7 +102,9 @@ class Pinout(Elaboratable):
 
     def __init__(self, board: Board, platform: Any, top: wiring.Component, clock_hz: float) -> None:
         self._top, self._clock_hz = top, clock_hz
-        self._flows = {name: member.flow for name, member in top.signature.members.items()}
+        uart = "header_" if getattr(top, "uart", None) == "header" else ""
+        self._names = {uart * (name in ("rx", "tx")) + name: name for name in top.signature.members}
+        self._flows = {role: top.signature.members[name].flow for role, name in self._names.items()}
         if "high" in board.headers:
             self._flows["high"] = wiring.Out
         self._ports = request_pins(board, platform, self._flows)
@@ -101,7 +115,7 @@ class Pinout(Elaboratable):
         m.submodules.design = self._top
         for role, (port, _) in self._ports.items():
             is_input = self._flows[role] == wiring.In
-            signal = Const(1) if role == "high" else getattr(self._top, role)
+            signal = Const(1) if role == "high" else getattr(self._top, self._names[role])
             m.submodules[role] = buffer = io.Buffer("i" if is_input else "o", port)
             m.d.comb += signal.eq(buffer.i) if is_input else buffer.o.eq(signal)
 

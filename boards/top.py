@@ -37,7 +37,7 @@ class Top(wiring.Component):
     def __init__(
         self, core: Core[Any], name: str, settings: Settings, *, clock_hz: float, clocks_per_sample: float
     ) -> None:
-        self.parameters, self.settings = core.parameters, settings
+        self.parameters, self.settings, self.uart = core.parameters, settings, settings.uart
         self.clock_hz, self.clocks_per_sample = clock_hz, core.clocks_one_at_a_time or clocks_per_sample
         self._stage, self._stall = FilterStage(core), core.longest_stall
         # Only a core that learns in bursts is slow enough for this to matter.

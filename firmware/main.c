@@ -101,6 +101,7 @@ static int16_t next_sample(void) {
 
 int main(void) {
     start_peripherals();
+    next_sample();  // the first conversion after the reference is chosen may be wrong
     int16_t sample = next_sample();
     const int16_t offset = sample;  // taken off every sample, so that it starts no transient
     for (uint8_t band = UINT8_MAX;; sample = next_sample()) {

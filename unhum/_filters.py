@@ -28,6 +28,7 @@ class Filter:
     usual_fs: float = 500.0  # for commands that have no recording to take a rate from
     picks_mains: bool = False  # the core itself understands mains="auto"
     ignores_mains: bool = False
+    is_fixed: bool = False  # its notches stay where they are put
     sized_by: str | None = None  # the count that a board may lower, unless the user has set it
 
     @property
@@ -74,18 +75,27 @@ FILTERS = {
         Filter(
             "track", "track", "Track", "frequency-locked canceller", picks_mains=True, sized_by="harmonics"
         ),
-        Filter("comb", "comb", "Comb", "high-Q comb on the odd harmonics"),
+        Filter("comb", "comb", "Comb", "high-Q comb on the odd harmonics", is_fixed=True),
         Filter("clms", "clms", "Clms", "adaptive notch, poles and zeros", {"variant": "pole-zero"}),
-        Filter("clms-fixed-zero", "clms", "Clms", "adaptive notch, poles only", {"variant": "fixed-zero"}),
+        Filter(
+            "clms-fixed-zero",
+            "clms",
+            "Clms",
+            "adaptive notch, poles only",
+            {"variant": "fixed-zero"},
+            is_fixed=True,
+        ),
         Filter("clms-fir", "clms", "Clms", "adaptive notch, zeros only", {"variant": "fir"}),
         Filter("apalms", "apalms", "Apalms", "amplitude-phase LMS with a look-up table"),
         Filter("eeg", "bands", "Bands", "EEG band-pass", {"band": "eeg"}, usual_fs=128.0, ignores_mains=True),
         Filter("eog", "bands", "Bands", "EOG band-pass", {"band": "eog"}, usual_fs=128.0, ignores_mains=True),
         Filter("ecg", "bands", "Bands", "ECG band-pass, then apalms", {"band": "ecg"}, usual_fs=512.0),
         Filter("emg", "bands", "Bands", "EMG band-pass, then apalms", {"band": "emg"}, usual_fs=512.0),
-        Filter("notch", "notch", "Notch", "fixed pole-zero notch"),
-        Filter("cheby2", "cheby2", "Cheby2", "Chebyshev type II band-stop"),
-        Filter("kalman-fir", "kalman_fir", "KalmanFir", "time-varying FIR notch", usual_fs=250.0),
+        Filter("notch", "notch", "Notch", "fixed pole-zero notch", is_fixed=True),
+        Filter("cheby2", "cheby2", "Cheby2", "Chebyshev type II band-stop", is_fixed=True),
+        Filter(
+            "kalman-fir", "kalman_fir", "KalmanFir", "time-varying FIR notch", usual_fs=250.0, is_fixed=True
+        ),
     ]
 }
 DEFAULT_FILTER = "track"

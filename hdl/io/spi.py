@@ -16,8 +16,8 @@ class Spi(wiring.Component):
     """Exchanges a word of `bits`, highest first, in mode 0 or 1. Chip select is left to the caller.
 
     `start` takes `send`; when `done` pulses, `clocks` later, `received` holds until the next start.
-    `din` and `dout` have the converter's names for them, and `dout` is the raw pin. While `quiet` is high, `sclk`
-    stays low.
+    `din` and `dout` have the converter's names for them, and `dout` is the raw pin.
+    While `quiet` is high, `sclk` stays low.
     """
 
     def __init__(self, clock_hz: float, max_hz: float, *, bits: int, mode: int) -> None:

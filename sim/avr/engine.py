@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class FirmwareChip(SimulatedChip):
     def __init__(self, firmware: Firmware) -> None:
         super().__init__(firmware.program, firmware.clock_hz / BAUD)
         self._longest_period = math.ceil(firmware.clock_hz / min(RATES))
+        self._discarded = 1  # conversions with which the firmware will start
 
     def filter(self, x: Counts, select: Counts | int) -> tuple[Counts, Activity]:
         """Put signed samples on the ADC, and read their results from the USART.
@@ -37,9 +39,14 @@ class FirmwareChip(SimulatedChip):
         `activity.conversions` exceeds `len(x)` if the last result was still on the line when the next
         sample was due, as it may be at the slowest clocks. That sample was then a repeat.
         """
-        clocks = (len(x) + 2) * self._longest_period
-        codes, port_c = x + _MID_SCALE, select << SELECT_SHIFT
-        activity = self.run(clocks, until_sent=2 * len(x), codes=codes, port_c=port_c)
+        discarded, self._discarded = self._discarded, 0
+        codes = np.pad(x + _MID_SCALE, (discarded, 0))
+        port_c = np.pad(np.broadcast_to(select, len(x)), (discarded, 0), "edge") << SELECT_SHIFT
+        whole = self.run(
+            (len(codes) + 2) * self._longest_period, until_sent=2 * len(x), codes=codes, port_c=port_c
+        )
+        times = {name: getattr(whole, name)[discarded:] for name in ("sampled_at", "awake_at")}
+        activity = replace(whole, conversions=whole.conversions - discarded, **times)
         if len(activity.sent) < 2 * len(x):
             raise RuntimeError(f"the firmware answered {len(activity.sent) // 2} of {len(x)} samples")
         y, used = read_frames(activity.sent)

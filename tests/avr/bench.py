@@ -43,5 +43,7 @@ async def firmware_equals_model(dut):
     await ClockCycles(dut.clk, 2)
     dut.rst.value = 0
     assert all(getattr(dut, name).value.is_resolvable for name in OUTPUTS)
+    dut.port_c__i.value = job["steps"][0][1] << 4
+    await with_timeout(RisingEdge(dut.converter__sample), 100_000 * PERIOD_NS, "ns")  # this one is discarded
     for step in job["steps"]:
         await with_timeout(play(dut, job, *step), 100_000 * PERIOD_NS, "ns")

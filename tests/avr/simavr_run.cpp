@@ -14,7 +14,7 @@
 
 static avr_t *avr;
 static int code;
-static long bytes;
+static long bytes, conversions;  // the first conversion is wrong, as it may be on the chip
 
 static int driven_high(char port) {
     avr_ioport_state_t state;
@@ -32,7 +32,7 @@ static void next_sample() {
 }
 
 static void on_conversion(avr_irq_t *, uint32_t, void *) {
-    avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0), code);
+    avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0), conversions++ ? code : code ^ 0x200);
 }
 
 static void on_byte(avr_irq_t *, uint32_t byte, void *) {

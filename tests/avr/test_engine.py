@@ -117,9 +117,9 @@ def test_under_cocotb(tmp_path, simulator, lines):
 def test_the_board_filters_what_its_mcp3008_converts(switchable):
     p = BandsParameters(fs=512, **(FOUR_BANDS if switchable else {"width": 10}))
     x = humming((40,), 512)
-    board = SimulatedBoard(AvrTop(p, 12e6), 12e6, "mcp3008", x)
-    # The first sample is taken 256 timer counts after reset. Each run ends while the line is idle.
-    y, lines = read_frames(board.run(256 * 64 / 12e6 + len(x) / 512))
+    board = SimulatedBoard(AvrTop(p, 12e6), 12e6, "mcp3008", np.r_[-500, x])
+    # The first sample, 256 timer counts after reset, is discarded. Each run ends while the line is idle.
+    y, lines = read_frames(board.run(256 * 64 / 12e6 + (1 + len(x)) / 512))
     band = "emg" if switchable else "ecg"  # open select pins read as ones
     np.testing.assert_array_equal(y, unhum.clean(x, 512, band, 50, width=10))
     assert set(lines) == {3 if switchable else 1}

@@ -36,7 +36,14 @@ def test_the_hex_is_for_the_mains_and_the_clock_asked_for(tmp_path, capsys):
 def test_the_summary_has_the_figures_and_the_command(tmp_path, capsys):
     assert main(["firmware", "-o", str(tmp_path)]) == 0
     text = capsys.readouterr().out
-    for words in ("of 8192 bytes", "of 1024 bytes", "stack", "of 15625 cycles", "eog rate", "avrdude -p m8"):
+    for words in (
+        "of 8192 bytes",
+        "of 1024 bytes",
+        "stack",
+        "of 15625 cycles",
+        "eog rate",
+        "m8 -c usbasp -B 8",
+    ):
         assert words in text
 
 

@@ -7,7 +7,6 @@ import argparse
 import dataclasses
 import shlex
 import time
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +15,9 @@ from unhum._commands.options.design import (
     add_design_options,
     design_parameters,
     design_settings,
-    estimated_top,
-    fitted,
+    fitted_to_board,
     tell_what_fits,
-    warn_of_cyton_rate,
+    warn_of_pitfalls,
 )
 from unhum._filters import Filter, find_filter
 from unhum._formats.atomic import whole_folder
@@ -48,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     folder = args.output or Path("build", args.board)
     if args.program:
         flow.check_loader(board)
-    report = _build_what_fits(row, args, folder)
+    report = _build_or_advise(row, args, folder)
     bitstream = folder / report["bitstream"]
     show(args, report, _summary(report, bitstream))
     if args.program:
@@ -58,62 +56,48 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _build_or_advise(row: Filter, args: argparse.Namespace, folder: Path) -> dict[str, Any]:
+    from unhum._commands.options import advice, board_advice
+    from unhum.boards import flow
+    from unhum.hdl.io.adc import RateError
+
+    try:
+        return _build_what_fits(row, args, folder)
+    except (RateError, flow.DoesNotFitError, flow.TimingError) as error:
+        changes = [] if args.engine == "avr" else board_advice.remedies(args, error)
+        kind = RuntimeError if isinstance(error, flow.TimingError) else ValueError
+        cause = str(error)
+        if isinstance(error, flow.DoesNotFitError) and args.engine != "avr":
+            count = changes[0].get("channels") if changes else None
+            cause += f"; {count} channel(s) would fit" if count else "; no number of channels would fit"
+        raise kind(advice.advised(cause, changes)) from None
+
+
 def _build_what_fits(row: Filter, args: argparse.Namespace, folder: Path) -> dict[str, Any]:
     from unhum.boards import flow
     from unhum.boards.pinout import choose_clock
-    from unhum.hdl.io.adc import RateError
 
     board, started = find_board(args.board), time.monotonic()
-    clock_hz = choose_clock(board, args.clock)
     if args.engine == "avr":
+        clock_hz = choose_clock(board, args.clock)
         return _build(row, args, _avr_top(row, args, clock_hz), clock_hz, folder, started)
 
     design_settings(args)  # a bad option must be named, and not be taken for a lack of room
     wanted, name = design_parameters(row, args), row.left_open(dict(args.settings))
-    clocks_hz = [clock_hz, 2 * clock_hz] if board.doubles_clock and args.clock is None else [clock_hz]
-    parameters, clock_hz = fitted(row, args, wanted, clocks_hz, flow.block_rams(board))
+    parameters, clock_hz = fitted_to_board(row, args, wanted)
     while True:
         try:
             flow.check_memory_roughly(board, row.core(parameters))
             report = _build(row, args, _rtl_top(row, args, parameters, clock_hz), clock_hz, folder, started)
-        except (flow.DoesNotFitError, RateError) as error:
+        except flow.DoesNotFitError as error:
             # The memory was only estimated.
-            may_help = isinstance(error, flow.DoesNotFitError) and error.lacks_only_memory
-            if name is None or (count := getattr(parameters, name)) == 1 or not may_help:
-                raise ValueError(f"{error}; {_remedy(row, args, parameters, clock_hz, error)}") from None
+            if name is None or (count := getattr(parameters, name)) == 1 or not error.lacks_only_memory:
+                raise
             fewer: dict[str, Any] = {name: count - 1 - count // 8}
             parameters = dataclasses.replace(parameters, **fewer)
         else:
             tell_what_fits(row, wanted, parameters)
             return report
-
-
-def _remedy(
-    row: Filter, args: argparse.Namespace, parameters: Parameters, clock_hz: float, error: Exception
-) -> str:
-    """Names the channels that would fit. Where the chip was too small, synthesis confirms the number."""
-    from unhum.boards import flow
-    from unhum.boards.fitting import most_channels
-
-    board = find_board(args.board)
-    make_top = partial(estimated_top, row, args, clock_hz=clock_hz)
-    is_hopeless = isinstance(error, flow.DoesNotFitError) and error.lacks_dsps
-    channels = 0 if is_hopeless else most_channels(parameters, make_top, flow.block_rams(board))
-    while channels and isinstance(error, flow.DoesNotFitError):
-        say(f"trying {channels} channel(s)")
-        try:
-            flow.check_room(board, make_top(dataclasses.replace(parameters, channels=channels)), clock_hz)
-            break
-        except flow.DoesNotFitError as shortage:
-            # Channels cost little but memory, so if anything else is short it takes far fewer to help.
-            channels = channels - 1 - channels // 16 if shortage.lacks_only_memory else channels // 8
-            channels *= not shortage.lacks_dsps
-        except ValueError:  # too few for a reference
-            channels = 0
-    if channels:
-        return f"{channels} channel(s) would fit: use --channels {channels}"
-    smaller = "the compact core" if getattr(parameters, "pipelined", False) else "another filter"
-    return f"no number of channels would fit: use a smaller --width, {smaller} or a larger board"
 
 
 def _build(
@@ -148,7 +132,7 @@ def _rtl_top(row: Filter, args: argparse.Namespace, parameters: Parameters, cloc
     say(f"simulating {row.name} for its clocks per sample")
     clocks = measure_clocks_per_sample(row.core(parameters))
     top = Top(row.core(parameters), row.name, settings, clock_hz=clock_hz, clocks_per_sample=clocks)
-    warn_of_cyton_rate(top)
+    warn_of_pitfalls(row, top)
     return top, parameters, {"source": settings.source, "protocol": top.protocol}
 
 
@@ -156,10 +140,12 @@ def _avr_top(row: Filter, args: argparse.Namespace, clock_hz: float) -> _Design:
     from unhum.boards.avr_top import AvrTop
     from unhum.boards.settings import Settings
 
-    if design_settings(args) != Settings():
-        raise ValueError("--engine avr has its own ADC, UART and DAC: leave out the options that choose them")
+    if design_settings(args) != Settings(uart=args.uart):
+        raise ValueError(
+            "--engine avr has its own ADC, protocol and DAC: leave out the options that choose them"
+        )
     parameters = design_parameters(row, args, width=10)
-    return AvrTop(parameters, clock_hz), parameters, {"source": "mcp3008", "protocol": "avr"}
+    return AvrTop(parameters, clock_hz, args.uart), parameters, {"source": "mcp3008", "protocol": "avr"}
 
 
 def _summary(report: dict[str, Any], bitstream: Path) -> str:

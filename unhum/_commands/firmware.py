@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 _FLASH_BYTES, _RAM_BYTES = 8192, 1024
 _FASTEST_CHIP_MHZ = 16
+# A new chip runs at 1 MHz, and SCK must be under a quarter of that. -B is its period in microseconds.
+_AVRDUDE = ["avrdude", "-p", "m8", "-c", "usbasp", "-B", "8"]
 # A crystal at full swing, and the longest start-up. Reset and serial programming stay enabled.
 _FUSES = ["-U", "lfuse:w:0xff:m", "-U", "hfuse:w:0xc9:m"]
 
@@ -47,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
         (folder / "source").mkdir()
         for source in firmware.folder.glob("*.[chS]"):
             shutil.copyfile(source, folder / "source" / source.name)
-    command = shlex.join(["avrdude", "-p", "m8", "-c", "usbasp", "-U", f"flash:w:{hex_file}:i", *_FUSES])
+    command = shlex.join([*_AVRDUDE, "-U", f"flash:w:{hex_file}:i", *_FUSES])
     report = {"hex": str(hex_file), **figures, "avrdude": command}
     show(args, report, _summary(report))
     return 0

@@ -14,9 +14,10 @@ from unhum._commands.options.design import (
     add_design_options,
     design_parameters,
     design_settings,
+    estimated_top,
     fitted,
     tell_what_fits,
-    warn_of_cyton_rate,
+    warn_of_pitfalls,
 )
 from unhum._filters import Filter, find_filter
 
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from unhum.hdl.io.adc import RateError
     from unhum.hdl.io.ads1299.routines import START_UP_SECONDS
     from unhum.model.base import check_number
     from unhum.sim.board.simulator import SimulatedBoard
@@ -48,10 +50,13 @@ def run(args: argparse.Namespace) -> int:
     say("compiling the design")
     if args.clock is not None:
         check_number("clock", args.clock, above=0.1, at_most=1000)
-    built, _ = fitted(row, args, parameters, [1e6 * (args.clock or _CLOCKS_MHZ[-1])])
-    top = _make_top(row, built, settings, args.clock)
+    built = _fitted(row, args, parameters)
+    try:
+        top = _make_top(row, built, settings, args.clock)
+    except RateError as error:
+        raise ValueError(_advised(row, args, parameters, error)) from None
     tell_what_fits(row, parameters, built)
-    warn_of_cyton_rate(top)
+    warn_of_pitfalls(row, top)
     adc = None if recording is None else settings.source
     board = SimulatedBoard(top, top.clock_hz, adc, recording)
     if top.setup:
@@ -63,6 +68,26 @@ def run(args: argparse.Namespace) -> int:
             say(f"{row.name} from {settings.source}, {top.protocol} protocol, {top.baud} baud; Ctrl-C stops")
             port.serve()
     return 0
+
+
+def _fitted(row: Filter, args: argparse.Namespace, parameters: Parameters) -> Parameters:
+    return fitted(row, args, parameters, [1e6 * (args.clock or _CLOCKS_MHZ[-1])])[0]
+
+
+def _advised(row: Filter, args: argparse.Namespace, parameters: Parameters, error: Exception) -> str:
+    from unhum._commands.options import advice
+
+    def check(other: argparse.Namespace) -> None:
+        # A recording has a rate of its own, and there is no port without a protocol.
+        if other.protocol == "none" or (args.input and other.fs != args.fs):
+            raise ValueError
+        wanted = design_parameters(row, other, fs=parameters.fs, channels=parameters.channels)
+        estimated_top(row, other, _fitted(row, other, wanted), 1e6 * (other.clock or _CLOCKS_MHZ[-1]))
+
+    changes = advice.for_rate(args, parameters, [*_CLOCKS_MHZ, 50, 100], advice.accepting(check, args))
+    if args.input and args.source == "ads1299":
+        changes += advice.first([{"source": "mcp3208"}], advice.accepting(check, args))
+    return advice.advised(str(error), changes)
 
 
 def _signals(row: Filter, settings: Settings, args: argparse.Namespace) -> tuple[Parameters, Counts | None]:

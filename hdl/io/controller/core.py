@@ -14,7 +14,7 @@ from unhum.hdl.io.controller.program import FROM_A, Function, Instruction, Opera
 class Controller(wiring.Component):
     """Runs `program`, at two clocks an instruction. Each name of the program's is a port.
 
-    An action is high from the instruction's first clock, which `starts` marks, until a later one without `hold`.
+    An action is high from its first clock, which `starts` marks, until a later one without `hold`.
     """
 
     def __init__(self, program: Program) -> None:

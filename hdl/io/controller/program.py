@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import enum
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import count
 from typing import NamedTuple
 
-from amaranth.lib import data, enum
+from amaranth.lib import data
 
 
-class Operation(enum.IntEnum, shape=3):
+class Operation(enum.IntEnum):
     WHEN = 0
     UNLESS = 1
     CALL = 2
@@ -21,14 +22,14 @@ class Operation(enum.IntEnum, shape=3):
     ACT = 7
 
 
-class Function(enum.IntEnum, shape=2):
+class Function(enum.IntEnum):
     LOAD = 0
     ADD = 1
     AND = 2
     XOR = 3
 
 
-class Source(enum.IntEnum, shape=2):
+class Source(enum.IntEnum):
     CONSTANT = 0
     INPUT = 1
     DIRECT = 2
@@ -70,7 +71,7 @@ class Program:
         self._variables, self._numbers, self.inputs_read = 0, count(), 0
 
     def words(self) -> list[dict[str, int]]:
-        words = [
+        words: list[dict[str, int]] = [
             {"operation": operation, "mode": mode, "operand": self._labels[it] if isinstance(it, str) else it}
             for operation, mode, it in self._code
         ]
@@ -123,7 +124,7 @@ class Program:
         self.jump(self.label(), unless=condition)
 
     def branch(self, labels: Mapping[int, str]) -> None:
-        """To the label for the value of `a`, which is zero there. For any other value it goes on, with `a` spoilt."""
+        """To the label for the value of `a`, which is zero there. Otherwise it goes on, with `a` spoilt."""
         flipped = 0
         for value, label in labels.items():
             if value != flipped:

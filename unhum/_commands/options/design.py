@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from unhum.boards.top import Top
     from unhum.model.base import Parameters
 
-_CYTON_FS = 250.0
+_CYTON_FS, _CYTON_GAIN = 250.0, 24
 
 
 def add_design_options(parser: argparse.ArgumentParser, *, source: str) -> None:
@@ -92,12 +92,32 @@ def fitted(
     )
 
 
+def fitted_to_board(row: Filter, args: argparse.Namespace, wanted: Parameters) -> tuple[Parameters, float]:
+    from unhum.boards import flow
+    from unhum.boards.catalog import find_board
+    from unhum.boards.pinout import choose_clock
+
+    board = find_board(args.board)
+    clock_hz = choose_clock(board, args.clock)
+    clocks_hz = [clock_hz, 2 * clock_hz] if board.doubles_clock and args.clock is None else [clock_hz]
+    return fitted(row, args, wanted, clocks_hz, flow.block_rams(board))
+
+
 def tell_what_fits(row: Filter, wanted: Parameters, built: Parameters) -> None:
     if (name := row.sized_by) and built != wanted:
         count, usual = getattr(built, name), getattr(wanted, name)
         say(f"{count} of the usual {usual} {name} fit. To simulate the same, use --set {name}={count}")
 
 
-def warn_of_cyton_rate(top: Top) -> None:
+def warn_of_pitfalls(row: Filter, top: Top) -> None:
+    setup = top.setup
     if top.protocol == "cyton" and top.parameters.fs != _CYTON_FS:
         say(f"Cyton hosts assume {_CYTON_FS:g} Hz, but this design sends {top.parameters.fs:g} Hz")
+    if setup and top.protocol == "cyton" and setup.gain != _CYTON_GAIN:
+        say(f"Cyton hosts assume a gain of {_CYTON_GAIN} until they set one, but here it is {setup.gain}")
+    if setup and setup.adc_clock == "internal" and row.is_fixed:
+        say(
+            f"{row.name} does not follow the mains, and the ADS1299's own clock may be off by 0.5 %, or by "
+            "2.5 % over temperature. That can leave most of the hum, and a reported mains frequency is off "
+            "by as much. --adc-clock fpga makes the rate exact"
+        )
