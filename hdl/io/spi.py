@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
@@ -17,13 +17,16 @@ class Spi(wiring.Component):
 
     `start` takes `send`; when `done` pulses, `clocks` later, `received` holds until the next start.
     `din` and `dout` have the converter's names for them, and `dout` is the raw pin.
-    While `quiet` is high, `sclk` stays low.
+    With `quiet` high it only waits `quiet_seconds`, which are at most a word's.
     """
 
-    def __init__(self, clock_hz: float, max_hz: float, *, bits: int, mode: int) -> None:
+    def __init__(
+        self, clock_hz: float, max_hz: float, *, bits: int, mode: int, quiet_seconds: float = 0
+    ) -> None:
         self.half_period = math.ceil(clock_hz / max_hz / 2)
         self.clocks = 2 * self.half_period * bits + 3
-        self._mode = mode
+        self._mode, self._quiet_halves = mode, math.ceil(quiet_seconds * clock_hz / self.half_period)
+        self.quiet_clocks = self.half_period * self._quiet_halves + 3
         pins = {"sclk": Out(1), "din": Out(1), "dout": In(1)}
         super().__init__(
             {"start": In(1), "send": In(bits), "quiet": In(1), "done": Out(1), "received": Out(bits), **pins}
@@ -41,7 +44,7 @@ class Spi(wiring.Component):
         with m.If(self.start):
             m.d.sync += [
                 outgoing.eq(self.send),
-                halves_left.eq(2 * bits),
+                halves_left.eq(Mux(self.quiet, self._quiet_halves, 2 * bits)),
                 self.sclk.eq(self._mode & ~self.quiet),
             ]
         with m.Elif(busy & timer.tick):

@@ -10,7 +10,8 @@ struct Ads1299Wiring {
     double powered_at;
     double recorded_gain;  // at which the recording is in counts
     double clock_error;    // of its own oscillator, as a share
-    bool has_outside_clock, checks_supply_rise;
+    bool has_outside_clock;
+    bool is_late;  // plugged into a running board, so it cannot expect quiet while it powers up
     uint8_t id;
 };
 
@@ -34,7 +35,8 @@ private:
     const Ads1299Wiring wiring;
     double periods = 0, next_frame = NEVER;  // of the chip's clock, since it started
     double reset_at = LONG_AGO, byte_at = LONG_AGO, reference_at = NEVER, clock_rose_at = LONG_AGO;
-    bool continuous = true, reading_frame = false, needs_reset = true, clock_was_high = false;
+    bool continuous = true, reading_frame = false, read_too_long = false;
+    bool needs_reset = true, clock_was_high = false;
     int bits_in = 0, opcode = 0, address = 0, registers_left = 0;
     uint8_t incoming = 0;
     std::vector<uint8_t> outgoing;
@@ -68,11 +70,11 @@ private:
     }
 
     void tick() override {
-        if (wiring.checks_supply_rise && age() < SUPPLY_RISE)
+        if (!wiring.is_late && age() < SUPPLY_RISE)
             require(!(pins.cs_n || pins.sclk || pins.din || pins.clk), "an input is high while the supplies rise");
         run_clock();
         if (periods < next_frame - 4) return;
-        require(!(selected && reading_frame), "a read ran into the next conversion");
+        read_too_long |= selected && reading_frame;
         drdy_n = periods < next_frame;
         if (drdy_n) return;
         next_frame += frame_periods();
@@ -122,12 +124,11 @@ private:
         at_least(cs_at, 2 * TCLK, "CS high time");
         require(!pins.sclk, "SCLK must idle low");
         bits_in = opcode = 0;
-        reading_frame = false;
+        reading_frame = read_too_long = false;
     }
 
     void rise() override {
-        // A chip that is plugged in late cannot expect quiet.
-        require(wiring.powered_at > 0 || !powering_up(), "wait after power-up");
+        require(wiring.is_late || !powering_up(), "wait after power-up");
         at_least(reset_at, 18 * TCLK, "wait after RESET");
         at_least(cs_at, 6, "CS set-up time");
         at_least(rose_at, 50, "SCLK period");
@@ -140,6 +141,7 @@ private:
 
     void fall() override {
         at_least(rose_at, 15, "SCLK high time");
+        require(!read_too_long, "a read ran into the next conversion");
         drdy_n = true;
         incoming = incoming << 1 | latch_din(10);
         if (++bits_in % 8) return;

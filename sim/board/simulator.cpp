@@ -89,14 +89,14 @@ extern "C" void board_close(Board *board) {
 
 // Powers up an ADC of so many bits, or with 0 leaves the connector empty.
 extern "C" void board_plug(Board *board, int bits, int channels, int id, double gain, double clock_error,
-                           bool has_outside_clock, bool checks_supply_rise) {
+                           bool has_outside_clock, bool is_late) {
     board->adc.reset();
     board->pins->adc_dout = board->pins->adc_drdy_n = 1;
     if (bits == 0) return;
     if (bits == 24)
         board->adc = std::make_unique<Ads1299>(
             board->recording, channels,
-            Ads1299Wiring{board->clocks * board->period, gain, clock_error, has_outside_clock, checks_supply_rise, uint8_t(id)});
+            Ads1299Wiring{board->clocks * board->period, gain, clock_error, has_outside_clock, is_late, uint8_t(id)});
     else
         board->adc = std::make_unique<Mcp3x08>(board->recording, channels, bits);
     board->adc->settle_by = board->period;

@@ -92,13 +92,13 @@ class SimulatedBoard:
         self.plug(adc)
 
     def plug(
-        self, adc: str | None, *, chip_id: int = 0x3E, clock_error: float = 0, is_live: bool = False
+        self, adc: str | None, *, chip_id: int = 0x3E, clock_error: float = 0, is_late: bool = False
     ) -> None:
         """Power up a new ADC, which starts the recording again, or with None take it away.
 
-        The rest is for an ADS1299. With `is_live`, it puts up with high inputs while its supplies rise.
+        The rest is for an ADS1299. With `is_late`, it puts up with traffic while it powers up.
         """
-        chip = chip_id, self._gain, clock_error, self._makes_adc_clock, not is_live
+        chip = chip_id, self._gain, clock_error, self._makes_adc_clock, is_late
         self._library.board_plug(self._handle, _ADC_BITS[adc], self._channels, *chip)
 
     @property

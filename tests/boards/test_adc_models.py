@@ -34,8 +34,14 @@ class Hand:
     cs_high: int = 10_000
 
     def __post_init__(self):
-        self.board = SimulatedBoard(Wires(), 20e6, self.adc, np.array([[-300, 5], [345, 6]]))
-        self.board.pins.select = 0
+        self.board = SimulatedBoard(Wires(), 20e6, None, np.array([[-300, 5], [345, 6]]))
+        self.board.pins.select, self.board.pins.button = 0, self.adc == "ads1299"
+        self.board.run(1e-7)
+        self.board.plug(self.adc)
+        if self.adc == "ads1299":  # all pins are low while its supplies rise
+            self.board.run(0.051)
+            self.board.pins.button = 0
+            self.board.run(2e-6)
 
     def hold(self, nanoseconds, sclk, din):
         self.board.pins.select = sclk | din << 1
@@ -85,21 +91,31 @@ def test_mcp3x08_objects(adc, timing, clocks, rule):
             hand.transfer("11".ljust(clocks, "0"))
 
 
-def test_an_ads1299_that_is_spoken_to_as_it_powers_up_needs_a_reset_afterwards():
+@pytest.mark.parametrize(("wait", "commands"), [(2, []), (0.1, ["06"]), (1.9, ["06"])])
+def test_an_ads1299_needs_a_reset_once_vcap1_is_up(wait, commands):
     hand = Hand("ads1299")
-    hand.board.run(0.001)
-    hand.board.plug("ads1299")
-    for command in ("11", "06", "11", "43 00 e0"):
+    hand.board.run(wait)
+    for command in ("11", *commands, "11", "43 00 e0"):
         hand.command(command)
     hand.board.run(0.16)
-    with pytest.raises(RuntimeError, match="no RESET"):
+    with pytest.raises(RuntimeError, match="no RESET since VCAP1"):
         hand.command("08")
+
+
+@pytest.mark.parametrize(("button", "select"), [(0, 0), (1, 1), (1, 2)])
+def test_an_ads1299_wants_its_inputs_low_while_the_supplies_rise(button, select):
+    hand = Hand("ads1299")
+    hand.board.plug("ads1299")
+    hand.board.pins.button, hand.board.pins.select = button, select
+    with pytest.raises(RuntimeError, match="while the supplies rise"):
+        hand.board.run(0.001)
 
 
 def test_ads1299_gives_its_id_and_a_frame():
     hand = Hand("ads1299")
-    hand.board.run(0.129)
-    hand.command("11")
+    hand.board.run(1.95)
+    for command in ("11", "06", "11"):
+        hand.command(command)
     assert hand.command("20 01 00 00") == "00 00 3e 96"
     hand.command("43 03 e0 00 60 60")
     hand.board.run(0.15)
@@ -119,7 +135,7 @@ def test_ads1299_gives_its_id_and_a_frame():
 @pytest.mark.parametrize(
     ("wait", "timing", "commands", "rule"),
     [
-        (0.12, {}, ["11"], "power-up"),
+        (0.07, {}, ["11"], "power-up"),
         (0.129, {}, ["20 00 00"], "only SDATAC"),
         (0.129, {"cs_hold": 1000}, ["11"], "CS hold"),
         (0.129, {"cs_high": 900}, ["11", "11"], "CS high time"),
@@ -127,7 +143,8 @@ def test_ads1299_gives_its_id_and_a_frame():
         (0.129, {"half": 100, "setup": 50}, ["11", "20 00 00"], "decode time"),
         (0.129, {}, ["11", "41 00 06"], "reserved bits"),
         (0.129, {}, ["11", "41 01 96"], "middle of a command"),
-        (0.129, {}, ["11", "43 00 e0", "08"], "reference"),
+        (0.129, {}, ["11", "45 00 70"], "reserved gain"),
+        (1.95, {}, ["11", "06", "11", "43 00 e0", "08"], "reference"),
     ],
 )
 def test_ads1299_objects(wait, timing, commands, rule):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import unhum
-from tests.support.boards import START, frame, make_board, noise, serving
+from tests.support.boards import START, START_UP, frame, make_board, noise, serving
 from tests.support.commands import hummy, run
 from unhum._filters import find_filter
 from unhum.boards import flow
@@ -61,7 +61,7 @@ def test_the_fastest_released_designs_still_drop_no_frame(board, clocks_mhz, set
     simulated = SimulatedBoard(
         top, top.clock_hz, settings["source"], noise(top.parameters.width, channels, 999)
     )
-    simulated.run(0.65)  # the ADS1299's start-up
+    simulated.run(START_UP if top.setup else 0)
     sent = simulated.run(0.2, frame(START))
     assert not simulated.pins.fault_led and (top.protocol == "none" or len(sent) > 0.19 * fs * channels)
 

@@ -35,6 +35,28 @@ def virtual_board(*options):
     assert process.returncode == 0
 
 
+@contextlib.contextmanager
+def brainflow(port):
+    options = BrainFlowInputParams()
+    options.serial_port = port
+    BoardShim.disable_board_logger()
+    board = BoardShim(BoardIds.CYTON_BOARD, options)
+    board.prepare_session()
+    try:
+        yield board
+    finally:
+        board.release_session()
+
+
+def stream(board, frames):
+    board.start_stream()
+    deadline = time.monotonic() + 300
+    while board.get_board_data_count() < frames and time.monotonic() < deadline:
+        time.sleep(0.1)
+    board.stop_stream()
+    return board.get_board_data()
+
+
 def hummy_counts(fs, channels, seconds):
     hums = [_synthetic.hum(fs, seconds, 59.9, 300 + 50 * n, seed=n) for n in range(channels)]
     return np.rint((_synthetic.eeg(fs, seconds) + np.array(hums)) / MICROVOLTS_PER_COUNT).astype(np.int32)
@@ -55,20 +77,8 @@ def position_of(part, whole):
 def test_brainflow_receives_the_golden_models_values_with_frequency_and_lock(tmp_path):
     x = hummy_counts(250, 8, 60)
     np.savez(tmp_path / "in.npz", x=x, fs=250)
-    with virtual_board(tmp_path / "in.npz") as port:
-        options = BrainFlowInputParams()
-        options.serial_port = port
-        BoardShim.disable_board_logger()
-        board = BoardShim(BoardIds.CYTON_BOARD, options)
-        board.prepare_session()
-        try:
-            board.start_stream()
-            deadline = time.monotonic() + 300
-            while board.get_board_data_count() < 750 and time.monotonic() < deadline:
-                time.sleep(0.1)
-            data = board.get_board_data()
-        finally:
-            board.release_session()
+    with virtual_board(tmp_path / "in.npz") as port, brainflow(port) as board:
+        data = stream(board, 750)
 
     counts = np.rint(data[BoardShim.get_eeg_channels(BoardIds.CYTON_BOARD)] / MICROVOLTS_PER_COUNT)
     golden = unhum.clean(np.tile(x, 6), 250)
@@ -78,6 +88,25 @@ def test_brainflow_receives_the_golden_models_values_with_frequency_and_lock(tmp
     np.testing.assert_array_equal(data[0], numbers % 256)
     centihertz, flags, overruns = data[BoardShim.get_analog_channels(BoardIds.CYTON_BOARD), -1]
     assert (centihertz, flags, overruns) == (pytest.approx(5990, abs=3), 0x08, 0)
+
+
+def test_brainflow_keeps_its_scale_when_it_sets_a_gain(tmp_path):
+    x = np.rint(np.full((8, 1), 500 / MICROVOLTS_PER_COUNT) * np.sin(2 * np.pi * 10 * np.arange(250) / 250))
+    np.savez(tmp_path / "in.npz", x=x.astype(np.int32), fs=250)
+    with virtual_board(tmp_path / "in.npz") as port, brainflow(port) as board:
+        assert board.config_board("x3020110X4") == "Success: Channel set for 3$$$"
+        assert "CH3SET, 07, 28," in board.config_board("?")
+        microvolts = stream(board, 100)[1:9, :100]
+    assert microvolts.std(axis=1) * 2**0.5 == pytest.approx([500] * 3 + [0] + [500] * 4, rel=0.01)
+
+
+def test_the_bring_up_in_the_manual_passes_on_the_virtual_board(capsys):
+    with virtual_board() as port:
+        exec(example("wiring.md", "BoardShim").replace("/dev/ttyUSB1", port), {})
+    assert capsys.readouterr().out.splitlines() == [
+        "test signal: 3750 uV peak to peak",
+        "shorted: 0.0 uV rms",
+    ]
 
 
 def test_the_brainflow_example_reads_the_default_board():

@@ -18,7 +18,9 @@ from unhum.model.base import Model, Parameters
 from unhum.sim.board.simulator import SimulatedBoard
 from unhum.sim.board.virtual_port import VirtualPort
 
-HELLO, START, STOP, SAMPLES, IDENTITY, RESULTS = 0x01, 0x02, 0x03, 0x04, 0x81, 0x84
+HELLO, START, STOP, SAMPLES, READ, SETTINGS, RESET = range(1, 8)
+IDENTITY, RESULTS, REGISTERS = 0x81, 0x84, 0x85
+START_UP = 3.05  # seconds, in which an ADS1299 is up and running
 BYPASSED, LOCKED, OVERRUN, NO_ADC, REJECTED = 0x04, 0x08, 0x10, 0x20, 0x40
 LOCKED_CENTIHERTZ, UNLOCKED_CENTIHERTZ = 4987, 6000
 
@@ -68,6 +70,10 @@ class StandInModel(Model):
         count = (self._count + np.arange(x.size).reshape(x.T.shape).T) % 32
         self._count += x.size
         return x if self.controls["bypass"] else x ^ (count | self.controls["select"] << 5)
+
+
+def stand_in(fs, width, channels, clocks=3):
+    return StandIn(StandInParameters(fs=fs, width=width, channels=channels, clocks=clocks))
 
 
 def noise(width, channels, frames, seed=0):
@@ -121,3 +127,16 @@ def to_bytes(samples, size):
 
 def to_samples(data, size):
     return [int.from_bytes(data[at : at + size], "big", signed=True) for at in range(0, len(data), size)]
+
+
+def cyton_packets(data):
+    packets = [data[at : at + 33] for at in range(0, len(data) - 32, 33)]
+    assert packets and all((packet[0], packet[32]) == (0xA0, 0xC1) for packet in packets)
+    return packets
+
+
+def results(data, size):
+    """Sequence numbers, samples, flags and overrun counts."""
+    replies = frames_in(data)
+    rows = [(n, to_samples(payload[:-4], size), payload[-4], payload[-3]) for _, n, payload in replies]
+    return [np.array(column).T for column in zip(*rows, strict=True)]

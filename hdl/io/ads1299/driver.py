@@ -21,10 +21,14 @@ _MAX_SCLK_HZ = 3e6  # a byte then lasts the four periods that decoding takes, so
 _STATUS_MARK = 0b1100
 
 
+def _spi(clock_hz: float) -> Spi:
+    return Spi(clock_hz, _MAX_SCLK_HZ, bits=8, mode=1, quiet_seconds=4 * chip.CLOCK_PERIODS[1])
+
+
 def clocks_per_frame(clock_hz: float, channels: int) -> int:
-    """The status and the samples, a quiet byte before CS rises, and two of the chip's periods after that."""
-    byte = Spi(clock_hz, _MAX_SCLK_HZ, bits=8, mode=1).clocks + 1
-    return (3 * (1 + channels) + 1) * byte + math.ceil(2 * chip.CLOCK_PERIODS[1] * clock_hz) + 4
+    """The status and the samples, four of the chip's periods before CS rises, and two after that."""
+    spi, deselected = _spi(clock_hz), math.ceil(2 * chip.CLOCK_PERIODS[1] * clock_hz)
+    return 3 * (1 + channels) * (spi.clocks + 1) + spi.quiet_clocks + deselected + 5
 
 
 class Ads1299(Adc):
@@ -41,7 +45,7 @@ class Ads1299(Adc):
         pins = {"cs_n": Out(1), "drdy_n": In(1, init=1)} | ({"clk": Out(1)} if self._chip_clock else {})
         others = {"host": In(Relay), "restart": Out(1), "is_drained": In(1)}
         super().__init__(8 * math.ceil(width / 8), setup.channels, pins, others)
-        self._spi = Spi(clock_hz, _MAX_SCLK_HZ, bits=8, mode=1)
+        self._spi = _spi(clock_hz)
         self._ticker = Ticker(round(TICK_SECONDS * clock_hz))
 
     def elaborate(self, platform: object) -> Module:

@@ -107,7 +107,6 @@ class ChipProgram(Program):
     def _power_up(self) -> None:
         # A register that holds from here until the reset shows that the chip had power throughout.
         self.label("probe")
-        self.call("end command")
         self.read(Register.ADS_ID)
         self.mask(0b11111)
         self.branch({code: "mark" for code, channels in _IDS.items() if channels >= self.setup.channels})
@@ -192,6 +191,7 @@ class ChipProgram(Program):
         self.label("read register")
         self.xor(chip.RREG)
         self.store(self._request)
+        self.end_command()  # CS has rested low, and only its rise clears the chip's serial port
         self.send(chip.SDATAC)  # in RDATAC, in which it also wakes, the chip is deaf to register commands
         self.end_command()
         self.send(self._request, 0)
