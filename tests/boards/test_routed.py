@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import unhum
-from tests.support.boards import noise, serving
+from tests.support.boards import SAMPLES, frame, frames_in, noise, to_bytes, to_samples
 from tests.support.commands import run
 from tests.support.routed import routed_verilog
 from unhum._filters import find_filter
@@ -54,9 +54,17 @@ def cleans_as_the_model(board, name, routed, options, frames):
     simulated = SimulatedBoard(ports, clock_hz, verilog=routed_verilog(routed, family, pins))
     hum = np.sin(2 * np.pi * p.mains / p.fs * np.arange(frames)) * p.full_scale / 2
     x = noise(p.width, p.channels, frames) // 16 + hum.astype(int)
-    with serving(simulated) as port:  # the engine compares every sample
-        y = unhum.clean(x, p.fs, name, p.mains, "board", p.width, port=port)
-    assert (x != y).mean() > 0.5
+    size, y = -(-p.width // 8), []
+    simulated.run(1e-3)
+    for number, samples in enumerate(x.T):
+        answer = simulated.run(1e-4, frame(SAMPLES, number, b"\0" + to_bytes(samples, size)))
+        for _ in range(50):
+            answer += b"" if frames_in(answer) else simulated.run(1e-4)
+        [(_, _, payload)] = frames_in(answer)
+        y.append(to_samples(payload[:-4], size))
+    expected = unhum.clean(x, p.fs, name, p.mains, width=p.width)
+    assert (x != expected).mean() > 0.5
+    return np.array_equal(np.transpose(y), expected)
 
 
 COMB = {"fs": 250, "mains": 50, "channels": 2, "width": 12}
@@ -77,7 +85,7 @@ COMB = {"fs": 250, "mains": 50, "channels": 2, "width": 12}
 )
 def test_the_routed_design_cleans_as_the_model(board, name, options, routed, tmp_path):
     assert build(board, name, tmp_path, options).status == 0
-    cleans_as_the_model(board, name, routed, options, frames=300 if name == "track" else 100)
+    assert cleans_as_the_model(board, name, routed, options, frames=300 if name == "track" else 100)
     if board == "tang-nano-9k":
         constraints = (tmp_path / "constraints").read_text()
         assert constraints.count("LVCMOS18") == 3  # the button and two LEDs
@@ -92,8 +100,7 @@ def test_a_carry_that_is_not_mended_stops_the_build_and_would_spoil_the_samples(
     assert result.status == 1 and "depends on where it is placed" in result.err
     monkeypatch.setattr(gowin, "check_carries", lambda _: None)
     assert build("tang-nano-9k", "comb", tmp_path, COMB).status == 0
-    with pytest.raises(RuntimeError, match="differs in channel"):
-        cleans_as_the_model("tang-nano-9k", "comb", routed, COMB, frames=100)
+    assert not cleans_as_the_model("tang-nano-9k", "comb", routed, COMB, frames=100)
 
 
 def test_only_a_chains_first_cell_is_mended(tmp_path):
