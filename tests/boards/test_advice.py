@@ -83,5 +83,7 @@ def test_a_fixed_filter_on_the_chips_own_clock_gets_a_warning(options, is_warned
         raise RuntimeError("far enough")
 
     monkeypatch.setattr(flow, "build", stop)
-    result = run("build", "icebreaker", "--source", "ads1299", "--channels", 1, *options.split(), "-o", tmp_path)
+    result = run(
+        "build", "icebreaker", "--source", "ads1299", "--channels", 1, *options.split(), "-o", tmp_path
+    )
     assert "far enough" in result.err and ("--adc-clock fpga" in result.err) == is_warned

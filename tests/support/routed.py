@@ -25,6 +25,11 @@ class Cell:
         self.name, self.kind, self.parameters = f"c{number}", cell["type"], cell["parameters"]
         self.ports = {port: bits for port, bits in cell["connections"].items() if bits}
         self.directions = cell["port_directions"]
+        # What nextpnr has made of an ECP5's logic cells, in the terms of Yosys's models.
+        if self.kind == "TRELLIS_FF" and self.parameters["SD"].strip() == "0":
+            self.ports["DI"], self.directions["DI"] = self.ports["M"], "input"
+        if self.kind == "TRELLIS_COMB":
+            self.parameters["IS_Z1"] = str(int("FXA" in self.ports))
 
     def net(self, port, open_level=0):
         return net(self.ports[port]) if port in self.ports else f"1'b{open_level}"
@@ -107,7 +112,7 @@ def ecp5_ram(cell):
     ports = [
         (
             width,
-            *(cell.level(f"{port}{it}", level) for port, level in [("CLK", 0), ("CE", 1), ("WE", 0)]),
+            *(cell.level(f"{port}{it}", level) for port, level in [("CLK", 0), ("CE", 1), ("WE", 1)]),
             cell.bus(f"AD{it}", 14),
             both if width == 36 else cell.bus(f"DI{it}", 18),
         )
@@ -204,6 +209,7 @@ def routed_verilog(path, family, pins):
     files = ["gowin/cells_sim.v"] if family == "gowin" else ["lattice/common_sim.vh", "lattice/ccu2c_sim.vh"]
     models = "".join((SHARE / it).read_text() for it in files)
     models = re.sub(r"specify.*?endspecify|`include .*?\n", "", models, flags=re.DOTALL)
+    models = models.replace("wire FCO =", "assign FCO =")  # as written, the carry stays inside its cell
     (design,) = json.loads(path.read_text())["modules"].values()
     cells, body = [Cell(*it) for it in enumerate(design["cells"].values())], ""
     for cell in cells:
@@ -211,10 +217,10 @@ def routed_verilog(path, family, pins):
             body += "assign {1} = {0};\n".format(*map(cell.net, WIRES[cell.kind]))
         elif cell.kind in CONSTANTS:
             body += f"assign {cell.net(CONSTANTS[cell.kind][0])} = {CONSTANTS[cell.kind][1]};\n"
-        else:
+        elif cell.ports:
             body += MODELS[cell.kind](cell) if cell.kind in MODELS else instance(cell, models)
     for name, port in design["ports"].items():
-        is_input = port["direction"] == "input" or pins.get(name, "").lstrip("~") in ("clk", "rx", "button")
+        is_input = port["direction"] == "input"
         if name in pins:
             body += "assign {} = {};\n".format(*[pins[name], net(port["bits"])][:: -1 if is_input else 1])
     nets = ", ".join(sorted(set(re.findall(r"\bn\d+\b", body))))
