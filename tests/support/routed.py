@@ -205,7 +205,7 @@ def instance(cell, models):
 
 
 def routed_verilog(path, family, pins):
-    """A module `top`. `pins` gives an expression for each of the chip's inputs, and a port for its outputs."""
+    """A module `top`. `pins` gives an expression for each input of the chip, and a port for each output."""
     files = ["gowin/cells_sim.v"] if family == "gowin" else ["lattice/common_sim.vh", "lattice/ccu2c_sim.vh"]
     models = "".join((SHARE / it).read_text() for it in files)
     models = re.sub(r"specify.*?endspecify|`include .*?\n", "", models, flags=re.DOTALL)
