@@ -105,8 +105,9 @@ def test_channels_that_were_not_built_stay_off():
 
 @pytest.mark.parametrize("channels", range(1, 9))
 def test_the_program_takes_two_small_block_rams(channels):
-    program = CytonProgram(Setup(fs=250, channels=channels))
-    assert len(program.words()) <= 512 and len(program.contents) <= 1024
+    for reference in ("differential", "srb1", "srb2"):
+        program = CytonProgram(Setup(fs=250, channels=channels, reference=reference))
+        assert len(program.words()) <= 512 and len(program.contents) <= 1024
 
 
 def test_a_string_of_commands_is_obeyed_in_full():

@@ -22,7 +22,7 @@ from tests.support.boards import SAMPLES, frame, frames_in, noise, serving
 from unhum._cli import main
 from unhum._filters import find_filter
 from unhum.boards import catalog
-from unhum.boards.pinout import ROLES, request_pins
+from unhum.boards.pinout import ROLES, Pinout, choose_clock, request_pins
 from unhum.boards.settings import Settings
 from unhum.boards.top import Top
 from unhum.sim.board.simulator import SimulatedBoard
@@ -126,6 +126,7 @@ def test_the_icebreaker_bitstream_is_loaded_and_cleans_a_signal(tmp_path, capsys
     assert payload[:4] == b"\1\2\3\4" and not (board.pins.fault_led or board.pins.lock_led)
 
 
+@pytest.mark.campaign
 def test_the_ulx3s_gets_a_bitstream_that_reads_an_ads1299(tmp_path, capsys):
     assert build("ulx3s", tmp_path, "--filter", "apalms", "--mains", 60, "--source", "ads1299") == 0
     out, err = capsys.readouterr()
@@ -214,7 +215,7 @@ def test_an_interrupted_build_leaves_nothing(tmp_path):
     ("board", "options", "message"),
     [
         ("arty", [], "no board 'arty': use one of icebreaker"),
-        ("icebreaker", ["--clock", 48], "cannot make a clock of 48 MHz: .* 12, 6, 4"),
+        ("icebreaker", ["--clock", 48], "cannot make a clock of 48 MHz, .* 12, 6, 4.*: use --clock 24"),
         ("icebreaker", ["--clock", "nan"], "clock=nan"),
         ("icebreaker", ["--fs", 90], "Nyquist"),
         ("icebreaker", ["--clock", 1, "--baud", 1_000_000], "needs a clock of at least 4 MHz"),
@@ -228,6 +229,16 @@ def test_an_impossible_build_gets_one_sentence(tmp_path, capsys, monkeypatch, bo
     assert build(board, "out", *SMALL, *options) == 2
     assert re.search(f"^unhum: .*{message}", capsys.readouterr().err.splitlines()[-1])
     assert names_in(tmp_path) == ["file"]
+
+
+@pytest.mark.parametrize("board", ["icebreaker", "tang-nano-9k"])
+def test_the_uart_can_move_to_the_header(board):
+    core, entry = find_filter("comb").core(find_filter("comb").parameters(fs=500)), catalog.BOARDS[board]
+    clock_hz = choose_clock(entry, None)
+    top = Top(core, "comb", Settings(uart="header"), clock_hz=clock_hz, clocks_per_sample=9)
+    pins = Pinout(entry, entry.platform(), top, clock_hz).table
+    expected = {"icebreaker": ["25", "21"], "tang-nano-9k": ["31", "32"]}[board]
+    assert [pin.fpga_pin for pin in pins if "UART" in pin.signal] == expected
 
 
 def test_a_missing_programmer_is_named_before_any_work(tmp_path, capsys, monkeypatch):

@@ -37,22 +37,17 @@ def fitted(board, clocks_mhz, left_open="harmonics", settings=None, **options):
 @pytest.mark.parametrize(
     ("board", "clocks_mhz", "settings", "fs", "channels", "least"),
     [
-        pytest.param("icebreaker", [12, 24], {"source": "ads1299"}, 8000, 4, 3, marks=pytest.mark.campaign),
-        ("ulx3s", [25], {"source": "ads1299"}, 8000, 6, 1),
-        pytest.param(
-            "icebreaker",
-            [12, 24],
-            {"source": "ads1299", **DAC_ALONE},
-            16_000,
-            5,
-            3,
-            marks=pytest.mark.campaign,
+        ("ulx3s", [25], {"source": "mcp3208"}, 12_000, 4, 1),
+        *(
+            pytest.param(board, clocks, {"source": "ads1299", **link}, *stream, marks=pytest.mark.campaign)
+            for board, clocks, link, *stream in [
+                ("icebreaker", [12, 24], {}, 8000, 4, 3),
+                ("icebreaker", [12, 24], DAC_ALONE, 16_000, 5, 3),
+                ("ulx3s", [25], {}, 8000, 6, 1),
+                ("ulx3s", [25], {}, 2000, 8, 28),
+                ("ulx3s", [25], DAC_ALONE, 4000, 8, 20),
+            ]
         ),
-        pytest.param("ulx3s", [25], {"source": "ads1299"}, 2000, 8, 28, marks=pytest.mark.campaign),
-        pytest.param(
-            "ulx3s", [25], {"source": "ads1299", **DAC_ALONE}, 4000, 8, 20, marks=pytest.mark.campaign
-        ),
-        pytest.param("ulx3s", [25], {"source": "mcp3208"}, 12_000, 4, 1, marks=pytest.mark.campaign),
     ],
 )
 def test_the_fastest_released_designs_still_drop_no_frame(board, clocks_mhz, settings, fs, channels, least):
@@ -68,7 +63,7 @@ def test_the_fastest_released_designs_still_drop_no_frame(board, clocks_mhz, set
 
 def test_a_stall_that_the_queue_cannot_bridge_is_refused():
     core = Track(TrackParameters(fs=4000, channels=8, harmonics=56))
-    with pytest.raises(ValueError, match=r"the filter's learning.*use fewer harmonics"):
+    with pytest.raises(ValueError, match="too fast for the filter's learning"):
         Top(core, "track", Settings(source="ads1299", **DAC_ALONE), clock_hz=16e6, clocks_per_sample=450)
 
 

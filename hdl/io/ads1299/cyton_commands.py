@@ -104,7 +104,7 @@ class CytonProgram(ChipProgram):
         setup = self.setup
         self.label("tell default")
         switches = (int(setup.reference == it) for it in ("srb2", "srb1"))
-        self._answer("0{}01{}{}".format(chip.GAINS.index(setup.gain), *switches), "tell")
+        self._text("0{}01{}{}".format(chip.GAINS.index(setup.gain), *switches))  # and on to "tell"
 
         for label, following in [("tell", "main"), ("tell and apply", "apply")]:
             self.label(label)
