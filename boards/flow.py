@@ -62,7 +62,8 @@ def _recipe(platform: Any) -> _Recipe:
         return _Recipe(
             FAMILIES["ice40"],
             platform.device,
-            FAMILIES["ice40"].synth if device.startswith("up") else "synth_ice40",
+            # -dff saves some 2 % of the cells, which on an HX1K decides.
+            FAMILIES["ice40"].synth if device.startswith("up") else "synth_ice40 -dff",
             f"--{device} --package {platform.package.lower()} --pcf top.pcf --asc routed",
             "icepack routed top.bin",
             "top.bin",

@@ -33,7 +33,7 @@ def suggestions(line, folder):
             pytest.param(*case, marks=SLOW)
             for case in [
                 ("icebreaker --source ads1299 --fs 16000", "--channels 1"),
-                ("ulx3s --source ads1299 --fs 8000 --set harmonics=60", "--set harmonics="),
+                ("ulx3s --source ads1299 --fs 4000 --set harmonics=60", "--set harmonics="),
                 (f"icebreaker {COMB} --source mcp3208 --fs 30000 --channels 8", "--fs "),
                 (f"ulx3s {COMB} --source ads1299 --channels 12 --fs 1000 --protocol cyton", "--channels 8"),
                 (f"tang-nano-9k {COMB} --source ads1299 --fs 2000 --baud 115200", "--protocol unhum"),
@@ -62,7 +62,7 @@ def test_advice_on_the_rate_gets_as_far_as_synthesis(line, expected, tmp_path, m
         (f"icestick {COMB} --source ads1299", "--width 16"),
         (f"icestick {COMB} --source ads1299 --width 12 --fs 16000", "--fs"),
         ("icestick --filter comb --mains 1 --fs 4000 --channels 8 --width 8", "--channels"),
-        ("icestick --filter comb --mains 1 --fs 32000", "ulx3s"),
+        ("icestick --filter comb --mains 4 --fs 32000 --channels 2", "ulx3s"),
         ("icestick --filter clms", "icebreaker"),
         ("icebreaker --filter clms --set pipelined=true", "pipelined=false"),
     ],
