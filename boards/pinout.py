@@ -102,8 +102,8 @@ class Pinout(Elaboratable):
 
     def __init__(self, board: Board, platform: Any, top: wiring.Component, clock_hz: float) -> None:
         self._top, self._clock_hz = top, clock_hz
-        uart = "header_" if getattr(top, "uart", None) == "header" else ""
-        self._names = {uart * (name in ("rx", "tx")) + name: name for name in top.signature.members}
+        moved = {"rx": "header_rx", "tx": "header_tx"} if top.uart == "header" else {}
+        self._names = {moved.get(name, name): name for name in top.signature.members}  # ports, by role
         self._flows = {role: top.signature.members[name].flow for role, name in self._names.items()}
         if "high" in board.headers:
             self._flows["high"] = wiring.Out

@@ -11,7 +11,6 @@ from unhum.hdl.io.link.base import Link
 from unhum.hdl.io.link.packets import Envelope, SampleBytes, Text, big_endian
 
 BAUD = 115_200
-FS = 250  # what hosts take the rate to be
 PACKET_BYTES = 33
 
 _FIRST_BYTE = 0xA0
