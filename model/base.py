@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 Counts = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
-MAX_FS = 32_000
+MAX_FS = 48_000
 MAX_CHANNELS = 1024
 CONTROL_BITS = {"bypass": 1, "select": 2}
 

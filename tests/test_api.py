@@ -77,6 +77,24 @@ def test_shapes_and_types():
     assert np.isnan(unhum.clean(np.full(9, np.nan), FS)).all()
 
 
+@pytest.mark.parametrize("dtype", [float, np.int32])
+def test_any_axis_may_be_time_and_each_epoch_is_cleaned_on_its_own(dtype):
+    epochs = noisy(2, channels=6)[1].reshape(3, 2, -1).astype(dtype)
+    alone = np.array([unhum.clean(epoch, FS) for epoch in epochs])
+    np.testing.assert_array_equal(unhum.clean(epochs, FS), alone, strict=True)
+    np.testing.assert_array_equal(unhum.clean(epochs[None], FS), alone[None])
+    np.testing.assert_array_equal(unhum.clean(epochs.swapaxes(1, 2), FS, axis=1), alone.swapaxes(1, 2))
+    np.testing.assert_array_equal(unhum.clean(epochs[0].T, FS, axis=0), alone[0].T)
+    assert unhum.clean(epochs[:0], FS).shape == epochs[:0].shape
+
+
+@pytest.mark.parametrize("shape", [(200, 2), (1000, 32), (5, 100, 3)])
+def test_a_short_array_that_looks_transposed_gets_a_warning_unless_its_axis_is_named(shape):
+    with pytest.warns(UserWarning, match=f"channels of only {shape[-1]} samples.*axis={len(shape) - 2}"):
+        unhum.clean(np.zeros(shape), FS, "notch", 50)
+    assert unhum.clean(np.zeros(shape), FS, "notch", 50, axis=-1).shape == shape
+
+
 def test_the_input_is_not_changed():
     for x in (noisy()[1], noisy()[1].astype(np.int64)):
         before = x.copy()
@@ -109,7 +127,9 @@ def test_a_filter_that_looks_ahead_gives_everything_back():
         ([128], dict(width=8), "the sample 128"),
         (["a"], {}, "integers or real floats"),
         ([1j], {}, "integers or real floats"),
-        (np.zeros((2, 2, 2)), {}, "shape"),
+        (3.0, {}, "shape"),
+        ([0], dict(axis=1), "axis=1"),
+        (np.zeros((2, 1, 9)), dict(engine="rtl", vcd="x.vcd"), "a single epoch"),
         (np.zeros((1000, 2)), {}, "last axis"),
         (np.zeros((1025, 100)), {}, "1024 is the most"),
     ],

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from unhum._analysis.bulk import bulk_limits, without_outliers
 from unhum._analysis.mains_frequency import USUAL_MAINS, find_mains
 from unhum._filters import DEFAULT_FILTER, find_filter
 from unhum._stages.backlog import Backlog
@@ -18,10 +19,11 @@ from unhum._stages.both_ways import BothWays
 from unhum._stages.engine import Engine, check_engine
 from unhum._stages.gaps import Bridge
 from unhum._stages.history import History
-from unhum._stages.inputs import InputCheck, as_samples
+from unhum._stages.inputs import InputCheck, as_samples, time_last
 from unhum._stages.mains_search import MainsSearch
-from unhum._stages.scaling import Scaler, extremes
-from unhum.model.base import MAX_CHANNELS, Parameters, check_choice
+from unhum._stages.outliers import Fence
+from unhum._stages.scaling import Scale, Scaler
+from unhum.model.base import Parameters, check_choice
 from unhum.sim.waveform import Waveform
 
 NO_WAVEFORM = {"vcd": None, "vcd_span": None}
@@ -37,43 +39,55 @@ def clean(
     width: int = 24,
     *,
     offline: bool = False,
+    axis: int | None = None,
     **parameters: Any,
 ) -> NDArray[Any]:
-    """Take the mains hum out of `x`, which is 1-D or channels by samples, taken at `fs` Hz.
+    """Take the mains hum out of `x`, taken at `fs` Hz: samples, channels by samples, or epochs of those.
 
-    Integers are signed ADC counts of `width` bits, and integers come back. Floats are scaled to
-    `width` bits with headroom and come back in their own unit; NaN marks a gap and stays one.
+    Time is the last axis, unless `axis` names another. Each epoch is cleaned on its own.
+
+    Integers are signed ADC counts of `width` bits, and integers come back. Floats come back less the
+    hum that was removed; NaN marks a gap and stays one, and outliers pass with a warning.
     `engine` is "model", "rtl", "c" or "avr", which give the same integers. With `offline`, the filter
     runs backward too, so that the start loses its hum as well. `parameters` are the filter's own, or
     the further options of `Cleaner`. A request that cannot be met raises ValueError.
     """
-    samples = as_samples(x)
-    rows = np.atleast_2d(samples)
-    if len(rows) > MAX_CHANNELS:
-        raise ValueError(
-            f"x has {len(rows)} channels, and {MAX_CHANNELS} is the most: time must be its last axis"
-        )
-    if len(rows) > 256 and 0 < rows.shape[1] <= 8:
-        raise ValueError(
-            f"x has {len(rows)} channels of only {rows.shape[1]} samples: time must be its last axis"
-        )
-    if rows.dtype.kind == "f" and parameters.get("limits") is None:
-        parameters["limits"] = extremes(rows)
     if "channels" in parameters:
         raise ValueError("channels is not an option of clean: it is the number of rows of x")
-    row = find_filter(filter)
-    if _is_auto(mains) and row.needs_mains:
-        Parameters(fs=fs)  # a bad rate must be named before it is used
-        found = find_mains(rows, float(fs))
-        mains = found or USUAL_MAINS[0]
-        if found is None:
-            warnings.warn(f"found no hum at 50 or 60 Hz, so {filter} is set to {mains:g} Hz", stacklevel=2)
+    Parameters(fs=fs, width=width)  # these must be named before they are used
+    samples = time_last(as_samples(x), axis, fs)
     options = {"filter": filter, "mains": mains, "engine": engine, "width": width, **parameters}
-    with closing(open_cleaner(fs, len(rows), offline=offline, **options)) as cleaner:
-        if waveform := Waveform.of(parameters.get("vcd"), parameters.get("vcd_span")):
-            waveform.check_within(rows.shape[1], fs)
-        y, held_back = cleaner.process(rows), cleaner.flush()
-    return (np.hstack([y, held_back]) if held_back.size else y).reshape(samples.shape)
+    if samples.ndim <= 2:
+        y = _clean_rows(np.atleast_2d(samples), fs, offline, options)
+    elif parameters.get("vcd") is not None:
+        raise ValueError("vcd records one run, and each epoch is a run: clean a single epoch")
+    else:
+        epochs = [samples[index] for index in np.ndindex(samples.shape[:-2])]
+        y = np.array(list(map(partial(_clean_rows, fs=fs, offline=offline, options=options), epochs)))
+        y = y if epochs else samples.copy()
+    return np.moveaxis(y.reshape(samples.shape), -1, -1 if axis is None else axis)
+
+
+def _clean_rows(x: NDArray[Any], fs: float, offline: bool, options: dict[str, Any]) -> NDArray[Any]:
+    row, options, is_float = find_filter(options["filter"]), dict(options), x.dtype.kind == "f"
+    if is_float and options.get("limits") is None:
+        options["limits"] = bulk_limits(x, options["width"])
+    if _is_auto(options["mains"]) and row.needs_mains:
+        found = find_mains(without_outliers(x), float(fs))
+        options["mains"] = mains = found or USUAL_MAINS[0]
+        if found is None:
+            warnings.warn(f"found no hum at 50 or 60 Hz, so {row.name} is set to {mains:g} Hz", stacklevel=3)
+    with closing(open_cleaner(fs, len(x), offline=offline, **options)) as cleaner:
+        if waveform := Waveform.of(options.get("vcd"), options.get("vcd_span")):
+            waveform.check_within(x.shape[1], fs)
+        p = cleaner.parameters
+        fence = Fence(Scale.spanning(options["limits"], len(x), p.full_scale) if is_float else None, p)
+        y, held_back = cleaner.process(fence.admit(x)), cleaner.flush()
+    y = np.hstack([y, held_back]) if held_back.size else y
+    if fence.counts.any():
+        y = fence.restored(x, y)
+        warnings.warn(fence.report([f"channel {n}" for n in range(len(x))], fs), stacklevel=3)
+    return y
 
 
 def open_cleaner(fs: float, channels: int, *, offline: bool = False, **options: Any) -> Cleaner | BothWays:
@@ -91,10 +105,10 @@ def open_cleaner(fs: float, channels: int, *, offline: bool = False, **options: 
 
 
 class Cleaner:
-    """`clean` for a signal that arrives in chunks. It takes the same options, and four more.
+    """`clean` for a signal that arrives in chunks. It takes the filter's options, and four more.
 
     `limits=(low, high)`, each one number or one per channel, is the range of float input. Without it
-    the range follows the data. `vcd` is a file for the waveform of engine "rtl", and
+    the range follows the bulk of the data. `vcd` is a file for the waveform of engine "rtl", and
     `vcd_span=(start, stop)` its stretch in seconds. `port` is the serial port of engine "board".
 
     `controls` holds the core's run-time inputs, such as `bypass`. Change them between chunks.
@@ -119,6 +133,8 @@ class Cleaner:
         check_engine(engine, waveform, port)
         if "offline" in parameters:
             raise ValueError("offline is not an option of Cleaner, which cannot see ahead: use unhum.clean")
+        if "axis" in parameters:
+            raise ValueError("axis is not an option of Cleaner: give it chunks of channels by samples")
         seeks_mains = _is_auto(mains) and row.needs_mains
         if _is_auto(mains) and not row.picks_mains:
             mains = USUAL_MAINS[0]
@@ -131,7 +147,7 @@ class Cleaner:
         self._scaler = Scaler(p, limits)
         self._bridge = Bridge(p, self._history)
         self._engine = Engine(engine, row, p, waveform, port, row.left_open(parameters))
-        self._backlog = Backlog(p.channels)
+        self._backlog = Backlog()
         self._search = MainsSearch(p.fs, self._history, is_wanted=seeks_mains)
         self.controls = dict(self._engine.model.controls)
 
@@ -185,13 +201,21 @@ class Cleaner:
 
     def _run(self, given: NDArray[Any]) -> NDArray[Any]:
         """One block through the chain of stages."""
-        if self._scaler.widen_for(given):
+        if self._scaler.rescale_for(given):
             self._replay()
-        filled = self._bridge.fill(given, self._engine.told_mains, self._scaler.centre)
-        y = self._scaler.from_counts(self._engine.model.process(self._scaler.to_counts(filled)))
-        if filled is not given or self.parameters.lookahead:
-            y = self._backlog.reopen_gaps(given, y)
-        self._history.add(given, filled)
+        fence = Fence(self._scaler.scale, self.parameters)
+        admitted = fence.admit(given)
+        if admitted is not given:
+            warnings.warn(f"samples far outside the signal's range {fence.fate}", stacklevel=3)
+        filled = self._bridge.fill(admitted, self._engine.told_mains, self._scaler.centre)
+        self._history.add(admitted, filled)
+        y = self._engine.model.process(counts := self._scaler.to_counts(filled))
+        if self.parameters.lookahead:
+            given, admitted, filled = self._backlog.exchange([given, admitted, filled], y.shape[1])
+            counts = self._scaler.to_counts(filled)
+        y = self._scaler.from_counts(y, counts, filled)
+        if filled is not admitted:
+            y = np.where(np.isfinite(admitted), y, given)
         if (mains := self._search.look()) not in (None, self._engine.told_mains):
             self._replay(mains=mains)
         return y

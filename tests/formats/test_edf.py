@@ -215,7 +215,7 @@ def patched(data, place, text):
         (lambda data: patched(data, 236, b"-1")[:-1], "truncated: it ends inside data record 8"),
         (lambda data: patched(data, 236, b"99999999"), "holds 8 of its 99999999 data records"),
         (lambda data: patched(data, 244, b"0"), "data records last 0 s"),
-        (lambda data: patched(data, 244, b"1e-30"), "resample it to 32000 Hz or less"),
+        (lambda data: patched(data, 244, b"1e-30"), "resample it to 48000 Hz or less"),
         (lambda data: patched(data, 184, b"256 "), "its header has 1792 bytes, not 256"),
         (lambda data: patched(data, 252, b"9999"), "9999 channels: unhum reads 1 to 1024"),
         (lambda data: patched(data, 256 + 6 * 104, b"volts"), "is damaged"),

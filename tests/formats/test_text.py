@@ -78,6 +78,11 @@ SAME_CONTENT = {
     "units row": f"{HEAD}\ns,uV,uV\n{BODY}",
     "units row of dashes": f"{HEAD}\n,-,-\n{BODY}",
     "rdsamp": f"'time','ECG','Fp1'\n'seconds','uV','uV'\n{BODY}",
+    "row of lengths": f"{HEAD}\n,600,600\n{BODY}",
+    "rows of gains under stamps": timed("when", stamps(datetime.datetime.isoformat)).replace(
+        "\n", "\ngain,24,24\noffset,0,0\n", 1
+    ),
+    "row of rates": table_text("ECG,Fp1\n250 Hz,250 Hz\n0.004 s,0.004 s", *X),
     "footer": PLAIN + "\nEnd of export\n",
     "total row": PLAIN + "Total,1234.5,99\n",
     "exponents": timed("time", T).split("\n")[0] + table_text("", T, *([f"{v:.6E}" for v in x] for x in X)),
@@ -161,6 +166,7 @@ def test_a_stray_quote_moves_no_cell_and_swallows_no_row(tmp_path, delimiter, fi
         ("Night study,\n,\n" + BARE, ["ch1", "ch2"]),
         ("12\n" + BARE, ["ch1", "ch2"]),  # a serial log that starts inside a line
         ("0,1\n" + BARE, ["0", "1"]),
+        ("1,2\n" + BARE, ["1", "2"]),
         ("Lead 1,Lead 2\n" + BARE, ["Lead 1", "Lead 2"]),
         ("Study\nLead 1\n" + table_text("", X[0]).lstrip(), ["Lead 1"]),
         (table_text("ECG", X[0]).replace("\n", ",\n"), ["ECG"]),
@@ -230,14 +236,14 @@ GROUPED = table_text("a;b", (f"{a:,};{b:,}" for a, b in COUNTS.T))
         (with_line(BARE, 1, "about 1.5,2"), "line 1: 'about 1.5' is not a number"),
         (with_line(table_text("ECG", X[0]), 2, "about 1.5"), "line 2: 'about 1.5' is not a number"),
         (with_line(european(PLAIN), 300, "1,192;1.5;2"), r"line 300: '1.5' .* decimal mark ','"),
-        (PLAIN + "2.400,1", "line 602: it has 2 cells, not 3, so the file is truncated"),
+        (with_line(PLAIN, 600, "2.392,1"), "line 600: it has 2 cells, not 3, so the file is truncated"),
         (PLAIN.encode("utf-16")[:-1], "is not whole utf-16-le text"),
         (PLAIN.replace(".", ","), "line 1: it names 3 columns, but the rows below have 6"),
         (GROUPED.replace(";", "\t"), r"line 2: the ',' in '\d,\d+' may mark decimals or thousands"),
         (GROUPED.replace(",", "."), r"line 2: the '.' in '\d\.\d+' may mark decimals or thousands"),
         (european(table_text("", (X[0] + 900).round(1))), "may be one number or two"),
-        (",".join(map(str, X[0])), "600 columns and few rows: each row must be one sample"),
-        (("1," * 1024 + "1\n") * 100, "1025 columns: unhum reads up to 1024"),
+        ("a," * 599 + "a\n" + ",".join(map(str, X[0])), "600 columns and few rows"),
+        (("1," * 1024 + "1\n") * 300, "1025 columns: unhum reads up to 1024"),
         ("1" * 100_001, "line 1: it is over 100000 characters long"),
         (b"PK\x03\x04" + bytes(50), "a spreadsheet or a zip archive"),
         (bytes(range(256)), "is not EDF, BDF, WFDB, WAV, NumPy or text"),
@@ -331,12 +337,23 @@ def test_what_is_not_a_signal_passes_untouched_and_is_named(tmp_path):
         "Trigger": ("marker", n % 3),
         "A5": ("marker", 5 * (n // 20 % 2)),
         "A6": ("marker", n * (n % 90 == 5)),
+        "Frame": ("counter", n // 20),
+        "Sub Frame": ("counter", n % 2),
+        "A4": ("counter", n // 10),
+        "idx": ("counter", 10 * n % 1000),
+        "Accel X": ("auxiliary", X[1]),
+        "EMG sensor: ACC.Y": ("auxiliary", X[1]),
+        "A3 (g)": ("auxiliary", X[1]),
+        "SpO2": ("auxiliary", 95 + n % 7 // 2),
         "A7": ("flat", 0 * n + 7),
         "A8": ("empty", [""] * len(n)),
         "state": ("text", np.where(n < 300, "rest", "move")),
     }
     signals = {
         "ECG": X[0],
+        "EMG stim leg": X[0],
+        "Index": X[0],
+        "ACC1 (uV)": X[0],
         "railed": np.where(n < 590, 900, X[1]),
         "square": np.sign(np.sin(n * 0.4 * np.pi + 1)),
     }
@@ -347,6 +364,14 @@ def test_what_is_not_a_signal_passes_untouched_and_is_named(tmp_path):
     rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
     for name, values in columns.items():
         assert ([row[name] for row in rows] == list(map(str, values))) == (name in others)
+
+
+@pytest.mark.parametrize("name", ["Marker", "stim", "Index", "Accel", "Sample"])
+@pytest.mark.parametrize("has_time", [False, True])
+def test_a_files_only_channel_is_a_signal(tmp_path, name, has_time):
+    text = table_text(f"time,{name}", T, X[0]) if has_time else table_text(name, X[0])
+    x, _, names = load_signals(save(tmp_path, text), FS)
+    assert names == [name] and np.array_equal(x, X[:1])
 
 
 def test_counts_stay_whole_numbers(tmp_path):

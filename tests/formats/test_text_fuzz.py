@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import re
 
 import numpy as np
 import pytest
@@ -24,6 +25,10 @@ SEEDS = [
     table_text(
         "%OpenBCI Raw\n%Number of channels = 1", range(40), X[0], (f"9:00:00.{4 * n:03}" for n in range(40))
     ),
+    "".join(f"9:00:00.{4 * n:03} -> a:{a} b:{b}\n" for n, (a, b) in enumerate(X.T)),
+    table_text("Interval=\t0.004 s\nChannelTitle=\tECG", np.arange(40) / 250, X[0]).replace(",", "\t") * 2,
+    table_text("X[s],a,X[s],b", np.arange(40) / 250, X[0], np.arange(40) / 500, X[1]),
+    "".join(f"{name},{','.join(map(str, x))}\n" for name, x in zip("ab", X, strict=True)),
     table_text('# OpenSignals\n# {"a": {"column": ["n", "A1"], "label": ["A1"]}}', range(40), X[0]),
 ]
 SPLINTERS = [
@@ -56,8 +61,10 @@ def fuzz(examples, *strategies):
 
 
 def read(path, frames=1000, decimal=None):
-    recording = open_recording(Request(path, 250, decimal))
-    x = np.hstack([block.samples for block in recording.blocks(frames)])
+    recording = open_recording(Request(path, 250, decimal, path))
+    with contextlib.closing(recording):
+        rows = [np.hstack(it) for it in zip(*(b.samples for b in recording.blocks(frames)), strict=True)]
+    x = np.array([np.pad(row, (0, max(map(len, rows)) - len(row))) for row in rows])
     return x, [channel.name for channel in recording.channels]
 
 
@@ -101,7 +108,7 @@ def test_any_table_reads_back_exactly(tmp_path, examples):
 
 
 @EXAMPLES
-@pytest.mark.filterwarnings("ignore:using --fs 250")  # damage may change the rate in a header
+@pytest.mark.filterwarnings("ignore:using --fs 250", "ignore:.*is cut short")  # as damage may cause
 def test_damage_ends_in_one_line_or_in_an_output_of_the_same_shape(tmp_path, examples):
     source, target = tmp_path / "in.csv", tmp_path / "out.csv"
     place = st.integers(0, 60) | st.integers(0, 1000)
@@ -120,7 +127,7 @@ def test_damage_ends_in_one_line_or_in_an_output_of_the_same_shape(tmp_path, exa
         target.unlink(missing_ok=True)
         result = try_clean(source, target, "--fs", 250)
         warned = [line for line in result.err.splitlines() if line.startswith("unhum: warning")]
-        assert all("--fs 250" in line for line in warned), warned
+        assert all(re.search("--fs 250|cut short|outliers", line) for line in warned), warned
         assert (result.status, target.exists()) in [(0, True), (2, False)]
         statuses.append(result.status)
         if result.status:

@@ -21,12 +21,23 @@ _SETTLING_SECONDS = 5.0  # left out at the start, up to a quarter of the recordi
 _START_SECONDS = 0.2
 _MOST_WINDOWS = 500
 _KAISER_BETA = 9.0  # hum can be 80 dB above the signal beside it
-_LOBE_BINS = 3.3
+LOBE_BINS = 3.3
 _MOST_HARMONICS = 40
 _MOST_FOLDED_HARMONIC = 9
 _LOWEST_SIGNAL_HZ = 0.5
 _MAINS_RANGE = 0.06
 _CLEAR_PEAK = 12  # over the median; noise gets there in one window of some hundreds
+
+
+def between_bins(power: Floats) -> float:
+    """How far from the middle one of three bins their peak lies."""
+    left, middle, right = np.log(power)
+    return float(0.5 * (left - right) / (left - 2 * middle + right))
+
+
+def chance(windows: float) -> float:
+    """How many times the floor a bin of noise may reach, in an average of so many windows."""
+    return 2 + 5 / math.sqrt(windows) + 10 / windows
 
 
 @dataclass(frozen=True)
@@ -72,6 +83,12 @@ class Measurement:
     def cut_db(self) -> float | None:
         """A lower bound where `after` is below `least`."""
         return 20 * math.log10(self.before / max(self.after, self.least)) if self.lines else None
+
+    @property
+    def standing(self) -> list[Line]:
+        """The lines that fell by under 10 dB, are still plain to see, and are a fair part of the hum."""
+        least = self.before / 20
+        return [it for it in self.lines if it.after > max(it.before / math.sqrt(10), 2 * it.least, least)]
 
     @property
     def start_kept_hum(self) -> bool:
@@ -148,7 +165,7 @@ class HumMeter:
 
         frequency = self._frequency(power[0])
         self._frequencies.append(frequency)
-        band = self._near(self._mains if math.isnan(frequency) else frequency, _LOBE_BINS * self._hz[1])
+        band = self._near(self._mains if math.isnan(frequency) else frequency, LOBE_BINS * self._hz[1])
         self._levels.append(np.where(usable, np.sqrt(power[:2, :, band].sum(axis=2) * self._hz[1]), np.nan))
 
     def _near(self, hz: float, within: float) -> NDArray[np.bool_]:
@@ -162,10 +179,9 @@ class HumMeter:
         total = (power / np.where(floor > 0, floor, np.inf)).mean(axis=0)
         near = np.flatnonzero(self._near(self._mains, max(_MAINS_RANGE * self._mains, self._hz[1]))[1:-1]) + 1
         peak = near[total[near].argmax()] if len(near) else 1
-        left, middle, right = np.log(total[peak - 1 : peak + 2])
-        if not (total[peak] > _CLEAR_PEAK and middle > max(left, right)):
+        if not total[peak] > max(_CLEAR_PEAK, total[peak - 1], total[peak + 1]):
             return math.nan
-        return float(self._hz[peak] + self._hz[1] * 0.5 * (left - right) / (left - 2 * middle + right))
+        return float(self._hz[peak] + self._hz[1] * between_bins(total[peak - 1 : peak + 2]))
 
     def results(self) -> list[Measurement]:
         """One for each channel, or none if the stream was too short."""
@@ -223,7 +239,7 @@ class HumMeter:
                 and (order > _MOST_FOLDED_HARMONIC or hz < mains / 2)
             ):
                 continue
-            band = self._near(hz, _LOBE_BINS * self._hz[1] + order * (wander + 0.02))
+            band = self._near(hz, LOBE_BINS * self._hz[1] + order * (wander + 0.02))
             if not (band & taken).any():
                 bands.append((order, hz, band))
                 taken |= band
@@ -244,9 +260,8 @@ class HumMeter:
             floor, floor_after = np.median([before[beside], after[beside]], axis=1) / (1 - 0.31 / windows)
             floor = max(floor, 1e-14 * before.max())
             excess = before[band].sum() - bins * floor
-            chance = floor * (2 + 5 / math.sqrt(windows) + 10 / windows)
             neighbours = 2 * np.quantile(before[beside], 0.9)  # a steady heartbeat has lines too
-            if excess > 0 and before[band].max() > max(chance, neighbours):
+            if excess > 0 and before[band].max() > max(floor * chance(windows), neighbours):
                 left = max(0.0, after[band].sum() - bins * floor_after)
                 least = min(excess, 2 * floor * math.sqrt(2 * bins / windows))
                 lines.append(Line(order, hz, math.sqrt(excess), math.sqrt(left), math.sqrt(least)))

@@ -4,29 +4,40 @@ from __future__ import annotations
 
 import argparse
 import os
+import warnings
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from unhum._commands.options.common import (
     add_filter_choice,
     add_filter_options,
     filter_options,
+    printable,
     say,
     show,
     table,
 )
 from unhum._commands.options.recording import add_recording_options
-from unhum._filters import find_filter
+from unhum._filters import Filter, find_filter
 from unhum._formats.atomic import whole_file
 
-_OWN_FLAGS = ("fs", "channels", "filter", "engine", "vcd", "vcd_span", "port", "offline", "limits")
+if TYPE_CHECKING:
+    from unhum._analysis.hum_meter import Measurement
+    from unhum._recordings.batch import Claims
+    from unhum._recordings.survey import Survey
+
+_OWN_FLAGS = ("fs", "channels", "filter", "engine", "vcd", "vcd_span", "port", "offline", "doubled", "limits")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_recording_options(parser)
+    add_recording_options(parser, several=True)
     parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="OUT", help="its extension chooses the format"
+        "-o",
+        "--output",
+        required=True,
+        metavar="OUT",
+        help="a file, whose extension chooses the format, or a folder",
     )
     add_filter_choice(parser)
     add_filter_options(parser, width=None)
@@ -36,10 +47,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--offline", action="store_true", help="run backward too, so that the start loses its hum as well"
     )
+    parser.add_argument("--doubled", action="store_true", help="for a file with every sample written twice")
     parser.add_argument("--port", metavar="PORT", help="the serial port, for --engine board")
     parser.add_argument("--vcd", type=Path, metavar="FILE", help="a .vcd or .fst waveform of --engine rtl")
     parser.add_argument("--vcd-span", type=_span, metavar="START:STOP", help="its stretch, in seconds")
-    parser.add_argument("--report", type=Path, metavar="R.html", help="write a page that shows what changed")
+    parser.add_argument(
+        "--report", type=Path, metavar="R.html", help="a page that shows what changed; or a folder"
+    )
     parser.add_argument("--block", type=float, metavar="SECONDS", help="how much to hold in memory at a time")
 
 
@@ -52,44 +66,107 @@ def _span(text: str) -> tuple[float, float]:
 
 
 def run(args: argparse.Namespace) -> int:
+    from unhum._recordings.batch import Claims, is_folder
+    from unhum._stages.engine import check_engine
+    from unhum.sim.waveform import Waveform
+
+    row, options, target = find_filter(args.filter), _cleaner_options(args), Path(args.output)
+    check_engine(args.engine, Waveform.of(args.vcd, args.vcd_span), args.port)
+    [source, *others] = args.inputs
+    if others or is_folder(source) or args.output.endswith(("/", os.sep)) or target.is_dir():
+        return _clean_all(args, row, options, target)
+    summary = _clean(args, row, options, Claims([]), source, target, args.report)
+    if args.json:
+        show(args, summary, "")
+    return 0
+
+
+def _clean_all(args: argparse.Namespace, row: Filter, options: dict[str, Any], folder: Path) -> int:
+    """The exit status is the worst of those that each recording would have alone."""
+    from unhum._cli import FAILURES, explain
+    from unhum._formats.choose import is_recording, output_name
+    from unhum._recordings.batch import Claims, find_recordings
+
+    sources = find_recordings(args.inputs)
+    if args.vcd is not None:
+        raise ValueError("--vcd records one run: give one recording, and a file for -o")
+    for flag, path in [("-o", folder), ("--report", args.report)]:
+        if path and not path.is_dir() and (path.exists() or is_recording(path) or path.suffix == ".html"):
+            raise ValueError(f"{flag} {path} names a file, and several recordings need a folder")
+    for path in filter(None, (folder, args.report)):
+        path.mkdir(parents=True, exist_ok=True)
+
+    claims, results, failed = Claims(sources), [], dict[Path, int]()
+    for source in sources:
+        say(f"\n{printable(str(source))}")
+        name = output_name(source)
+        try:
+            with warnings.catch_warnings():  # or a warning that an earlier file got would not be shown
+                report = args.report and args.report / f"{name}.html"
+                results.append(_clean(args, row, options, claims, source, folder / name, report))
+        except FAILURES as error:
+            message, failed[source] = explain(error)
+            say(f"unhum: {message}")
+            results.append({"input": str(source), "error": message})
+    names = f" Failed: {', '.join(map(str, failed))}" * bool(failed)
+    say(f"\nCleaned {len(sources) - len(failed)} of {len(sources)} recordings.{printable(names)}")
+    if args.json:
+        show(args, results, "")
+    return max(failed.values(), default=0)
+
+
+def _clean(
+    args: argparse.Namespace,
+    row: Filter,
+    options: dict[str, Any],
+    claims: Claims,
+    source: Path,
+    target: Path,
+    page: Path | None,
+) -> dict[str, Any]:
     from unhum._formats.choose import Output, check_not_input, open_recording
     from unhum._formats.recording import Request
     from unhum._recordings.cleaning import Pipeline
     from unhum._recordings.survey import survey
     from unhum._report.summary import describe, hum_cells, sentences, settings_of
-    from unhum._stages.engine import check_engine
     from unhum.sim.waveform import Waveform
 
-    row, options = find_filter(args.filter), _cleaner_options(args)
-    check_engine(args.engine, Waveform.of(args.vcd, args.vcd_span), args.port)
     with ExitStack() as stack:
         recording = stack.enter_context(
-            closing(open_recording(Request(args.input, args.fs, args.decimal, args.output)))
+            closing(open_recording(Request(source, args.fs, args.decimal, target)))
         )
-        output = Output(args.output, recording)
-        extras = [path for path in (args.report, args.vcd) if path is not None]
+        output = Output(target, recording)
+        extras = [path for path in (page, args.vcd) if path is not None]
         for path in extras:
             check_not_input(path, recording)
         _check_distinct(extras, output.files)
+        claims.check([*output.files, *extras])
         # Every file is staged before the work starts, and none appears unless all are whole.
-        report, vcd = (path and stack.enter_context(whole_file(path)) for path in (args.report, args.vcd))
+        report, vcd = (path and stack.enter_context(whole_file(path)) for path in (page, args.vcd))
         write = stack.enter_context(output.staged())
 
         first_pass = survey(
-            recording, options["mains"], args.channels, args.block, is_for_hum=not row.ignores_mains
+            recording,
+            options["mains"],
+            args.channels,
+            args.block,
+            is_for_hum=not row.ignores_mains,
+            is_doubled=args.doubled,
         )
         pipeline = stack.enter_context(
             closing(Pipeline(first_pass, row, options, Waveform.of(vcd, args.vcd_span)))
         )
         if vcd is not None and not first_pass.chosen:
-            raise ValueError(f"no channel of {args.input} needs cleaning, so there is no waveform to write")
+            raise ValueError(f"no channel of {source} needs cleaning, so there is no waveform to write")
         write(pipeline.blocks(), first_pass.extents, first_pass.chosen)
 
         measurements = pipeline.measurements()
         settings = settings_of(pipeline.parameters[0]) if pipeline.parameters else {}
-        summary = describe(first_pass, measurements, cleaned=True)
+        summary = describe(
+            first_pass, measurements, _advice(first_pass, measurements, row, options), cleaned=True
+        )
         summary |= {
-            "output": str(args.output),
+            "output": str(target),
             "filter": row.name,
             "engine": args.engine,
             "offline": args.offline,
@@ -98,16 +175,12 @@ def run(args: argparse.Namespace) -> int:
         for index, status in pipeline.status().items():
             summary["channels"][index]["status"] = status
         lines = sentences(summary, stated_mains=options["mains"] != "auto")
-        if first_pass.found_mains is None and options["mains"] == "auto" and row.needs_mains:
-            lines.append(f"{row.name} was set to {first_pass.mains:g} Hz (see --mains).")
-        may_go_offline = row.is_for_hum_alone and not args.offline and args.engine != "board"
-        if may_go_offline and any(it.start_kept_hum for it in measurements.values()):
-            lines.append("The start kept its hum while the filter settled. --offline takes that out too.")
         if report is not None:
             from unhum._report.page import write_report
 
             write_report(report, summary, lines, measurements)
 
+    claims.add([*output.files, *extras], source)
     rows = [
         [index + 1, channel.name, *hum_cells(measurements.get(index), channel.unit)]
         for index, channel in enumerate(recording.channels)
@@ -116,10 +189,26 @@ def run(args: argparse.Namespace) -> int:
     say("\n".join(lines))
     if rows:
         say(table(["#", "channel", "hum (rms)", "hum left", "cut", "signal changed"], rows))
-    say(f"Wrote {' and '.join(map(str, [args.output, *extras]))}, cleaned by {row.name}.")
-    if args.json:
-        show(args, summary, "")
-    return 0
+    say(f"Wrote {' and '.join(map(str, [target, *extras]))}, cleaned by {row.name}.")
+    return summary
+
+
+def _advice(
+    first_pass: Survey, measurements: dict[int, Measurement], row: Filter, options: dict[str, Any]
+) -> list[str]:
+    from unhum._recordings.doubts import doubts
+    from unhum._recordings.hum_left import hum_left
+
+    advice = []
+    if first_pass.found_mains is None and options["mains"] == "auto" and row.needs_mains:
+        advice.append(f"{row.name} was set to {first_pass.mains:g} Hz (see --mains).")
+    advice += doubts(first_pass, measurements, options["mains"]) or hum_left(
+        first_pass, measurements, row, options
+    )
+    may_go_offline = row.is_for_hum_alone and not options["offline"] and options["engine"] != "board"
+    if may_go_offline and any(it.start_kept_hum for it in measurements.values()):
+        advice.append("The start kept its hum while the filter settled. --offline takes that out too.")
+    return advice
 
 
 def _cleaner_options(args: argparse.Namespace) -> dict[str, Any]:

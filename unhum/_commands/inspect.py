@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from unhum._formats.choose import open_recording
     from unhum._formats.recording import Request
+    from unhum._recordings.doubts import doubts
     from unhum._recordings.filter_trials import compare_filters, measure_hum
     from unhum._recordings.survey import survey
     from unhum._report.summary import describe, duration, sentences
@@ -36,7 +37,8 @@ def run(args: argparse.Namespace) -> int:
         first_pass = survey(recording, args.mains, args.channels)
         measurements = measure_hum(first_pass)
         comparison = compare_filters(first_pass, measurements, rows, args.mains)
-    summary = describe(first_pass, measurements, cleaned=False) | {"comparison": comparison}
+    advice = doubts(first_pass, measurements, args.mains)
+    summary = describe(first_pass, measurements, advice, cleaned=False) | {"comparison": comparison}
 
     parts = ["\n".join(sentences(summary, stated_mains=args.mains != "auto"))]
     if first_pass.chosen:

@@ -37,11 +37,12 @@ def _jobs(args: argparse.Namespace) -> list[tuple[Filter, Parameters, Counts | N
         channels = 3 if args.channels is None else args.channels
         return [(row, core_parameters(row, args, channels=channels), None) for row in rows]
 
+    from unhum._analysis.bulk import bulk_limits
     from unhum._analysis.mains_frequency import find_mains
     from unhum._recordings.survey import load_signals
     from unhum._stages.gaps import Bridge
     from unhum._stages.history import History
-    from unhum._stages.scaling import Scale, extremes
+    from unhum._stages.scaling import Scale
 
     x, args.fs, _ = load_signals(args.input, fs=args.fs)
     if args.channels is not None:
@@ -57,7 +58,7 @@ def _jobs(args: argparse.Namespace) -> list[tuple[Filter, Parameters, Counts | N
         parameters = core_parameters(
             row, argparse.Namespace(**{**vars(args), "mains": mains}), channels=len(x)
         )
-        scale = Scale.spanning(extremes(x), len(x), parameters.full_scale)
+        scale = Scale.spanning(bulk_limits(x, parameters.width), len(x), parameters.full_scale)
         filled = Bridge(parameters, History(parameters)).fill(x, None, scale.centre[:, 0])
         jobs.append((row, parameters, scale.to_counts(filled)))
     return jobs

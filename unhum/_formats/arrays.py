@@ -151,12 +151,13 @@ class ArrayRecording(Recording):
             Channel(
                 str(name),
                 str(unit),
-                role_by_name(name) or (role_by_values(x) if len(head) > 1 else ""),
+                role_by_name(name, unit) or role_by_values(x),
                 1,
                 scale,
             )
             for name, unit, x in zip(names, np.resize(units, self._count), head, strict=True)
         ]
+        self._settle_roles()
 
         rate = self._detail(_RATE_KEYS, "iuf")
         if len(rate) == 1 and 0 < rate[0] < math.inf:

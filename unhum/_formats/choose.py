@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import math
 import tempfile
 import warnings
@@ -14,17 +15,43 @@ from unhum._formats.arrays import ArrayRecording, write_npy, write_npz
 from unhum._formats.atomic import whole_file, whole_folder
 from unhum._formats.edf.reader import BDF_MAGIC, EDF_MAGIC, EdfRecording
 from unhum._formats.edf.writer import write_edf
+from unhum._formats.foreign import check_not_foreign, unreadable
 from unhum._formats.recording import Block, Extent, Recording, Request, listing
 from unhum._formats.spool import Spool
-from unhum._formats.text.reader import TextRecording
+from unhum._formats.text.lines import TextFile
+from unhum._formats.text.reader import open_text
 from unhum._formats.text.writer import write_table
 
 _EDF, _WFDB, _NUMPY, _TEXT = (".edf", ".bdf"), (".hea", ".dat"), (".npy", ".npz"), (".csv", ".tsv", ".txt")
-_SUFFIXES = (*_EDF, *_WFDB, *_TEXT, ".wav", *_NUMPY)
+_SUFFIXES = (*_EDF, *_WFDB, *_TEXT, ".wav", *_NUMPY, ".fif")
+_MNE = {".vhdr": "BrainVision", ".set": "EEGLAB", ".fif": "FIF", ".fif.gz": "FIF"}
+_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+
+
+def _mne_suffix(path: Path) -> str | None:
+    return next((suffix for suffix in _MNE if path.name.lower().endswith(suffix)), None)
+
+
+def is_recording(path: Path) -> bool:
+    """By its name. Of a recording in several files, only the one that names the others is."""
+    return path.suffix.lower() in {*_SUFFIXES} - {".dat"} or _mne_suffix(path) is not None
+
+
+def main_file(path: Path) -> Path:
+    """A recording in several files goes by any of them, and a WFDB record by its bare name too."""
+    if header := _HEADERS.get(path.suffix.lower()):
+        return next((it for s in (header, header.upper()) if (it := path.with_suffix(s)).is_file()), path)
+    return _wfdb_header(path) or path
+
+
+def output_name(path: Path) -> str:
+    """For a recording that is cleaned into a folder."""
+    suffix = _mne_suffix(path)
+    return path.name if suffix is None else f"{path.name[: -len(suffix)]}.fif"
 
 
 def open_recording(request: Request) -> Recording:
-    """wfdb and soundfile are imported only for their own files: one is slow, the other needs a C library."""
+    """wfdb, soundfile and MNE are imported only for their own files: they are slow, or may be missing."""
     path, suffix = request.path, request.path.suffix.lower()
     if request.fs is not None and not 0 < request.fs < math.inf:
         raise ValueError(f"--fs {request.fs:g} is not possible: use a rate above 0 Hz")
@@ -33,11 +60,18 @@ def open_recording(request: Request) -> Recording:
 
         return WfdbRecording(request, header)
     if path.exists() and not path.is_file():
+        check_not_foreign(path, b"")
         raise ValueError(f"{path} is not an ordinary file, and a recording is read twice")
     with path.open("rb") as file:
         start = file.read(256)
     if not start:
         raise ValueError(f"{path} is empty")
+    if mne_suffix := _mne_suffix(main := main_file(path)):
+        _need_mne(f"{path} is {_MNE[mne_suffix]}, which")
+        from unhum._formats.through_mne import MneRecording
+
+        return MneRecording(request, main, _MNE[mne_suffix])
+    check_not_foreign(path, start)
     if suffix in _EDF or (start.startswith((EDF_MAGIC, BDF_MAGIC)) and b"\n" not in start):
         return EdfRecording(request)
     if suffix in _NUMPY or start.startswith(b"\x93NUMPY"):
@@ -46,7 +80,14 @@ def open_recording(request: Request) -> Recording:
         from unhum._formats.wav import WavRecording
 
         return WavRecording(request)
-    return TextRecording(request)
+    if text := TextFile.sniff(path):
+        return open_text(request, text)
+    raise unreadable(path, start)
+
+
+def _need_mne(what: str) -> None:
+    if importlib.util.find_spec("mne") is None:
+        raise ValueError(f"{what} needs MNE: install unhum with its [mne] extra")
 
 
 def _wfdb_header(path: Path) -> Path | None:
@@ -67,6 +108,8 @@ class Output:
             raise ValueError(f"the extension of {path} names no format: use one of {', '.join(_SUFFIXES)}")
         self._is_record = self._suffix in _WFDB and (recording.format == "WFDB" or not recording.rewrites)
         self.files = [path]
+        if self._suffix == ".fif":
+            _need_mne(f"writing {path}")
         if self._is_record:
             from unhum._formats.physionet import check_record_name
 
@@ -74,15 +117,15 @@ class Output:
             self.files += [
                 path.with_suffix(suffix) for suffix in {*_WFDB, *(f.suffix for f in recording.files)}
             ]
-            if not path.parent.is_dir():
-                raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
+        if not path.parent.is_dir():
+            raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
         for file in self.files:
             check_not_input(file, recording)
 
     @contextmanager
     def staged(self) -> Iterator[Callable[[Iterable[Block], Sequence[Extent], Sequence[int]], None]]:
         """Yield a function that takes the blocks, every channel's extent, and the cleaned channels."""
-        if not self._is_record:
+        if not (self._is_record or self._suffix == ".fif"):  # MNE splits a file of over 2 GB
             with whole_file(self.path) as temporary:
                 yield partial(self._write, temporary)
             return
@@ -100,15 +143,7 @@ class Output:
             recording.rewrite(path, blocks, changed)
             return
         kept = self._kept(cleaned, extents)
-        lost = recording.extras()
-        if self._suffix not in _EDF:
-            lost += ["the annotations"] if recording.annotations() else []
-            lost += ["the start time"] if recording.start and self._suffix not in _WFDB else []
-        lost += [
-            f"the channel {recording.channels[n].name!r}"
-            for n in range(len(recording.channels))
-            if n not in kept
-        ]
+        lost = self._lost(kept)
         if lost:
             warnings.warn(f"{self.path.name} leaves out {', '.join(lost)}", stacklevel=1)
         if self._suffix in _TEXT:
@@ -117,6 +152,18 @@ class Output:
         writer = self._writer(recording.rate(kept[0]))
         with tempfile.TemporaryFile(dir=path.parent) as file:
             writer(path, Spool(recording, kept, blocks, file))
+
+    def _lost(self, kept: Sequence[int]) -> list[str]:
+        recording, suffix = self._recording, self._suffix
+        lost = [] if suffix == ".fif" and recording.format in _MNE.values() else recording.extras()
+        if suffix not in (*_EDF, ".fif"):
+            lost += ["the annotations"] if recording.annotations() else []
+            lost += ["the start time"] if recording.start and suffix not in _WFDB else []
+        channels = [recording.channels[n] for n in kept]
+        if suffix in (*_TEXT, ".npy", ".wav"):
+            units = {it.unit: None for it in channels if suffix not in _TEXT or it.unit not in it.name}
+            lost += [f"the unit {unit!r}" for unit in units if unit]
+        return lost + [f"the channel {it.name!r}" for n, it in enumerate(recording.channels) if n not in kept]
 
     def _kept(self, changed: Sequence[int], extents: Sequence[Extent]) -> list[int]:
         recording = self._recording
@@ -144,6 +191,10 @@ class Output:
 
             check_wav_rate(rate)
             return write_wav
+        if self._suffix == ".fif":
+            from unhum._formats.through_mne import write_fif
+
+            return write_fif
         if self._suffix in _WFDB:
             from unhum._formats.physionet import write_wfdb
 

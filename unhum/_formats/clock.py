@@ -16,12 +16,12 @@ from unhum.model.base import Floats
 
 _UNITS = {
     1.0: {"s", "sec", "secs", "second", "seconds"},
-    1e-3: {"ms", "msec", "millis", "millisecond", "milliseconds"},
-    1e-6: {"us", "µs", "μs", "usec", "micros", "microsecond", "microseconds"},
+    1e-3: {"ms", "msec", "milli", "millis", "millisecond", "milliseconds"},
+    1e-6: {"us", "µs", "μs", "usec", "micro", "micros", "microsecond", "microseconds"},
     1e-9: {"ns", "nanosecond", "nanoseconds"},
     60.0: {"min", "minutes"},
 }
-_USUAL_RATES = (125, 128, 160, 200, 250, 256, 360, 400, 500, 512, 1000, 1024, 2000, 2048, 4000, 4096)
+USUAL_RATES = (125, 128, 160, 200, 250, 256, 360, 400, 500, 512, 1000, 1024, 2000, 2048, 4000, 4096)
 _TIME_OF_DAY = re.compile(
     r"(?<![\d:+])(?:(\d{1,2}):)?(\d{1,2}):(\d\d)(?:(?:[.,]|:(?=\d{3}))(\d+))?(?![\d:])(?: ?([AP])M)?"
 )
@@ -125,7 +125,7 @@ def _steps(times: Floats, wraps: bool) -> Floats:
 
 
 def _unit(label: str, first: float, step: float) -> float:
-    for unit, names in _UNITS.items():
+    for unit, names in sorted(_UNITS.items()):  # milliSec has the words of two
         if names.intersection(words(label)):
             return unit
     for unit in (1.0, 1e-3, 1e-6, 1e-9):
@@ -139,6 +139,6 @@ def _unit(label: str, first: float, step: float) -> float:
 
 def _roundest(rate: float, doubt: float) -> float:
     """The simplest rate that the times allow."""
-    usual = min(_USUAL_RATES, key=lambda candidate: abs(candidate - rate))
+    usual = min(USUAL_RATES, key=lambda candidate: abs(candidate - rate))
     candidates = [float(usual), *(round(rate, places) for places in range(8))]
     return next((value for value in candidates if abs(value - rate) <= doubt * rate), rate)

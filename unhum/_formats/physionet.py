@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import wfdb
 
+from unhum._formats.code_page import ESCAPES, as_code_page
 from unhum._formats.recording import (
     FINEST_STEP,
     Annotation,
@@ -83,6 +84,33 @@ def _check_numbers(header: Path, record: Any) -> None:
         raise ValueError(f"{header} scales signal {index + 1} by {gain[:40]!r}: {cause}")
 
 
+def _labels(header: Path) -> dict[tuple[int, str], tuple[str, str]]:
+    """Names and units that are not ASCII, by number and by what wfdb leaves of the name. It reads µV as V."""
+    text = header.read_text("utf-8", "surrogateescape")
+    text = as_code_page(text) if ESCAPES.search(text) else text
+    lines = [line.strip() for line in text.split("\n") if line.strip() and not line.lstrip().startswith("#")]
+    labels = {}
+    for index, line in enumerate(lines[1:]):
+        fields = line.split(maxsplit=8)
+        name, unit = "".join(fields[8:]), "".join(fields[2:3]).partition("/")[2] or "mV"
+        if not line.isascii():
+            labels[index, name.encode("ascii", "ignore").decode().strip()] = name, unit
+    return labels
+
+
+def _warn_of_segments(header: Path, segments: Sequence[Any], output_suffix: str | None) -> None:
+    units: dict[str, set[str]] = {}
+    for segment in filter(lambda it: it.sig_len, segments):
+        for name, unit in zip(segment.sig_name, segment.units, strict=True):
+            units.setdefault(name, set()).add(unit)
+    for name, found in units.items():
+        if len(found) > 1:
+            change = f"the unit of {name!r} changes between {listing(sorted(found))}"
+            warnings.warn(f"in {header}, {change}; no value is converted", stacklevel=1)
+    if output_suffix in (".hea", ".dat"):
+        warnings.warn("the segments become one record, with a new format and gain", stacklevel=1)
+
+
 class WfdbRecording(Recording):
     format = "WFDB"
     frames: int
@@ -119,12 +147,17 @@ class WfdbRecording(Recording):
         self._in_one_piece = record.sig_len is None or (not self._segmented and "8" in record.fmt)
         if record.sig_len == 0:
             raise ValueError(f"{header} has no samples")
+        self._is_big_endian = not self._segmented and "61" in record.fmt
         self._record = self._read(0, None if self._in_one_piece else 1)
         self.frames = record.sig_len or self._record.sig_len
         self._checksums = None if self._segmented else record.checksum
+        labels = {plain: text for file in parts for plain, text in _labels(file).items()}
         self.frame_rate, self.start = float(record.fs), record.base_datetime
-        self.channels = [self._channel(index) for index in range(record.n_sig)]
+        self.channels = [self._channel(index, labels) for index in range(record.n_sig)]
         self._check_stated_rate(request.fs)
+        self._settle_roles()
+        if self._segmented:
+            _warn_of_segments(header, list(parts.values())[1:], request.output_suffix)
 
     def _link_under_plain_name(self) -> None:
         """wfdb takes some characters in a path for patterns, and finds headers in lower case only."""
@@ -176,21 +209,32 @@ class WfdbRecording(Recording):
     def _read(self, first: int, end: int | None) -> Any:
         # A rewritten header keeps its skew, so the samples must keep their places.
         with self._reading():
-            return wfdb.rdrecord(
+            record = wfdb.rdrecord(
                 self._name,
                 first,
                 end,
-                physical=self._segmented,
+                physical=self._segmented or self._is_big_endian,
                 smooth_frames=False,
                 ignore_skew=self.rewrites,
             )
+        if self._is_big_endian:  # wfdb fails to give such counts, but gives their values
+            record.e_d_signal = [
+                np.nan_to_num(_scale(record, n).unclipped(x), nan=_gap_count(record.fmt[n])).astype(np.int64)
+                for n, x in enumerate(record.e_p_signal)
+            ]
+        return record
 
-    def _channel(self, index: int) -> Channel:
+    def _channel(self, index: int, labels: Mapping[tuple[int, str], tuple[str, str]]) -> Channel:
         record = self._record
-        name = (record.sig_name[index] or "").strip() or f"ch{index + 1}"
+        name, unit = (
+            (record.sig_name[index] or "").strip(),
+            (record.units[index] if record.units else None) or "",
+        )
+        name, unit = labels.get((index, name), (name, unit))
         scale = None if self._segmented else _scale(record, index)  # each segment has a scale of its own
-        unit = (record.units[index] if record.units else None) or ""
-        return Channel(name, unit, role_by_name(name), record.samps_per_frame[index], scale)
+        return Channel(
+            name or f"ch{index + 1}", unit, role_by_name(name, unit), record.samps_per_frame[index], scale
+        )
 
     def blocks(self, frames: int) -> Iterator[Block]:
         frames += frames % 2  # format 212 packs samples in pairs
@@ -227,7 +271,10 @@ class WfdbRecording(Recording):
         old = self._record
         storages = [kind if kind in _WRITABLE else str(max(16, _BITS[kind])) for kind in old.fmt]
         if storages != old.fmt:
-            warnings.warn("the signals are stored in a plainer WFDB format, at the same gain", stacklevel=1)
+            changes = sorted({f"{a} to {b}" for a, b in zip(old.fmt, storages, strict=True) if a != b})
+            warnings.warn(
+                f"the WFDB format changes from {' and '.join(changes)}, at the same gain", stacklevel=1
+            )
         names = self._new_file_names(path.stem)
         for name, offset, kind in zip(old.file_name, old.byte_offset, old.fmt, strict=True):
             with self._header.with_name(name).open("rb") as source:  # a prologue, as in MATLAB files
@@ -320,9 +367,8 @@ class _SignalFiles:
         return (self._sums[index] + 32768) % 65536 - 32768
 
 
-def _fitted_scale(extent: Extent, top: int) -> Scale:
+def _fitted_scale(low: float, high: float, top: int) -> Scale:
     """WFDB's baseline is a 32-bit whole number of counts."""
-    low, high = extent.limits
     step = max((high - low) / (2 * top - 4), max(abs(low), abs(high)) / 2**30) or 1.0
     step = max(step, FINEST_STEP)  # or the gain, its inverse, would overflow
     return Scale(step, -round((low + high) / 2 / step), -top, top)
@@ -337,16 +383,19 @@ def write_wfdb(path: Path, spool: Spool) -> None:
         exact = [scale if scale and scale.zero == round(scale.zero) else None for scale in exact]
         if all(exact):
             break
-    scales = [scale or _fitted_scale(extent, top) for scale, extent in zip(exact, spool.extents, strict=True)]
-    spool.warn_of_rounding(
-        (index for index in indexes if not exact[index] and spool.channels[index].role), bits
-    )
+    scales = [scale or _fitted_scale(*spool.span(index, bits), top) for index, scale in enumerate(exact)]
+    # Left out, the unit would be read as millivolts.
+    units = [
+        re.sub(r"[^\w^?%/-]", "", re.sub("[µμ]", "u", channel.unit), flags=re.ASCII) or "NU"
+        for channel in spool.channels
+    ]
+    spool.warn_of_changes(scales, units, bits)
 
     count = len(scales)
     files = _SignalFiles(path.parent, [f"{path.stem}.dat"] * count, [str(bits)] * count, spool.channels)
     for samples in spool.blocks():
         counts = [
-            np.where(np.isfinite(x), s.unclipped(x), -top - 1) for x, s in zip(samples, scales, strict=True)
+            np.where(np.isfinite(x), s.clipped(x), -top - 1) for x, s in zip(samples, scales, strict=True)
         ]
         files.append([x.astype(np.int64) for x in counts])
 
@@ -356,9 +405,7 @@ def write_wfdb(path: Path, spool: Spool) -> None:
         lines[0] += f" {start.time().isoformat()} {start:%d/%m/%Y}"
     for index, (channel, scale) in enumerate(zip(spool.channels, scales, strict=True)):
         storage = f"{bits}x{channel.per_frame}" if channel.per_frame > 1 else bits
-        # Left out, the unit would be read as millivolts.
-        unit = re.sub(r"[^\w^?%/-]", "", re.sub("[µμ]", "u", channel.unit), flags=re.ASCII) or "NU"
-        gain = f"{1 / scale.step:.15g}({round(scale.zero)})/{unit}"
+        gain = f"{1 / scale.step:.15g}({round(scale.zero)})/{units[index]}"
         name = " ".join(channel.name.split())
         checks = f"{files.first[index]} {files.checksum(index)}"
         lines.append(f"{files.names[index]} {storage} {gain} {bits} 0 {checks} 0 {name}")

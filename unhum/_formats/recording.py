@@ -9,17 +9,22 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from unhum._analysis.bulk import Bulk
 from unhum._formats.atomic import DISK_FULL
+from unhum._formats.roles import counts_up, is_doubtful
 from unhum.model.base import Counts, Floats
 
 MAX_FILE_CHANNELS = 1024
 FINEST_STEP = sys.float_info.min  # below it, floats lose digits
+VOLTS = {"v": 1, "mv": 1e-3, "uv": 1e-6, "\N{GREEK SMALL LETTER MU}v": 1e-6}  # by the unit, case-folded
+RESTART = -sys.float_info.min  # the pause between two recordings in one file, whose length is unknown
 _LARGEST_VALUE = 1e300  # leaves room to add up a block of samples
 
 
@@ -62,6 +67,10 @@ class Scale:
         counts += self.zero
         return np.rint(counts, out=counts)
 
+    def clipped(self, values: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.asarray(self.unclipped(values).clip(self.low, self.high))
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -80,6 +89,7 @@ class Block:
     raw: Any = None  # the frames as stored, for `Recording.rewrite`
     pause: float = 0.0  # seconds missing before this block; negative where the clock was set back
     texts: Mapping[int, Sequence[str]] = field(default_factory=dict)  # channels that are not numbers
+    given: list[Floats] = field(default_factory=list)  # once the block is cleaned: `samples` as they were
 
 
 class Annotation(NamedTuple):
@@ -99,6 +109,7 @@ class Extent:
     gaps: int = 0
     changes: int = 0  # samples that differ from the one before
     moves: int = 0  # changes that end three in a row, as a marker's steps and pulses do not
+    bulk: Bulk = field(default_factory=Bulk)
     _latest: Floats = field(default_factory=lambda: np.empty(0))
 
     def add(self, x: Floats) -> None:
@@ -109,6 +120,7 @@ class Extent:
             x = x[finite]
         if len(x):
             self.low, self.high = min(self.low, float(x.min())), max(self.high, float(x.max()))
+            self.bulk.add(x)
             self.whole = self.whole and bool((x == np.rint(x)).all())
             joined = np.concatenate([self._latest, x[:3]])
             changed = np.concatenate([joined[1:] != joined[:-1], x[3:] != x[2:-1]])
@@ -119,6 +131,16 @@ class Extent:
     @property
     def limits(self) -> tuple[float, float]:
         return (self.low, self.high) if self.low <= self.high else (0.0, 0.0)
+
+    def bulk_limits(self, width: int = 24) -> tuple[float, float]:
+        """Without the outliers."""
+        return self.bulk.limits(width) if self.low <= self.high else (0.0, 0.0)
+
+    @property
+    def is_doubled(self) -> bool:
+        """Whether every sample is written twice. A lost row may shift the pairs."""
+        in_pairs = 0.3 < self.changes / max(self.samples - self.gaps, 1) < 0.505
+        return in_pairs and self.moves < self.changes / 200 and len(self.bulk.values) > 8
 
 
 class Recording(ABC):
@@ -132,6 +154,7 @@ class Recording(ABC):
     start: datetime.datetime | None = None
     rewrites = False  # the requested output is of this file's own format
     holds_counts = False  # the samples are ADC counts, to be filtered without scaling
+    takes_fs = False  # --fs may overrule the file
     block_values = 1 << 20
 
     def __init__(self, request: Request) -> None:
@@ -168,7 +191,17 @@ class Recording(ABC):
         return max(1, self.block_values // sum(channel.per_frame for channel in self.channels))
 
     def frames_in(self, block: Block) -> int:
-        return len(block.samples[0]) // self.channels[0].per_frame
+        return max(len(x) // it.per_frame for x, it in zip(block.samples, self.channels, strict=True))
+
+    def _settle_roles(self) -> None:
+        """For formats that give roles by name. The first samples are read only if a name leaves a doubt."""
+        head = cache(lambda: next(self.blocks(self.block_frames())).samples)
+        self.channels = with_a_signal(
+            [
+                replace(it, role="") if is_doubtful(it.name) and not counts_up(head()[index]) else it
+                for index, it in enumerate(self.channels)
+            ]
+        )
 
     def _check_channel_count(self, count: int) -> None:
         if not 1 <= count <= MAX_FILE_CHANNELS:
@@ -183,6 +216,7 @@ class Recording(ABC):
 
     def _choose_rate(self, stated: float | None, found: float | None, source: str, why_not: str) -> None:
         """For formats that may or may not say their rate. --fs has the last word."""
+        self.takes_fs = True
         if stated is not None:
             if found is not None and not math.isclose(stated, found, rel_tol=0.01):
                 warnings.warn(f"using --fs {stated:g}, although {source} gives {found:g} Hz", stacklevel=1)
@@ -191,6 +225,13 @@ class Recording(ABC):
             self.frame_rate, self.rate_source = found, source
         else:
             raise ValueError(f"the sampling rate of {self.path} is unknown ({why_not}): give it with --fs")
+
+
+def with_a_signal(channels: list[Channel]) -> list[Channel]:
+    """A file's only channel is a signal whatever its name, and so is the only one beside its clocks."""
+    others = [it for it in channels if it.role not in ("time", "counter", "text")]
+    only = channels if len(channels) == 1 else others if len(others) == 1 else []
+    return [replace(it, role="") if it in only else it for it in channels]
 
 
 class Clipper:

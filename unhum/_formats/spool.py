@@ -92,8 +92,39 @@ class Spool:
                     return replace(scale, low=low, high=high)
         return None
 
-    def warn_of_rounding(self, indexes: Iterable[int], bits: int) -> None:
-        """For channels that had no exact scale."""
-        channels = [self.channels[index] for index in indexes]
-        if names := listing(channel.name for channel in channels if channel.role or channel.scale):
-            warnings.warn(f"{names} had to be rescaled to fit {bits} bits", stacklevel=1)
+    def span(self, index: int, bits: int) -> tuple[float, float]:
+        """What a new scale should cover. An outlier would leave a signal too few of the `bits`."""
+        extent = self.extents[index]
+        return extent.limits if self.channels[index].role else extent.bulk_limits(bits)
+
+    def warn_of_changes(self, scales: Sequence[Scale], units: Sequence[str], bits: int) -> None:
+        """Names the channels that are written with another gain or unit than they had, or are clipped."""
+        rescaled, clipped = [], []
+        for channel, extent, scale in zip(self.channels, self.extents, scales, strict=True):
+            old = channel.scale.step if channel.scale else 1.0
+            if (channel.scale or channel.role) and not math.isclose(scale.step, old, rel_tol=1e-6):
+                rescaled.append(channel.name)
+            with np.errstate(over="ignore"):
+                counts = scale.unclipped(np.array(extent.limits))
+            if counts.min() < scale.low - 1 or counts.max() > scale.high + 1:
+                clipped.append(channel.name)
+        if rescaled:
+            warnings.warn(
+                f"{listing(rescaled)} had to be rescaled, by a new gain, to fit {bits} bits", stacklevel=1
+            )
+        if clipped:
+            warnings.warn(
+                f"outliers in {listing(clipped)} were clipped: {bits} bits cannot hold both them and the "
+                "signal; CSV, FIF and NumPy files can",
+                stacklevel=1,
+            )
+        self.warn_of_units(units)
+
+    def warn_of_units(self, units: Sequence[str]) -> None:
+        changes = {
+            f"{old.unit!r} to {new!r}"
+            for old, new in zip(self.channels, units, strict=True)
+            if old.unit not in ("", new)
+        }
+        if changes:
+            warnings.warn(f"the unit changes from {', and from '.join(sorted(changes))}", stacklevel=1)

@@ -6,6 +6,7 @@ import io
 import math
 import shutil
 import struct
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,8 @@ class WavRecording(Recording):
         self._check_stated_rate(request.fs)
         # Compressed samples cannot be replaced one by one.
         self.rewrites = request.output_suffix == ".wav" and info.subtype in (*_PCM_BITS, "FLOAT", "DOUBLE")
+        if request.output_suffix == ".wav" and not self.rewrites:
+            warnings.warn(f"the format changes from {info.subtype} to 32-bit floats", stacklevel=1)
 
     def _find_samples(self) -> tuple[int, int]:
         """The data chunk's place and stated length. soundfile tells neither, and forgives a short file."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,10 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unhum._analysis.hum_meter import HumMeter, Measurement
-from unhum._api import NO_WAVEFORM, open_cleaner
+from unhum._api import NO_WAVEFORM, Cleaner, open_cleaner
 from unhum._filters import Filter
 from unhum._formats.recording import Block, listing
 from unhum._recordings.survey import Survey, by_rate
+from unhum._stages.both_ways import BothWays
+from unhum._stages.doubled import Doubled
+from unhum._stages.outliers import Fence
+from unhum._stages.scaling import Scale
 from unhum.model.base import MAX_CHANNELS, Floats, Parameters
 from unhum.sim.waveform import Waveform
 
@@ -27,23 +32,34 @@ class _Lane:
     """Channels of one rate on one Cleaner."""
 
     def __init__(self, survey: Survey, rate: float, members: list[int], options: dict[str, Any]) -> None:
-        self.members, self._rate = members, rate
-        limits = np.array([survey.extents[index].limits for index in members]).T
+        self.members, self._rate, self._survey = members, rate, survey
+        extents = [survey.extents[index] for index in members]
         # Counts too wide for any core are scaled as floats are, unless the user has said their width.
-        fits = limits.min() >= -_WIDEST_COUNT and limits.max() < _WIDEST_COUNT
+        fits = all(-_WIDEST_COUNT <= limit < _WIDEST_COUNT for extent in extents for limit in extent.limits)
         self._counts = survey.recording.holds_counts and (fits or "width" in options)
-        self._options = options if self._counts else {**options, "limits": tuple(limits)}
         try:
-            self.cleaner = open_cleaner(rate, len(members), **self._options)
+            width = Parameters(fs=rate, width=options.get("width", 24)).width
+            limits = np.array([extent.bulk_limits(width) for extent in extents]).T
+            scaling = {"limits": tuple(np.tile(limits, 1 + survey.is_doubled))}
+            self._options = options if self._counts else options | scaling
+            self.cleaner = self._open(self._options)
         except ValueError as error:
             if len(members) == len(survey.chosen):
                 raise
             names = listing(survey.recording.channels[index].name for index in members)
             raise ValueError(f"for {names} at {rate:g} Hz (see --channels), {error}") from None
+        p = self.cleaner.parameters
+        scale = None if self._counts else Scale.spanning((limits[0], limits[1]), len(members), p.full_scale)
+        self._fence = Fence(scale, p)
         self.meter = HumMeter(rate, len(members), survey.extents[members[0]].samples, survey.mains)
         self._results: deque[Floats] = deque()
         self._owed: deque[list[int]] = deque()  # [samples, whether they are the recording's], in order
         self.ready = 0
+
+    def _open(self, options: dict[str, Any]) -> Cleaner | BothWays | Doubled:
+        if self._survey.is_doubled:
+            return Doubled(open_cleaner(self._rate / 2, 2 * len(self.members), **options))
+        return open_cleaner(self._rate, len(self.members), **options)
 
     def put(self, block: Block) -> None:
         if 0 < block.pause <= _LONGEST_BRIDGED_BREAK:
@@ -51,14 +67,27 @@ class _Lane:
         elif block.pause:
             self.flush()
             self.cleaner.close()
-            self.cleaner = open_cleaner(self._rate, len(self.members), **self._options | NO_WAVEFORM)
-        self._send(np.array([block.samples[index] for index in self.members]), keep=True)
+            self.cleaner = self._open(self._options | NO_WAVEFORM)
+        self._send(self._fence.admit(np.array([block.samples[index] for index in self.members])), keep=True)
 
     def flush(self) -> None:
         self._receive(self.cleaner.flush())
 
-    def take(self, count: int) -> Floats:
-        pieces = [self._results.popleft()]
+    def finish(self, given: list[Floats]) -> Floats:
+        """The results for a block's samples, once they are `ready`."""
+        y = self._take(len(given[self.members[0]]))
+        self.meter.feed(self._survey.measurable(given, self.members), list(y))
+        if self._fence.counts.any():
+            y = self._fence.restored(np.array([given[index] for index in self.members]), y)
+        return y
+
+    def warn(self) -> None:
+        if self._fence.counts.any():
+            names = [repr(self._survey.recording.channels[index].name) for index in self.members]
+            warnings.warn(self._fence.report(names, self._rate), stacklevel=1)
+
+    def _take(self, count: int) -> Floats:
+        pieces = [self._results.popleft() if count else np.empty((len(self.members), 0))]
         while sum(piece.shape[1] for piece in pieces) < count:
             pieces.append(self._results.popleft())
         y = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
@@ -68,8 +97,9 @@ class _Lane:
         return y[:, :count]
 
     def _send(self, x: Floats, *, keep: bool) -> None:
-        self._owed.append([x.shape[1], keep])
-        self._receive(self.cleaner.process(x.astype(np.int64) if self._counts else x))
+        if x.size:
+            self._owed.append([x.shape[1], keep])
+            self._receive(self.cleaner.process(x.astype(np.int64) if self._counts else x))
 
     def _receive(self, y: NDArray[Any]) -> None:
         """A filter that looks ahead answers late, so the filling of a break is told apart by position."""
@@ -93,15 +123,16 @@ class Pipeline:
         self._survey = survey
         mains = options["mains"] if row.picks_mains else survey.mains
         options = {**options, "filter": row.name, "mains": mains}
+        most = MAX_CHANNELS // (1 + survey.is_doubled)
         groups = [
-            (rate, members[first : first + MAX_CHANNELS])
+            (rate, members[first : first + most])
             for rate, members in by_rate(survey.recording, survey.chosen).items()
-            for first in range(0, len(members), MAX_CHANNELS)
+            for first in range(0, len(members), most)
         ]
         if len(groups) > 1 and (waveform or options.get("port")):
             raise ValueError(
                 f"{'--vcd' if waveform else '--port'} serves one core, and these channels need "
-                f"{len(groups)}: choose up to {MAX_CHANNELS} of one rate with --channels"
+                f"{len(groups)}: choose up to {most} of one rate with --channels"
             )
         if waveform and groups:
             rate, (member, *_) = groups[0]
@@ -123,6 +154,7 @@ class Pipeline:
             yield from self._finished(waiting)
         for lane in self._lanes:
             lane.flush()
+            lane.warn()
         yield from self._finished(waiting)
         if waiting:
             raise RuntimeError("the filter gave back fewer samples than it took")
@@ -132,12 +164,9 @@ class Pipeline:
             block = waiting.popleft()
             samples = list(block.samples)
             for lane in self._lanes:
-                before = [block.samples[index] for index in lane.members]
-                after = list(lane.take(len(before[0])))
-                lane.meter.feed(before, after)
-                for index, y in zip(lane.members, after, strict=True):
+                for index, y in zip(lane.members, lane.finish(block.samples), strict=True):
                     samples[index] = y
-            yield replace(block, samples=samples)
+            yield replace(block, samples=samples, given=block.samples)
 
     def measurements(self) -> dict[int, Measurement]:
         """By channel, once the blocks have run out. A recording that is too short has none."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from statistics import median
 from typing import Any
@@ -28,7 +29,7 @@ def measure_hum(survey: Survey) -> dict[int, Measurement]:
     ]
     for block in survey.blocks("measuring"):
         for members, meter in meters:
-            samples = [block.samples[index] for index in members]
+            samples = survey.measurable(block.samples, members)
             meter.feed(samples, samples)
     return {index: m for members, meter in meters for index, m in zip(members, meter.results(), strict=False)}
 
@@ -42,34 +43,44 @@ def compare_filters(
         return None
     rate, members = next(iter(by_rate(survey.recording, ranked).items()))
     members = sorted(([index for index in members if measurements[index].lines] or members)[:_MOST_CHANNELS])
-    total, worst = survey.extents[members[0]].samples, measurements[ranked[0]]
-    length = min(round(_MOST_SECONDS * rate), _MOST_VALUES // len(members), total)
-    peak = worst.times[np.nan_to_num(worst.levels[0]).argmax()]
-    windows = Windows(length, [min(max(0, round(peak * rate) - length // 2), total - length)])
-    blocks = survey.recording.blocks(survey.block_frames)
-    start, x = next(
-        window for block in blocks for window in windows.feed([block.samples[n] for n in members])
-    )
+    worst = measurements[ranked[0]]
+    start, x = excerpt(survey, members, worst.times[np.nan_to_num(worst.levels[0]).argmax()], _MOST_SECONDS)
     return {
         "channels": [index + 1 for index in members],
         "start": start / rate,
-        "seconds": length / rate,
+        "seconds": x.shape[1] / rate,
         "filters": [
             _score(row, x, rate, mains if row.picks_mains else survey.mains, survey.mains) for row in rows
         ],
     }
 
 
+def excerpt(survey: Survey, members: Sequence[int], middle: float, seconds: float) -> tuple[int, Floats]:
+    """Channels of one rate around the time `middle`, and the number of their first sample."""
+    rate, total = survey.recording.rate(members[0]), survey.extents[members[0]].samples
+    length = min(round(seconds * rate), _MOST_VALUES // len(members), total)
+    windows = Windows(length, [min(max(0, round(middle * rate) - length // 2), total - length)])
+    blocks = survey.recording.blocks(survey.block_frames)
+    return next(it for block in blocks for it in windows.feed(survey.measurable(block.samples, members)))
+
+
+def tried(x: Floats, rate: float, mains: float, options: Mapping[str, Any]) -> list[Measurement]:
+    """What `clean` does to `x` with these options."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        y = clean(x, rate, **options)
+    meter = HumMeter(rate, len(x), x.shape[1], mains)
+    meter.feed(list(x), list(y))
+    return meter.results()
+
+
 def _score(row: Filter, x: Floats, rate: float, setting: float | str, mains: float) -> dict[str, Any]:
     """`hum_left` and `signal_changed` are shares of the rms that went in."""
     score: dict[str, Any] = {"filter": row.name, "hum_left": None, "signal_changed": None, "refused": None}
     try:
-        y = clean(x, rate, row.name, setting)
+        results = tried(x, rate, mains, {"filter": row.name, "mains": setting})
     except ValueError as error:
         return score | {"refused": str(error)}
-    meter = HumMeter(rate, len(x), x.shape[1], mains)
-    meter.feed(list(x), list(y))
-    results = meter.results()
     left = [result.after / result.before for result in results if result.lines]
     changed = median(result.changed_share for result in results)
     return score | {"hum_left": median(left) if left else None, "signal_changed": changed}

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from unhum import _synthetic
+from unhum._analysis.bulk import bulk_limits
 from unhum._formats.choose import open_recording
-from unhum._formats.recording import Request
-from unhum._stages.scaling import Scale, extremes
+from unhum._formats.recording import VOLTS, Request
+from unhum._stages.scaling import Scale
 from unhum.boards.settings import ADC_BITS, Settings
 from unhum.hdl.io.ads1299 import chip
 from unhum.model.base import Counts, Floats, Parameters
@@ -21,7 +22,6 @@ _INPUTS = 8
 _MOST_FRAMES = 1 << 20
 _SYNTHETIC_SECONDS = 60
 _COUNTS = "counts"
-_VOLTS = {"v": 1, "mv": 1e-3, "uv": 1e-6, "\N{GREEK SMALL LETTER MU}v": 1e-6}
 
 
 class Signals(NamedTuple):
@@ -66,11 +66,11 @@ def digitise(signals: Signals, settings: Settings) -> Counts:
     for row in x:
         known = np.flatnonzero(np.isfinite(row))
         row[:] = np.interp(np.arange(len(row)), known, row[known]) if len(known) else 0
-    counts = Scale.spanning(extremes(x), len(x), full_scale).to_counts(x)
+    counts = Scale.spanning(bulk_limits(x, ADC_BITS[settings.source]), len(x), full_scale).to_counts(x)
     for channel, (row, unit) in enumerate(zip(x, signals.units, strict=True)):
         if unit == _COUNTS and -full_scale <= row.min() and row.max() < full_scale:
             counts[channel] = row
-        elif settings.source == "ads1299" and (volts := _VOLTS.get(unit.casefold())):
+        elif settings.source == "ads1299" and (volts := VOLTS.get(unit.casefold())):
             step = chip.REFERENCE_VOLTS / (settings.gain or chip.Setup.gain) / (full_scale - 1)
             counts[channel] = np.clip(np.rint(row * volts / step), -full_scale, full_scale - 1)
     return counts

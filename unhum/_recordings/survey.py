@@ -9,12 +9,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 from tqdm import tqdm
 
+from unhum._analysis.bulk import without_outliers
 from unhum._analysis.mains_frequency import USUAL_MAINS, find_mains
 from unhum._analysis.windows import Windows
 from unhum._formats.choose import open_recording
@@ -33,6 +35,7 @@ class Survey:
     found_mains: float | None
     mains: float  # as stated, or as found, or else the first of the usual ones
     passed: dict[int, str]  # the channels to leave untouched, and why
+    is_doubled: bool  # the user says that every sample is written twice
 
     @property
     def chosen(self) -> list[int]:
@@ -40,7 +43,22 @@ class Survey:
 
     @property
     def frames(self) -> int:
-        return self.extents[0].samples // self.recording.channels[0].per_frame
+        pairs = zip(self.extents, self.recording.channels, strict=True)
+        return max(extent.samples // channel.per_frame for extent, channel in pairs)
+
+    @cached_property
+    def outliers(self) -> dict[int, tuple[float, float]]:
+        """The chosen channels that have any, each with the range of its other samples."""
+        bulks = {index: self.extents[index].bulk_limits() for index in self.chosen}
+        return {index: bulk for index, bulk in bulks.items() if bulk != self.extents[index].limits}
+
+    def measurable(self, samples: Sequence[Floats], indexes: Sequence[int]) -> list[Floats]:
+        """These channels of a block's, with gaps for outliers."""
+        rows = [samples[index] for index in indexes]
+        for row, index in enumerate(indexes):
+            if bulk := self.outliers.get(index):
+                rows[row] = np.where((rows[row] < bulk[0]) | (rows[row] > bulk[1]), np.nan, rows[row])
+        return rows
 
     def blocks(self, activity: str) -> Iterator[Block]:
         return _with_progress(self.recording, self.block_frames, self.frames, activity)
@@ -53,6 +71,7 @@ def survey(
     block_seconds: float | None = None,
     *,
     is_for_hum: bool = True,
+    is_doubled: bool = False,
 ) -> Survey:
     """Read the recording once. `wanted` are names, numbers or ranges, as given to --channels.
 
@@ -93,12 +112,14 @@ def survey(
             f"--mains says {stated:g} Hz, but the hum in this recording is at {found_mains:g} Hz",
             stacklevel=1,
         )
-    for index in candidates:
-        if (rate := recording.rate(index)) <= 2 * settled and (is_for_hum or rate < fastest):
+    slow = [n for n, why in passed.items() if why == "auxiliary" and recording.rate(n) <= 2 * settled]
+    for index in [*candidates, *slow]:
+        if (rate := recording.rate(index)) <= 2 * settled and (is_for_hum or rate < fastest or index in slow):
             passed[index] = "too slow to hold the hum"
         elif named is None and len(extents) > 1 and (look := _look(extents[index], rate, settled)):
             passed[index] = look
-    return Survey(recording, frames, extents, breaks, found_mains, settled, dict(sorted(passed.items())))
+    passed = dict(sorted(passed.items()))
+    return Survey(recording, frames, extents, breaks, found_mains, settled, passed, is_doubled)
 
 
 def load_signals(path: str | os.PathLike[str], fs: float | None = None) -> tuple[Floats, float, list[str]]:
@@ -193,12 +214,12 @@ class _MainsPoll:
     def feed(self, block: Block) -> None:
         for rate, members, windows in self._groups:
             for _, x in windows.feed([block.samples[index] for index in members]):
-                self._votes[find_mains(x, rate)] += len(members)
+                self._votes[find_mains(without_outliers(x), rate)] += len(members)
 
     def result(self) -> float | None:
         for rate, members, windows in self._groups:
             if (x := windows.unfinished()) is not None:
-                self._votes[find_mains(x, rate)] += len(members)
+                self._votes[find_mains(without_outliers(x), rate)] += len(members)
         return max(
             (mains for mains in USUAL_MAINS if self._votes[mains]), key=self._votes.__getitem__, default=None
         )

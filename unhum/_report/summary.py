@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from unhum._analysis.hum_meter import Measurement
+from unhum._commands.options.common import printable
 from unhum._recordings.survey import Survey
 
 
-def describe(survey: Survey, measurements: Mapping[int, Measurement], *, cleaned: bool) -> dict[str, Any]:
+def describe(
+    survey: Survey, measurements: Mapping[int, Measurement], advice: Sequence[str], *, cleaned: bool
+) -> dict[str, Any]:
     """Plain data for --json. Levels are rms in the channel's unit, and None where there is no figure."""
     recording = survey.recording
     channels = []
@@ -25,7 +28,7 @@ def describe(survey: Survey, measurements: Mapping[int, Measurement], *, cleaned
             "untouched": survey.passed.get(index),
         }
         if index not in survey.passed:
-            entry["gaps"] = survey.extents[index].gaps
+            entry |= {"gaps": survey.extents[index].gaps, "has_outliers": index in survey.outliers}
             entry |= _figures(measurements.get(index), cleaned)
         channels.append(entry)
     return {
@@ -38,6 +41,7 @@ def describe(survey: Survey, measurements: Mapping[int, Measurement], *, cleaned
         "mains_found": survey.found_mains,
         "mains_measured": _measured_mains(list(measurements.values())),
         "notes": recording.notes,
+        "advice": advice,
         "channels": channels,
     }
 
@@ -124,6 +128,8 @@ def sentences(summary: Mapping[str, Any], stated_mains: bool) -> list[str]:
     gaps = sum(channel.get("gaps", 0) for channel in channels)
     if gaps or summary["breaks"]:
         lines.append(f"Missing samples: {gaps}. Breaks in time: {summary['breaks']}.")
+    if names := ", ".join(channel["name"] for channel in channels if channel.get("has_outliers")):
+        lines.append(f"Outliers, which these figures leave out: {names}")
     lines += [f"Note: {note}." for note in summary["notes"]]
 
     measured = "" if summary["mains_measured"] is None else f" (measured: {summary['mains_measured']:.2f} Hz)"
@@ -140,4 +146,5 @@ def sentences(summary: Mapping[str, Any], stated_mains: bool) -> list[str]:
     for reason in dict.fromkeys(filter(None, (channel["untouched"] for channel in channels))):
         names = ", ".join(channel["name"] for channel in channels if channel["untouched"] == reason)
         lines.append(f"Untouched ({reason}): {names}")
-    return ["".join(c if c.isprintable() else repr(c)[1:-1] for c in line) for line in lines]
+    lines += summary["advice"]
+    return list(map(printable, lines))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,15 @@ from numpy.typing import NDArray
 class Backlog:
     """The samples that have gone into a filter and have no result yet."""
 
-    def __init__(self, channels: int) -> None:
-        self._samples = np.zeros((channels, 0))
+    def __init__(self) -> None:
+        self._held: list[NDArray[Any]] = []
 
     @property
     def frames(self) -> int:
-        return int(self._samples.shape[1])
+        return int(self._held[0].shape[2]) if self._held else 0
 
-    def reopen_gaps(self, given: NDArray[Any], y: NDArray[Any]) -> NDArray[Any]:
-        """Take in `given`, and put a gap in `y` wherever the sample that it answers had one."""
-        answered, self._samples = np.hsplit(np.hstack([self._samples, given]), [y.shape[1]])
-        return np.where(np.isfinite(answered), y, answered)
+    def exchange(self, forms: Sequence[NDArray[Any]], count: int) -> NDArray[Any]:
+        """Take in several forms of a block, and give those of the oldest `count` frames."""
+        samples = np.concatenate([*self._held, np.array(forms)], axis=2)
+        self._held = [samples[..., count:]]
+        return samples[..., :count]

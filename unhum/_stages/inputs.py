@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from unhum.model.base import Parameters
+from unhum.model.base import MAX_CHANNELS, Parameters, check_integer
 
 
 def as_samples(x: ArrayLike) -> NDArray[Any]:
@@ -16,11 +17,26 @@ def as_samples(x: ArrayLike) -> NDArray[Any]:
     samples = np.asarray(x)
     if samples.dtype.kind not in "iuf":
         raise ValueError(f"samples of type {samples.dtype} cannot be filtered: use integers or real floats")
-    if samples.ndim not in (1, 2):
-        raise ValueError(
-            f"samples of shape {samples.shape} cannot be filtered: use 1-D or channels by samples"
-        )
+    if not samples.ndim:
+        raise ValueError("samples of shape () cannot be filtered: use 1-D or channels by samples")
     return samples
+
+
+def time_last(x: NDArray[Any], axis: int | None, fs: float) -> NDArray[Any]:
+    """Without an `axis`, a shape that looks transposed is questioned."""
+    if axis is not None:
+        check_integer("axis", axis, -x.ndim, x.ndim - 1)
+        x = np.moveaxis(x, axis, -1)
+    channels, length = (1, *x.shape)[-2:]
+    remedy = f"time must be its last axis, or be named by axis={x.ndim - 2}" if axis is None else "check axis"
+    if channels > MAX_CHANNELS:
+        raise ValueError(f"x has {channels} channels, and {MAX_CHANNELS} is the most: {remedy}")
+    if axis is None and 0 < length < min(channels, fs):
+        doubt = f"x has {channels} channels of only {length} samples: {remedy}"
+        if channels > 256 and length <= 8:
+            raise ValueError(doubt)
+        warnings.warn(doubt, stacklevel=3)
+    return x
 
 
 class InputCheck:
@@ -32,6 +48,8 @@ class InputCheck:
 
     def accept(self, x: NDArray[Any]) -> None:
         p = self._parameters
+        if x.ndim != 2:
+            raise ValueError(f"a chunk of shape {x.shape} cannot be filtered: use 1-D or channels by samples")
         if len(x) != p.channels:
             raise ValueError(f"the chunk has {len(x)} channels, not {p.channels}: time must be its last axis")
         if not x.size:

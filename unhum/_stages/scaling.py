@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from unhum._analysis.bulk import Bulk
 from unhum.model.base import Counts, Floats, Parameters
+
+_SECOND_LOOK = 64  # frames, by which an outlier among the very first shows as one
+_MOST_UNSEEN = 4096  # frames
 
 
 def extremes(x: Floats) -> tuple[Floats, Floats]:
@@ -46,27 +49,26 @@ class Scale:
         step = np.maximum(high / full_scale - low / full_scale, np.finfo(float).tiny)
         return cls(low / 2 + high / 2, step, full_scale)
 
-    def holds(self, low: Floats, high: Floats, share: float) -> bool:
-        """Whether these extremes stay within a share of full scale."""
-        reach = share * self.full_scale * self.step[:, 0]
-        return not ((low < self.centre[:, 0] - reach) | (high > self.centre[:, 0] + reach)).any()
+    def reach(self, share: float = 1) -> tuple[Floats, Floats]:
+        """The values at this share of full scale."""
+        with np.errstate(over="ignore"):
+            reach = share * self.full_scale * self.step
+            return self.centre - reach, self.centre + reach
+
+    def holds(self, low: Floats, high: Floats, share: float = 1) -> bool:
+        least, most = self.reach(share)
+        return not ((low < least[:, 0]) | (high > most[:, 0])).any()
 
     def to_counts(self, x: Floats) -> Counts:
-        counts = x - self.centre
         with np.errstate(over="ignore"):
+            counts = x - self.centre
             counts /= self.step
         np.clip(counts, -self.full_scale, self.full_scale - 1, out=counts)
         return np.rint(counts, out=counts).astype(np.int64, order="C")
 
-    def from_counts(self, counts: Counts, *, keeps_dc: bool) -> Floats:
-        y = counts * self.step
-        if keeps_dc:
-            y += self.centre
-        return y
-
 
 class Scaler:
-    """Keeps a stream of floats within the core's range: by `limits`, or else by following the data.
+    """Keeps a stream of floats within the core's range: by `limits`, or else by following their bulk.
 
     Counts pass as they are. `scale` is None for them, and before the first floats.
     """
@@ -74,7 +76,9 @@ class Scaler:
     def __init__(self, parameters: Parameters, limits: tuple[ArrayLike, ArrayLike] | None) -> None:
         self._parameters = p = parameters
         self._fixed = None if limits is None else Scale.spanning(limits, p.channels, p.full_scale)
-        self._seen = np.full((2, p.channels), np.nan)
+        self._bulks = [Bulk() for _ in range(p.channels if limits is None else 0)]
+        self._unseen: list[Floats] = []  # by the bulks, which are slow to take small chunks
+        self._frames = 0
         self.scale: Scale | None = None
 
     @property
@@ -82,25 +86,41 @@ class Scaler:
         """What a count of zero stands for, in each channel."""
         return np.zeros(self._parameters.channels) if self.scale is None else self.scale.centre[:, 0]
 
-    def widen_for(self, x: NDArray[Any]) -> bool:
+    def rescale_for(self, x: NDArray[Any]) -> bool:
         """Whether a count now stands for something else, so that the filter must start again."""
         if x.dtype.kind != "f":
             return False
-        p, (low, high), before = self._parameters, extremes(x), self.scale
         if self._fixed is not None:
             self.scale = self._fixed
-            if not self.scale.holds(low, high, share=1):
-                warnings.warn("samples far outside `limits` were clipped", stacklevel=4)
             return False
-        low, high = self._seen[:] = np.fmin(low, self._seen[0]), np.fmax(high, self._seen[1])
-        if before is not None and before.holds(low, high, share=0.75):
+        p, before, earlier = self._parameters, self.scale, self._frames
+        self._unseen.append(x)
+        self._frames += x.shape[1]
+        is_due = earlier < _SECOND_LOOK or earlier // _MOST_UNSEEN < self._frames // _MOST_UNSEEN
+        if before is not None and not is_due and before.holds(*extremes(x), share=0.75):
             return False
+        for bulk, row in zip(self._bulks, np.hstack(self._unseen), strict=True):
+            bulk.add(row)
+        self._unseen.clear()
+        low, high = np.array([bulk.limits(p.width) for bulk in self._bulks]).T
         margin = (high - low) * (4 if p.width >= 20 else 0.25)
-        self.scale = Scale.spanning((low - margin, high + margin), p.channels, p.full_scale)
+        scale = Scale.spanning((low - margin, high + margin), p.channels, p.full_scale)
+        if (
+            before is not None
+            and before.holds(low, high, share=0.75)
+            and (scale.step > before.step / 2).all()
+        ):
+            return False
+        self.scale = scale
         return before is not None
 
     def to_counts(self, x: NDArray[Any]) -> Counts:
         return np.ascontiguousarray(x) if self.scale is None else self.scale.to_counts(x)
 
-    def from_counts(self, y: Counts) -> NDArray[Any]:
-        return y if self.scale is None else self.scale.from_counts(y, keeps_dc=self._parameters.keeps_dc)
+    def from_counts(self, y: Counts, counts: Counts, x: NDArray[Any]) -> NDArray[Any]:
+        """`y` answers `counts`, which stand for `x`. Where it is the same, so is the result."""
+        if self.scale is None:
+            return y
+        if not self._parameters.keeps_dc:
+            return y * self.scale.step
+        return np.asarray(x - (counts - y) * self.scale.step)

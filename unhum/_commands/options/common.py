@@ -76,12 +76,14 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def printable(text: str) -> str:
+    """With control characters made visible."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Aligned columns, with control characters in users' text made visible."""
-    lines = [
-        ["".join(c if c.isprintable() else repr(c)[1:-1] for c in str(cell)) for cell in row]
-        for row in [header, *rows]
-    ]
+    """Aligned columns."""
+    lines = [[printable(str(cell)) for cell in row] for row in [header, *rows]]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 

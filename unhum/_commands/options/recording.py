@@ -6,10 +6,14 @@ import argparse
 from pathlib import Path
 
 
-def add_recording_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "input", type=Path, metavar="IN", help="EDF, BDF, WFDB, CSV or text, WAV, .npy or .npz"
-    )
+def add_recording_options(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
+    kinds = "EDF, BDF, WFDB, CSV or text, WAV, .npy, .npz, BrainVision, EEGLAB or FIF"
+    if several:
+        parser.add_argument(
+            "inputs", type=Path, nargs="+", metavar="IN", help=f"{kinds}; or a folder of them"
+        )
+    else:
+        parser.add_argument("input", type=Path, metavar="IN", help=kinds)
     parser.add_argument(
         "--channels",
         action="append",

@@ -82,6 +82,7 @@ class EdfRecording(Recording):
         self._check_channel_count(len(self.channels))
         self._check_stated_rate(request.fs)
         self._count_records(stated_records)
+        self._settle_roles()
         with contextlib.suppress(ValueError), self._reading():  # an anonymised file has no date
             edf = self._parse(next(self._records(1)))
             self.start = datetime.combine(edf.startdate, edf.starttime)
@@ -133,8 +134,8 @@ class EdfRecording(Recording):
                 raise ValueError(f"the range of {name!r}, {ends}, is too large or too fine for 64-bit floats")
         else:
             scale = Scale(1.0, 0.0, -top, top - 1)  # not calibrated
-        role = role_by_name(name) or ("marker" if "trigger" in signal.transducer_type.lower() else "")
         unit = self._readable(signal.physical_dimension)
+        role = role_by_name(name, unit) or ("marker" if "trigger" in signal.transducer_type.lower() else "")
         return Channel(name, unit, role, signal.samples_per_data_record, scale)
 
     def _readable(self, text: str) -> str:

@@ -37,14 +37,14 @@ def write_edf(path: Path, spool: Spool) -> None:
 
     with path.open("wb") as file:
         file.write(_header(spool, scales, size, start, runs, length, duration, note_bytes))
-        held = [spool.extents[index].limits[0] for index in range(len(scales))]
+        held = [spool.span(index, 8 * size)[0] for index in range(len(scales))]
         for records in _pieces(spool, runs, length):
             columns = []
             for index, x in enumerate(spool.read(records.start * length, len(records) * length)):
                 latest = np.maximum.accumulate(np.where(np.isfinite(x), np.arange(1, len(x) + 1), 0))
                 x = np.concatenate([[held[index]], x])[latest]
                 held[index] = x[-1]
-                counts = scales[index].unclipped(x).clip(scales[index].low, scales[index].high)
+                counts = scales[index].clipped(x)
                 columns.append(pack(counts, size).reshape(len(records), -1))
             text = b"".join(notes_of(record).ljust(note_bytes, b"\0") for record in records)
             columns.append(np.frombuffer(text, np.uint8).reshape(len(records), -1))
@@ -99,24 +99,22 @@ def _pieces(spool: Spool, runs: Sequence[range], length: int) -> Iterator[range]
 
 def _scales(spool: Spool, bits: int) -> list[Scale]:
     low, high = -(1 << (bits - 1)), (1 << (bits - 1)) - 1
-    scales, rescaled = [], []
-    for index, (channel, extent) in enumerate(zip(spool.channels, spool.extents, strict=True)):
+    scales = []
+    for index, channel in enumerate(spool.channels):
         ranges = [(low, high)]
         if channel.scale is not None:
             ranges.insert(0, (max(low, channel.scale.low), min(high, channel.scale.high)))
         exact = (spool.exact_scale(index, *ends) for ends in ranges)
         scale = next((scale for scale in exact if scale is not None and _survives_header(scale)), None)
         if scale is None:
-            bottom = float(_number(extent.limits[0], ROUND_FLOOR))
-            top = float(_number(extent.limits[1], ROUND_CEILING))
+            least, most = spool.span(index, bits)
+            bottom, top = float(_number(least, ROUND_FLOOR)), float(_number(most, ROUND_CEILING))
             if top == bottom:
                 top = float(_number(bottom + max(1.0, abs(bottom)), ROUND_CEILING))
             step = (top - bottom) / (high - low)
             scale = Scale(step, high - top / step, low, high)
-            if channel.role or (channel.scale and step > abs(channel.scale.step)):
-                rescaled.append(index)
         scales.append(scale)
-    spool.warn_of_rounding(rescaled, bits)
+    spool.warn_of_changes(scales, [_ascii(channel.unit)[:8] for channel in spool.channels], bits)
     return scales
 
 

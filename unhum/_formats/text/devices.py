@@ -16,6 +16,8 @@ _RATE = re.compile(
     r"(\d+(?:[.,]\d+)?(?:e\+?\d\d?)?)( \d)?[\s\",;]{0,4}(k?hz)?",
     re.IGNORECASE,
 )
+_BIOPAC = re.compile(r"^(\d+(?:[.,]\d+)?) ([mu]?)sec/sample\n(\d{1,4}) channels?\b", re.MULTILINE)
+_INTERVAL = re.compile(r"^Interval=\t(\d+(?:[.,]\d+)?(?:[eE]-\d\d?)?) ?([muµ]?)s", re.MULTILINE)
 # BrainFlow writes no header. By the number of columns: Ganglion, Cyton, and Cyton with Daisy.
 _BRAINFLOW_SIGNALS = {15: 4, 24: 8, 32: 16}
 
@@ -28,6 +30,9 @@ class Device:
     names: list[str] = field(default_factory=list)
     signals: Sequence[int] | None = None  # the columns that are signals, where the program fixes them
     unit: str = ""
+    units: list[str] = field(default_factory=list)
+    descriptions: list[str] = field(default_factory=list)  # where the names say nothing
+    may_count_samples: bool = False  # in a row under the names
 
 
 def read_preamble(lines: Sequence[str], width: int) -> Device:
@@ -43,9 +48,32 @@ def read_preamble(lines: Sequence[str], width: int) -> Device:
             _read_opensignals(description[1], device)
     elif labels := re.search(r"^# Labels:= (.*)", text, re.MULTILINE):  # BioSPPy
         device.names = [name.strip() for name in labels[1].split("\t")]
-    elif labels := re.search(r"^ChannelTitle=\t(.*)", text, re.MULTILINE):  # LabChart
-        device.names = [name.strip() for name in ["", *labels[1].split("\t")][-width:]]
+    elif labels := re.search(r"^ChannelTitle=\t(.*)", text, re.MULTILINE):
+        _read_labchart(text, labels[1].split("\t"), width, device)
+    elif biopac := _BIOPAC.search(text):
+        device.format, device.may_count_samples = "Biopac", True
+        device.rate = _rate_of(biopac[1], biopac[2])
+        described = text[biopac.end() :].split("\n")[1:]
+        if len(described) == 2 * int(biopac[3]):
+            device.descriptions, device.units = described[::2], described[1::2]
+    elif vicon := re.match(r"Devices\W*\n([1-9]\d{0,5})\W*$", text, re.MULTILINE):
+        device.format, device.rate = "Vicon", float(vicon[1])
     return device
+
+
+def _read_labchart(text: str, titles: list[str], width: int, device: Device) -> None:
+    """The time, and the date after it, are optional and have no title."""
+    lead = ["time", "date"][: max(0, width - len(titles))]
+    device.format, device.names = "LabChart", [*lead, *map(str.strip, titles)]
+    if interval := _INTERVAL.search(text):
+        device.rate = _rate_of(interval[1], interval[2])
+    if units := re.search(r"^UnitName=\t(.*)", text, re.MULTILINE):
+        device.units = [unit.strip(" *") for unit in units[1].split("\t")]
+
+
+def _rate_of(period: str, prefix: str) -> float | None:
+    seconds = float(period.replace(",", ".")) * {"": 1, "m": 1e-3}.get(prefix, 1e-6)
+    return float(f"{1 / seconds:.6g}") if 1e-9 < seconds < 1e9 else None
 
 
 def recognise_brainflow(device: Device, roles: Sequence[str]) -> None:

@@ -10,7 +10,8 @@ from itertools import zip_longest
 
 from unhum._formats.recording import MAX_FILE_CHANNELS
 from unhum._formats.roles import role_by_name
-from unhum._formats.text.lines import WHITESPACE, TextFile, from_text, is_comment, split_row
+from unhum._formats.text import serial_log
+from unhum._formats.text.lines import LOG, WHITESPACE, TextFile, from_text, is_comment, split_row
 from unhum._formats.text.numbers import decimal_marks, is_gap, is_number
 
 Line = tuple[int, str]
@@ -19,6 +20,7 @@ _HEAD_CHARACTERS = 2_000_000
 _HEAD_LINES = 50_000
 _SAMPLE_LINES = 60
 _MANY_COLUMNS = 32
+_FIGURE = re.compile(r"(\d+(?:[.,]\d+)?) ?(k?hz|m?s|samples)", re.IGNORECASE)
 _ENDS_IN_NUMBER = re.compile(r"[^:=]*\s[-+]?\d+([.,]\d+)?")
 _UNIT = (
     r"-*|[mµμunk]?(?:v|s|g|hz|ohm)|sec|(?:milli|micro)?(?:volts?|seconds?)"
@@ -33,17 +35,22 @@ class Layout:
     delimiter: str
     decimal: str
     first_line: int  # the number of the first line of samples
-    header_lines: frozenset[int]
+    header: dict[int, str]  # the lines of names and units, by number
     preamble: list[str]  # what else is above the samples
     names: list[str]  # one for each column, empty where there is none
     units: list[str]
     numeric: list[int]  # the columns that hold numbers
+    width: int  # the cells in most rows
+    rates: list[float | None]  # in Hz, where the header gives each column's
+    labels: list[str]  # of the cells, in a serial log that has any
 
 
 def find_layout(file: TextFile, decimal: str | None) -> Layout:
     head = _head(file, None)
     candidates, sample = _candidates(head)
     delimiter = _delimiter(sample, head)
+    if delimiter == LOG and any(";" in text and "," in text for text in sample):
+        raise file.error(candidates[-1][0], "with both ';' and ',', its numbers cannot be told apart")
     if delimiter == "," and decimal != "." and _is_one_column(file, candidates, head, decimal):
         delimiter, decimal = ";", ","
     if any('"' in text for _, text in head):  # which quotes join lines depends on the delimiter
@@ -52,11 +59,11 @@ def find_layout(file: TextFile, decimal: str | None) -> Layout:
 
     rows = [split_row(text, delimiter) for text in sample]
     if (widest := max(map(len, rows), default=0)) > MAX_FILE_CHANNELS:
-        raise ValueError(
-            f"{file.path} has {widest} columns: unhum reads up to {MAX_FILE_CHANNELS}, one row a sample"
-        )
+        raise ValueError(f"{file.path} has {widest} columns: unhum reads up to {MAX_FILE_CHANNELS} signals")
     if widest > _MANY_COLUMNS >= len(head) and widest > 4 * len(head):
-        raise ValueError(f"{file.path} has {widest} columns and few rows: each row must be one sample")
+        raise ValueError(
+            f"{file.path} has {widest} columns and few rows: if rows are signals, remove the header"
+        )
     numeric = [index for index, cells in enumerate(zip_longest(*rows, fillvalue="")) if _holds_numbers(cells)]
     if not numeric:
         raise ValueError(f"{file.path} has no rows of numbers" if head else f"{file.path} is empty")
@@ -65,18 +72,21 @@ def find_layout(file: TextFile, decimal: str | None) -> Layout:
     first = _first_row(file, head, delimiter, numeric, width)
     header = _header(file, head[:first], delimiter, numeric, width)
     headings = [list(map(file.readable, cells)) for _, cells in header]
-    names, units = _names(headings, max([widest, *map(len, headings)]))
+    columns, rates = max([widest, *map(len, headings)]), _take_rates(headings)
+    names, units = _names(headings, columns)
+    labels = _labels(sample) if delimiter == LOG else []
+    names[: len(labels)] = [file.readable(label) or name for label, name in zip(labels, names, strict=False)]
     if len(names) > MAX_FILE_CHANNELS:
         raise file.error(
             header[0][0], f"it names {len(names)} columns, and unhum reads up to {MAX_FILE_CHANNELS}"
         )
-    header_lines = frozenset(number for number, _ in header)
+    header_lines = {number: text.strip() for number, text in head[:first] if number in dict(header)}
     body = [line for line in candidates if line[0] >= head[first][0]]
     return Layout(
         delimiter=delimiter,
-        decimal=decimal or _decimal(file, body, delimiter, numeric),
+        decimal="." if delimiter == LOG else decimal or _decimal(file, body, delimiter, numeric),
         first_line=head[first][0],
-        header_lines=header_lines,
+        header=header_lines,
         preamble=[
             file.readable(text).strip()
             for number, text in head[:first]
@@ -85,6 +95,9 @@ def find_layout(file: TextFile, decimal: str | None) -> Layout:
         names=names,
         units=units,
         numeric=numeric,
+        width=width,
+        rates=(rates + [None] * columns)[:columns],
+        labels=labels if set(labels) - {"", "time"} else [],
     )
 
 
@@ -114,6 +127,8 @@ def _holds_numbers(cells: Sequence[str]) -> bool:
 def _delimiter(sample: Sequence[str], head: Sequence[Line]) -> str:
     if head and (declared := re.fullmatch(r'"?sep=([,;\t|])"?\s*', head[0][1], re.IGNORECASE)):
         return declared[1]
+    if serial_log.is_log(sample):
+        return LOG
 
     def share(delimiter: str, every: bool = False) -> float:
         rows = [split_row(text, delimiter) for text in sample]
@@ -174,7 +189,7 @@ def _first_row(
         ):
             first, named = None, named or _is_header(row, width)
         elif any(map(is_number, cells)):
-            if named or not _counts_columns(row):
+            if named or not _counts_columns(row, split_row(head[-1][1], delimiter)):
                 return position if first is None else first
             first, named = None, True
         elif first is None and (named or any(row)) and not any(set(cell) == {"-"} for cell in cells):
@@ -185,10 +200,11 @@ def _first_row(
     raise file.error(number, f"{text.strip()[:60]!r} is not a row of numbers, and nor is any line above it")
 
 
-def _counts_columns(row: Sequence[str]) -> bool:
-    """pandas heads unnamed columns 0, 1, 2."""
-    cells = row[1:] if row[0] == "" else row
-    return len(cells) > 1 and list(cells) == [str(n) for n in range(len(cells))]
+def _counts_columns(row: Sequence[str], later: Sequence[str]) -> bool:
+    """pandas heads unnamed columns 0, 1, 2. People start at 1, which a `later` row of counts may as well."""
+    cells = list(row[1:] if row[0] == "" else row)
+    starts = [0, 1] if len(cells) > 3 or not all(cell.lstrip("-").isdigit() for cell in later) else [0]
+    return len(cells) > 1 and any(cells == [str(start + n) for n in range(len(cells))] for start in starts)
 
 
 def _is_header(row: Sequence[str], width: int) -> bool:
@@ -211,7 +227,7 @@ def _header(
         row = split_row(text.lstrip("#% ") if is_comment(text) else text, delimiter)
         if is_comment(text) and (header or width == 1 or len(row) != width or re.search("[=:]", text)):
             break  # but NumPy's savetxt writes the names as a comment
-        if len(row) < min(width, numeric[-1] + 1) or (delimiter == WHITESPACE and len(row) != width):
+        if len(row) < min(width, numeric[-1] + 1) or (delimiter in (WHITESPACE, LOG) and len(row) != width):
             break
         if _is_remark(row, numeric, width):
             break
@@ -250,6 +266,25 @@ def _check_not_samples(
     is_narrow = 1 < len(row) <= numeric[-1] < width and _is_header(row, len(row))
     if delimiter == "," and is_narrow and ", " not in lines[-1][1]:
         raise file.error(lines[-1][0], f"it names {len(row)} columns, but the rows below have {width}")
+
+
+def _labels(sample: Sequence[str]) -> list[str]:
+    return list(Counter(tuple(serial_log.cut(text)[1]) for text in sample).most_common(1)[0][0])
+
+
+def _take_rates(header: list[list[str]]) -> list[float | None]:
+    """Removes the rows of rates, periods or lengths that some programs put under the names."""
+    rates: list[float | None] = []
+    while len(header) > 1 and all(_FIGURE.fullmatch(cell) for cell in header[-1] if cell):
+        found = list(map(_hertz, header.pop()))
+        rates = found if any(found) else rates
+    return rates
+
+
+def _hertz(cell: str) -> float | None:
+    match = _FIGURE.fullmatch(cell)
+    factor = {"hz": 1, "khz": 1000}.get(match[2].lower(), 0) if match else 0
+    return (float(match[1].replace(",", ".")) * factor or None) if match else None
 
 
 def _names(header: Sequence[Sequence[str]], width: int) -> tuple[list[str], list[str]]:

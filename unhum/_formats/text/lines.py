@@ -5,16 +5,21 @@ from __future__ import annotations
 import codecs
 import csv
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import IO
 
 from unhum._formats.code_page import ESCAPES, as_code_page, is_code_page
+from unhum._formats.text import serial_log
 
 MAX_LINE = 100_000
 WHITESPACE = " "  # as a delimiter: any run of spaces and tabs
+LOG = "log"  # as a delimiter: the time stamps and labels of a serial monitor
+SETTING = re.compile(r"[A-Za-z]+=\t")  # as LabChart writes them
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -22,11 +27,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
-}
-_PACKED = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
-    b"\x1f\x8b": "compressed",
 }
 _OPENS_QUOTE = re.compile(r'(^|[,;\t|]) *"')
 # As the csv module has it: only a cell's first character opens a quote, and "" inside one does not close it.
@@ -43,15 +43,13 @@ class TextFile:
     mark: bytes
 
     @classmethod
-    def sniff(cls, path: Path) -> TextFile:
+    def sniff(cls, path: Path) -> TextFile | None:
+        """None if it is not text."""
         with path.open("rb") as file:
             start = file.read(4096)
         for mark, encoding in _MARKS.items():
             if start.startswith(mark):
                 return cls(path, encoding, mark)
-        for magic, what in _PACKED.items():
-            if start.startswith(magic):
-                raise ValueError(f"{path} is {what}: save or unpack it as CSV")
         # Text with some NUL bytes in it is refused later, by its line.
         if b"\0" not in start or re.match(rb"[^\0-\x08]{8,}[\r\n]", start):
             return cls(path, "utf-8", b"")
@@ -61,7 +59,7 @@ class TextFile:
                 re.sub(r"[\xa0-\u024f]", "", start.decode(encoding, "replace")),
             ):
                 return cls(path, encoding, b"")
-        raise ValueError(f"{path} is not EDF, BDF, WFDB, WAV, NumPy or text")
+        return None
 
     def create(self, path: Path) -> IO[str]:
         """A new file in the same encoding."""
@@ -97,25 +95,40 @@ class TextFile:
         Without a delimiter the joining is a guess, good enough to find the delimiter by.
         """
         number = 0
+        with self._text() as file:
+            while line := file.readline(MAX_LINE + 2):
+                number = first = number + 1
+                while '"' in line and len(line) <= MAX_LINE and _runs_on(line, delimiter):
+                    more = file.readline(MAX_LINE)
+                    if not more or number - first >= _MOST_LINES_IN_A_CELL:
+                        if delimiter is None or not re.search("[\r\n]", line):  # a last line may be cut
+                            break
+                        raise self.error(first, "a quote is never closed")
+                    number, line = number + 1, line + more
+                if len(line) > MAX_LINE:
+                    raise self.error(first, f"it is over {MAX_LINE} characters long, and is not one signal")
+                if "\0" in line:
+                    raise self.error(first, "it holds NUL bytes, so the file is damaged or is not text")
+                yield first, line
+
+    def long_lines(self, size: int) -> Iterator[tuple[str, Iterator[str]]]:
+        """Each line's first `size` characters, and the rest of it in pieces as long."""
+
+        def rest(piece: str) -> Iterator[str]:
+            while not piece.endswith(("\r", "\n")) and (piece := file.readline(size)):
+                yield piece
+
+        with self._text() as file:
+            while start := file.readline(size):
+                yield start, (pieces := rest(start))
+                deque(pieces, maxlen=0)
+
+    @contextmanager
+    def _text(self) -> Iterator[IO[str]]:
         with self._open() as file:
             try:
                 file.read(1 if self.mark else 0)
-                while line := file.readline(MAX_LINE + 2):
-                    number = first = number + 1
-                    while '"' in line and len(line) <= MAX_LINE and _runs_on(line, delimiter):
-                        more = file.readline(MAX_LINE)
-                        if not more or number - first >= _MOST_LINES_IN_A_CELL:
-                            if delimiter is None:
-                                break
-                            raise self.error(first, "a quote is never closed")
-                        number, line = number + 1, line + more
-                    if len(line) > MAX_LINE:
-                        raise self.error(
-                            first, f"it is over {MAX_LINE} characters long; each row must be one sample"
-                        )
-                    if "\0" in line:
-                        raise self.error(first, "it holds NUL bytes, so the file is damaged or is not text")
-                    yield first, line
+                yield file
             except UnicodeError:
                 raise ValueError(f"{self.path} is damaged: it is not whole {self.encoding} text") from None
 
@@ -128,7 +141,7 @@ def _runs_on(line: str, delimiter: str | None) -> bool:
 
     Titles and notes are not written as CSV: `Delimiter: ";"` and a ditto mark after a space end their lines.
     """
-    if line.count('"') % 2 == 0 or is_comment(line) or not _OPENS_QUOTE.search(line):
+    if delimiter == LOG or line.count('"') % 2 == 0 or is_comment(line) or not _OPENS_QUOTE.search(line):
         return False
     last_cells = (pieces_of(line, each)[-2] for each in delimiter or f",;\t|{WHITESPACE}")
     return any(re.fullmatch(_IN_QUOTES, cell) for cell in last_cells)
@@ -136,10 +149,14 @@ def _runs_on(line: str, delimiter: str | None) -> bool:
 
 def is_comment(line: str) -> bool:
     text = line.lstrip(' "')
+    if SETTING.match(line):
+        return True
     return text.startswith(("#", "%", "//", "```")) and not re.match(r"#(N/A|NV|[A-Z/0]+[!?])", text)
 
 
 def split_rows(lines: Sequence[str], delimiter: str) -> list[list[str]]:
+    if delimiter == LOG:
+        return [serial_log.cut(line)[0][1::2] for line in lines]
     if delimiter == WHITESPACE:
         lines = [line.strip(" \t\r\n").replace("\t", " ") for line in lines]
     try:
@@ -163,6 +180,8 @@ def pieces_of(line: str, delimiter: str) -> list[str]:
 
     Cell n, with its quotes and without its padding, is piece 2n + 1.
     """
+    if delimiter == LOG:
+        return serial_log.cut(line)[0]
     if delimiter == WHITESPACE:
         body = line.rstrip(" \t\r\n")
         *pieces, _ = re.split(rf"({_IN_QUOTES}[^ \t]*|[^ \t]+)", body)

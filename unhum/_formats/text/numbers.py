@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from itertools import repeat
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unhum._formats.recording import Extent
 from unhum.model.base import Floats
@@ -59,8 +61,10 @@ def parse_numbers(cells: Sequence[str], decimal: str, *, lenient: bool = False) 
     except ValueError:
         pass
     values = np.full(len(cells), np.nan)
-    for row, cell in enumerate(cells):
-        if _NUMBER[decimal].fullmatch(text := cell.strip()):
+    for row, text in enumerate(map(str.strip, cells)):
+        if not text:
+            continue
+        if _NUMBER[decimal].fullmatch(text):
             values[row] = float(text.translate(_TO_PLAIN[decimal]))
         elif text.lower().lstrip("+-") in ("inf", "infinity") and is_gap(text):
             values[row] = float(text)
@@ -69,13 +73,24 @@ def parse_numbers(cells: Sequence[str], decimal: str, *, lenient: bool = False) 
     return values
 
 
-def format_cleaned(values: Floats, extent: Extent, *, counts: bool) -> list[str]:
-    """Whole numbers for `counts`, and otherwise every digit that a 24-bit filter gives."""
-    low, high = extent.limits
-    places = 0 if counts else math.ceil(7.5 - math.log10(min(high - low, 1e300) or 1.0))
+def changed_cells(
+    given: Floats, cleaned: Floats, extent: Extent, *, counts: bool | None = None
+) -> tuple[NDArray[np.intp], list[str]]:
+    """The rows that the filter has changed, and their text.
+
+    That is whole numbers for `counts`, by default where the input has no others, and otherwise every digit
+    that a 24-bit filter gives.
+    """
+    low, high = extent.bulk_limits()
+    counts = (extent.whole if counts is None else counts) and max(-low, high) < 1e15
+    cleaned = np.rint(cleaned) if counts else cleaned
+    rows = np.flatnonzero(np.isfinite(given) & (cleaned != given))
+    if counts:
+        return rows, list(map(str, cleaned[rows].astype(np.int64).tolist()))
+    places = math.ceil(7.5 - math.log10(min(high - low, 1e300) or 1.0))
     if not (0 <= places <= 15 and max(-low, high) < 1e15):
-        return format_exact(values)
-    return list(map(f"{{:z.{places}f}}".format, values.tolist()))
+        return rows, format_exact(cleaned[rows])
+    return rows, list(map(format, cleaned[rows].tolist(), repeat(f"z.{places}f")))
 
 
 def format_exact(values: Floats) -> list[str]:

@@ -2,116 +2,201 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
+from dataclasses import replace
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unhum._formats.clock import Clock, read_clock, start_time, timed_rows, times_of_day
-from unhum._formats.recording import Block, Channel, Extent, Recording, Request
-from unhum._formats.roles import role_by_name, role_by_values
+from unhum._formats.recording import (
+    RESTART,
+    Annotation,
+    Block,
+    Channel,
+    Extent,
+    Recording,
+    Request,
+    with_a_signal,
+)
+from unhum._formats.roles import counts_up, is_doubtful, role_by_name, role_by_values
+from unhum._formats.text import serial_log
+from unhum._formats.text.cells import with_cells
 from unhum._formats.text.devices import Device, read_preamble, recognise_brainflow
 from unhum._formats.text.layout import find_layout
-from unhum._formats.text.lines import TextFile, as_text, is_comment, pieces_of, split_row, split_rows
-from unhum._formats.text.numbers import NotANumberError, format_cleaned, is_gap, is_number, parse_numbers
+from unhum._formats.text.lines import TextFile
+from unhum._formats.text.numbers import NotANumberError, changed_cells, is_gap, is_number, parse_numbers
+from unhum._formats.text.own_clocks import InFrames, clocks_of, has_sample
+from unhum._formats.text.table import Rows, Table
+from unhum._formats.text.transposed import TransposedRecording, is_transposed
 from unhum.model.base import Floats
 
-_STARTS_AS_NUMBER = re.compile(r'[ "]*[-+]?\d')
-_SUMMARY_ROW = re.compile(r"totals?|sum|mean|average|median|min|max|count|std", re.IGNORECASE)
+Columns = Sequence[Sequence[str]]
+
 _HEAD_CELLS = 300_000
+_MOST_HEADER_ROWS = 3  # of numbers, under the names
+_SAME_RATE = 0.005
 
 
-@dataclass
-class _Rows:
-    """Rows of samples, and the other lines among them."""
-
-    numbers: list[int] = field(default_factory=list)
-    lines: list[str] = field(default_factory=list)
-    before: list[str] = field(default_factory=list)  # for each row, the other lines just above it
-    after: str = ""
-    values: list[Floats] = field(default_factory=list)
+def open_text(request: Request, file: TextFile) -> Recording:
+    if is_transposed(file):
+        return TransposedRecording(request, file)
+    recording = TextRecording(request, file)
+    return InFrames(recording) if recording.own_rates and not recording.rewrites else recording
 
 
 class TextRecording(Recording):
+    """With `own_rates`, by channel, a frame is a row, and the slower channels end before the last."""
+
     block_values = 1 << 17
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, file: TextFile) -> None:
         super().__init__(request)
         self.rewrites = request.output_suffix == self.path.suffix.lower()
-        self._file = TextFile.sniff(self.path)
-        self._layout = layout = find_layout(self._file, request.decimal)
+        self._file, self._events = file, list[Annotation]()
+        self._layout = layout = find_layout(file, request.decimal)
         self._width = len(layout.names)
-        device = read_preamble(layout.preamble, self._width)
+        device = read_preamble(layout.preamble, layout.width)
         names = device.names + [""] * self._width if not any(layout.names) else layout.names
         self._names = names[: self._width]
 
-        self._empty_rows_are_gaps = False
-        head = next(self._rows(max(1000, _HEAD_CELLS // self._width)))
-        columns = self._columns(head)
+        self._table = Table(file, layout, self._names)
+        self._skip_header_rows(device)
+        head, columns = self._head()
         # A column with neither a name nor a value is only a delimiter at the end of the line.
         self._kept = [n for n, cells in enumerate(columns) if self._names[n] or any(map(str.strip, cells))]
         self._classify(columns, head, device)
-        self._find_rate(request.fs, columns, head, device)
-        self._empty_rows_are_gaps = not any(channel.role in ("time", "counter") for channel in self.channels)
-        self.format = device.format
+        self._clock: Clock | None = None
+        self.format, self.start = device.format, device.start
+        self._find_own_rates(request.fs, columns, head)
+        if not self.own_rates:
+            self._expect_events(columns)
+            head, columns = self._head()
+            self._find_rate(request.fs, columns, head, device)
+            self._table.empty_rows_are_gaps = not any(it.role in ("time", "counter") for it in self.channels)
         if self._width == 1:
             blank = (n for n, above in zip(head.numbers[1:], head.before[1:], strict=True) if above.isspace())
             if number := next(blank, None):
                 self.notes.append(f"blank lines, as above line {number}, are not gaps (write NaN for a gap)")
 
-    def _classify(self, columns: Sequence[Sequence[str]], head: _Rows, device: Device) -> None:
-        roles = {n: role_by_name(self._names[n]) for n in self._kept}
+    def _head(self) -> tuple[Rows, Columns]:
+        head = next(self._table.rows(max(1000, _HEAD_CELLS // self._width)))
+        return head, self._table.columns(head)
+
+    def _skip_header_rows(self, device: Device) -> None:
+        """Such as each channel's length or gain. They are numbers too, but have no time."""
+        table, rows = self._table, next(self._table.rows(100))
+        if len(rows.lines) < 16 + _MOST_HEADER_ROWS:
+            return
+        if self._layout.labels:  # a log may start inside a line
+            table.first_line = rows.numbers[serial_log.cut(rows.lines[0])[1] != self._layout.labels]
+            return
+        columns = table.columns(rows)
+        top, rest = columns[0][:_MOST_HEADER_ROWS], columns[0][_MOST_HEADER_ROWS:]
+        numbers = parse_numbers(rest, self._layout.decimal, lenient=True)
+        if np.isfinite(times_of_day(rest)).all():
+            has_time = list(np.isfinite(times_of_day(top)))
+        elif np.isfinite(numbers).all() and role_by_values(numbers):
+            has_time = [bool(cell.strip()) for cell in top]
+        else:
+            has_time = [not (device.may_count_samples and self._counts_samples(columns))]
+        table.first_line = rows.numbers[[*has_time, True].index(True)]
+
+    def _counts_samples(self, columns: Columns) -> bool:
+        cells = [column[0].strip() for column in columns if column[0].strip()]
+        if not (cells and all(map(str.isdecimal, cells))):
+            return False
+        return max(map(int, cells)) + 1 == sum(len(rows.lines) for rows in self._table.rows(10_000))
+
+    def _classify(self, columns: Columns, head: Rows, device: Device) -> None:
+        # A device lists its signals, which are the last columns.
+        units, described = (
+            dict(zip(self._kept[::-1], it[::-1], strict=False)) for it in (device.units, device.descriptions)
+        )
+        units |= {n: unit for n, unit in enumerate(self._layout.units) if unit}
+        roles = {n: role_by_name(described.get(n, self._names[n]), units.get(n, "")) for n in self._kept}
         self._texts = set()
-        for n in self._kept:
-            filled = (
-                [cell for cell in columns[n] if not is_gap(cell)][:100]
-                if n not in self._layout.numeric
-                else []
-            )
+        for n in set(self._kept) - set(self._layout.numeric):
+            filled = [cell for cell in columns[n] if not is_gap(cell)][:100]
             if sum(map(is_number, filled)) < len(filled) / 2:
                 self._texts.add(n)
                 roles[n] = "time" if np.isfinite(times_of_day(filled)).all() else roles[n] or "text"
         # Markers may be words, and a column that is still empty may turn out to hold anything.
         self._lenient = {n for n in self._kept if roles[n] == "marker" or all(map(is_gap, columns[n]))}
         for n in self._kept:
-            if not roles[n] and len(self._kept) > 1:
+            if is_doubtful(self._names[n]) and not counts_up(self._parse(n, columns[n], head)):
+                roles[n] = ""
+            if not roles[n]:
                 roles[n] = role_by_values(self._parse(n, columns[n], head))
         if not any(self._names):
             recognise_brainflow(device, [roles.get(n, "") for n in range(self._width)])
-            self._names = (device.names + self._names)[: self._width]
+            self._names[:] = (device.names + self._names)[: self._width]
 
-        self.channels = []
+        channels = []
         for n, role in roles.items():
             if device.signals is not None:
                 role = "" if n in device.signals and n not in self._texts else role or "auxiliary"
-            unit = self._layout.units[n] or ("" if role else device.unit)
-            self.channels.append(Channel(self._names[n] or f"ch{n + 1}", unit, role))
-
-    def _find_rate(
-        self, fs: float | None, columns: Sequence[Sequence[str]], head: _Rows, device: Device
-    ) -> None:
-        self._clock: Clock | None = None
-        self.start = device.start
-        source, why_not = "the header", "it has no time column, and its header does not say"
-        clocks = [
-            (n, channel)
-            for n, channel in zip(self._kept, self.channels, strict=True)
-            if channel.role == "time"
+            unit = units.get(n) or ("" if role else device.unit)
+            channels.append(Channel(self._names[n] or f"ch{n + 1}", unit, role))
+        self.channels = [
+            replace(it, role=it.role or "text") if n in self._texts else it
+            for n, it in zip(self._kept, with_a_signal(channels), strict=True)
         ]
-        for n, channel in sorted(clocks, key=lambda pair: pair[0] in self._texts):
+
+    def _expect_events(self, columns: Columns) -> None:
+        """Events lie in columns that most rows of samples leave empty."""
+        roles = {n: channel.role for n, channel in zip(self._kept, self.channels, strict=True)}
+        filled = {n: np.array([not cell.isspace() and cell != "" for cell in columns[n]]) for n in self._kept}
+        most = max((filled[n].sum() for n, role in roles.items() if not role), default=0)
+        if signals := [n for n, role in roles.items() if not role and 2 * filled[n].sum() > most]:
+            notes = [n for n, role in roles.items() if role != "time" and n not in signals]
+            self._table.expect_events(
+                signals, [n for n in notes if filled[n][filled[signals[0]]].mean() < 0.5]
+            )
+
+    def _read_clock(self, index: int, times: Floats) -> Clock:
+        channel = self.channels[index]
+        return read_clock(times, f"{channel.name} {channel.unit}", of_day=self._kept[index] in self._texts)
+
+    def _find_own_rates(self, fs: float | None, columns: Columns, head: Rows) -> None:
+        """From a column of time for each group of signals, or from a row of rates."""
+        rates = [self._layout.rates[n] or 0.0 for n in self._kept]
+        self._owners = [] if all(rates) else clocks_of(self.channels)
+        times = {n: self._times(self._kept[n], columns[self._kept[n]], head) for n in set(self._owners)}
+        times = {index: it[has_sample(it)] for index, it in times.items()}
+        if times and min(map(len, times.values())) > 1:
+            try:
+                found = {index: self._read_clock(index, it).rate for index, it in times.items()}
+            except ValueError:  # their steps still compare, and --fs then gives the first
+                steps = {index: float(np.median(np.diff(it))) for index, it in times.items()}
+                is_usable = all(0 < it < 1e3 * min(steps.values()) for it in steps.values())
+                found = {n: (fs or 0) * steps[min(steps)] / it if is_usable else 0 for n, it in steps.items()}
+            rates = [found[owner] for owner in self._owners]
+        self.own_rates = rates if all(rates) and max(rates) > (1 + _SAME_RATE) * min(rates) else []
+        if self.own_rates:
+            self.frame_rate, self._table.rows_may_be_short = max(rates), True
+            self.rate_source = "the columns of time" if self._owners else "the header"
+            self._check_stated_rate(fs)
+
+    def rate(self, index: int) -> float:
+        return self.own_rates[index] if self.own_rates else self.frame_rate
+
+    def _find_rate(self, fs: float | None, columns: Columns, head: Rows, device: Device) -> None:
+        source, why_not = "the header", "it has no time column, and its header does not say"
+        clocks = [index for index, channel in enumerate(self.channels) if channel.role == "time"]
+        for index in sorted(clocks, key=lambda index: self._kept[index] in self._texts):
+            n, name = self._kept[index], self.channels[index].name
             self.start = self.start or start_time(columns[n][0])
             if self._clock is None:
                 try:
-                    label = f"{channel.name} {channel.unit}"
-                    self._clock = read_clock(self._times(n, columns[n], head), label, of_day=n in self._texts)
-                    self._clock_column, source = n, f"the column {channel.name!r}"
+                    self._clock = self._read_clock(index, self._times(n, columns[n], head))
+                    self._clock_column, source = n, f"the column {name!r}"
                 except ValueError as error:
-                    why_not = f"from line {head.numbers[0]}, the column {channel.name!r} {error}"
-        if device.rate is not None:
-            self._choose_rate(fs, device.rate, "the header", "")
+                    why_not = f"from line {head.numbers[0]}, the column {name!r} {error}"
+        if stated := device.rate or next(filter(None, self._layout.rates), None):
+            self._choose_rate(fs, stated, "the header", "")
         else:
             self._choose_rate(fs, self._clock.rate if self._clock else None, source, why_not)
         if self._clock and abs(self._clock.rate / self.frame_rate - 1) > 0.01:
@@ -120,10 +205,10 @@ class TextRecording(Recording):
             )
             self._clock = None
 
-    def _times(self, column: int, cells: Sequence[str], rows: _Rows) -> Floats:
+    def _times(self, column: int, cells: Sequence[str], rows: Rows) -> Floats:
         return times_of_day(cells) if column in self._texts else self._parse(column, cells, rows)
 
-    def _parse(self, column: int, cells: Sequence[str], rows: _Rows) -> Floats:
+    def _parse(self, column: int, cells: Sequence[str], rows: Rows) -> Floats:
         if column in self._texts:
             return np.full(len(cells), np.nan)
         try:
@@ -135,83 +220,35 @@ class TextRecording(Recording):
                 cause += f" with the decimal mark {self._layout.decimal!r} of the rows above (see --decimal)"
             raise self._file.error(rows.numbers[error.row], cause) from None
 
-    def _rows(self, count: int) -> Iterator[_Rows]:
-        delimiter = self._layout.delimiter
-        rows = _Rows()
-        waiting: list[tuple[int, str, str]] = []  # what they are depends on whether samples follow
-        for number, line in self._file.lines(delimiter):
-            if number < self._layout.first_line:
-                waiting.append(
-                    (number, self._defused(line) if number in self._layout.header_lines else line, "other")
-                )
-                continue
-            kind = "samples" if _STARTS_AS_NUMBER.match(line) else self._kind(line, delimiter)
-            if kind != "samples":
-                waiting.append((number, line, kind))
-                continue
-            before = ""
-            for entry in (*waiting, (number, line, kind)):
-                if entry[2] == "words":
-                    raise self._file.error(
-                        entry[0], f"{entry[1].strip()[:40]!r} is among the samples, but is not numbers"
-                    )
-                if entry[2] == "other":
-                    before += entry[1]
-                    continue
-                if len(rows.lines) == count:
-                    yield rows
-                    rows = _Rows()
-                rows.numbers.append(entry[0])
-                rows.lines.append(entry[1])
-                rows.before.append(before)
-                before = ""
-            waiting = []
-        rows.after = "".join(line for _, line, _ in waiting)
-        if not rows.lines:
-            raise ValueError(f"{self.path} has no rows of numbers")
-        yield rows
-
-    def _kind(self, line: str, delimiter: str) -> str:
-        """Of a line that does not start with a number: "samples", "gap", "words" or "other"."""
-        if is_comment(line) or not line.strip(" \r\n\x1a"):
-            return "other"
-        cells = split_row(line, delimiter)
-        if not any(cells):
-            # Without a clock or a counter to say otherwise, empty cells stand for a sample.
-            return "gap" if self._empty_rows_are_gaps and len(cells) > self._layout.numeric[-1] else "other"
-        if _SUMMARY_ROW.fullmatch(cells[0].rstrip(":")):
-            return "words"
-        numeric = [cells[n] for n in self._layout.numeric if n < len(cells)]
-        return (
-            "samples" if any(map(is_number, numeric)) or (numeric and all(map(is_gap, numeric))) else "words"
-        )
-
-    def _defused(self, header_line: str) -> str:
-        pieces = pieces_of(header_line, self._layout.delimiter)
-        for n, cell in enumerate(split_row(header_line, self._layout.delimiter)):
-            if as_text(cell) != cell:
-                pieces[2 * n + 1] = re.sub('^"?', r"\g<0>'", pieces[2 * n + 1])
-        return "".join(pieces)
-
-    def _columns(self, rows: _Rows) -> list[Sequence[str]]:
-        table = split_rows(rows.lines, self._layout.delimiter)
-        needed = self._layout.numeric[-1] + 1
-        for number, row in zip(rows.numbers, table, strict=True):
-            if len(row) != self._width:
-                optional = all(role_by_name(name) == "marker" for name in self._names[len(row) : needed])
-                beyond = "".join(row[self._width :]).strip()
-                if not optional or (beyond and not is_comment(beyond)):
-                    hint = ", so the file is truncated or damaged" if len(row) < needed else ""
-                    raise self._file.error(number, f"it has {len(row)} cells, not {self._width}{hint}")
-                row[:] = (row + [""] * self._width)[: self._width]
-        return list(zip(*table, strict=True))
-
     def blocks(self, frames: int) -> Iterator[Block]:
+        """`raw` is the rows, and for each channel those of them that hold its samples."""
+        return self._blocks_by_row(frames) if self.own_rates else self._blocks_in_time(frames)
+
+    def _blocks_by_row(self, frames: int) -> Iterator[Block]:
+        previous = dict.fromkeys(self._owners, -1.0)
+        for rows in self._table.rows(frames):
+            columns = self._table.columns(rows)
+            present: dict[int, NDArray[np.intp]] = {}
+            for index in set(self._owners):
+                times = self._times(self._kept[index], columns[self._kept[index]], rows)
+                present[index], previous[index] = (
+                    np.flatnonzero(has_sample(times, previous[index])),
+                    times[-1],
+                )
+            places = [present[owner] for owner in self._owners] or [
+                np.flatnonzero([bool(cell.strip()) for cell in columns[n]]) for n in self._kept
+            ]
+            samples = [self._parse(n, columns[n], rows)[it] for n, it in zip(self._kept, places, strict=True)]
+            yield Block(samples, (rows, places))
+
+    def _blocks_in_time(self, frames: int) -> Iterator[Block]:
         first, latest = 0, np.empty((2, 0))  # the last row that had a time, and that time
-        for rows in self._rows(frames):
-            columns = self._columns(rows)
+        table, seconds, events = self._table, 0.0, []
+        for rows in table.rows(frames):
+            columns = table.columns(rows)
             samples = [self._parse(n, columns[n], rows) for n in self._kept]
-            pauses = {0: 0.0}
+            noted = {n: it for n, it in enumerate(rows.numbers) if rows.before[n]} if any(rows.before) else {}
+            pauses = {0: 0.0} | {row: RESTART for row, number in noted.items() if number in table.restarts}
             if self._clock is not None:
                 times = self._times(self._clock_column, columns[self._clock_column], rows)
                 timed = timed_rows(times)
@@ -219,40 +256,35 @@ class TextRecording(Recording):
                 missing = self._clock.pauses(stamps[1], stamps[0])
                 pauses |= {int(stamps[0, n + 1]) - first: float(missing[n]) for n in np.flatnonzero(missing)}
                 first, latest = first + len(times), stamps[:, -1:]
-            for start, stop in pairwise([*pauses, len(rows.lines)]):
-                part = slice(start, stop)
-                values = [x[part] for x in samples]
-                after = rows.after if stop == len(rows.lines) else ""
-                raw = _Rows(rows.numbers[part], rows.lines[part], rows.before[part], after, values)
+            for start, stop in pairwise([*sorted(pauses), len(rows.lines)]):
+                part, seconds = slice(start, stop), seconds + max(pauses[start], 0)
+                for row in filter(range(start, stop).__contains__, noted):
+                    onset = seconds + max(row - start - 1, 0) / self.frame_rate
+                    events += [Annotation(onset, None, text) for text in table.events.get(noted[row], [])]
+                seconds += (stop - start) / self.frame_rate
                 texts = {
                     index: list(map(self._file.readable, columns[n][part]))
                     for index, n in enumerate(self._kept)
-                    if n in self._texts | self._lenient
+                    if n in self._texts | self._lenient and not self.rewrites
                 }
-                yield Block(list(values), raw, pauses[start], texts)
+                places = [np.arange(stop - start)] * len(samples)
+                yield Block([x[part] for x in samples], (rows[part], places), pauses[start], texts)
+        end = seconds - 1 / self.frame_rate
+        self._events = events + [Annotation(end, None, text) for text in table.events.get(-1, [])]
 
     def rewrite(self, path: Path, blocks: Iterable[Block], changed: Mapping[int, Extent]) -> None:
-        delimiter = self._layout.delimiter
         with self._file.create(path) as file:
             for block in blocks:
-                rows: _Rows = block.raw
-                table = [pieces_of(line, delimiter) for line in rows.lines]
+                (rows, places), changes = block.raw, {}
                 for index, extent in changed.items():
-                    place, cleaned = 2 * self._kept[index] + 1, block.samples[index]
-                    cells = format_cleaned(cleaned, extent, counts=extent.whole)
-                    for row in np.flatnonzero(np.isfinite(rows.values[index])).tolist():
-                        table[row][place] = self._in_style_of(table[row][place], cells[row])
-                file.writelines(
-                    before + "".join(pieces) for before, pieces in zip(rows.before, table, strict=True)
-                )
-                file.write(rows.after)
+                    which, numbers = changed_cells(block.given[index], block.samples[index], extent)
+                    changes[self._kept[index]] = places[index][which], numbers
+                lines = with_cells(rows.lines, self._layout.delimiter, self._layout.decimal, changes)
+                file.write("".join(chain.from_iterable(zip(rows.before, lines, strict=True))) + rows.after)
 
-    def _in_style_of(self, old: str, new: str) -> str:
-        if old.endswith(".0") and new.lstrip("-").isdigit() and self._layout.decimal == ".":
-            new += ".0"
-        if self._layout.decimal == ",":
-            new = new.replace(".", ",")
-        return f'"{new}"' if old.startswith('"') or self._layout.delimiter in new else new
+    def annotations(self) -> list[Annotation]:
+        """Once the blocks have been read."""
+        return self._events
 
     def extras(self) -> list[str]:
         return ["the lines above the table"] if self._layout.preamble else []

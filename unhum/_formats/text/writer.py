@@ -11,7 +11,7 @@ import numpy as np
 
 from unhum._formats.recording import Block, Extent, Recording
 from unhum._formats.text.lines import as_text
-from unhum._formats.text.numbers import format_cleaned, format_exact
+from unhum._formats.text.numbers import changed_cells, format_exact
 
 
 def write_table(
@@ -54,12 +54,15 @@ def _time_places(rate: float) -> int:
 
 
 def _cells(recording: Recording, block: Block, index: int, part: slice, extent: Extent | None) -> list[str]:
-    values = block.samples[index][part]
-    if extent is None:
-        cells = format_exact(values)
-    else:
-        cells = format_cleaned(values, extent, counts=recording.holds_counts)
+    values = block.given[index][part]
+    cells, is_same = np.empty(len(values), object), np.ones(len(values), bool)
+    if extent is not None:
+        rows, numbers = changed_cells(
+            values, block.samples[index][part], extent, counts=recording.holds_counts
+        )
+        cells[rows], is_same[rows] = numbers, False
+    cells[is_same] = format_exact(values[is_same])
     texts = block.texts[index][part] if index in block.texts else None
     for row in np.flatnonzero(np.isnan(values)).tolist():
         cells[row] = "" if texts is None else as_text(texts[row].strip())
-    return cells
+    return list(cells)

@@ -1,0 +1,64 @@
+"""Whole columns of cells, read from lines and put back into them, without a step of Python for each cell."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import chain, repeat
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unhum._formats.text.lines import LOG, WHITESPACE, pieces_of
+
+PADDING = ' \t\r\n"[]'
+_ROW_END = "\0"  # no line has one
+
+
+def _is_plain(text: str, delimiter: str) -> bool:
+    return delimiter not in (WHITESPACE, LOG) and '"' not in text
+
+
+def plain_columns(lines: Sequence[str], delimiter: str) -> list[Sequence[str]] | None:
+    """None unless the lines have no quotes and the same number of cells. Cells keep their padding."""
+    text, counts = delimiter.join(lines), set(map(str.count, lines, repeat(delimiter)))
+    if len(counts) > 1 or not _is_plain(text, delimiter):
+        return None
+    cells, width = text.split(delimiter), counts.pop() + 1
+    return [cells[column::width] for column in range(width)]
+
+
+def with_cells(
+    lines: Sequence[str],
+    delimiter: str,
+    decimal: str,
+    changes: Mapping[int, tuple[NDArray[np.intp], list[str]]],
+) -> list[str]:
+    """`changes` has, by column, rows and their new numbers."""
+    text = (between := f"{delimiter}{_ROW_END}{delimiter}").join(lines)
+    if _is_plain(text, delimiter):
+        flat, glue, stride = text.split(delimiter), delimiter, 1
+        lengths = np.fromiter(map(str.count, lines, repeat(delimiter)), int, len(lines)) + 2
+    else:
+        rows = [[*pieces_of(line, delimiter), _ROW_END] for line in lines]
+        flat, glue, between, stride = list(chain.from_iterable(rows))[:-1], "", _ROW_END, 2
+        lengths = np.fromiter(map(len, rows), int, len(rows))
+    cells, starts = np.array(flat, object), np.cumsum(lengths) - lengths + stride - 1
+    for column, (changed, numbers) in changes.items():
+        places = starts[changed] + stride * column
+        cells[places] = in_style_of(cells[places].tolist(), numbers, delimiter, decimal)
+    return glue.join(cells.tolist()).split(between)
+
+
+def in_style_of(old: Sequence[str], new: list[str], delimiter: str, decimal: str) -> list[str]:
+    """Numbers with the padding, the quotes and the decimal mark of the cells that they replace."""
+    text = "\0".join(old)
+    if decimal == ",":
+        new = [number.replace(".", ",") for number in new]
+        if delimiter == ",":
+            new = [f'"{n}"' if "," in n and '"' not in cell else n for cell, n in zip(old, new, strict=True)]
+    bare = list(map(str.strip, old, repeat(PADDING))) if any(it in text for it in PADDING) else old
+    if decimal == "." and ".0" in text and "." not in "".join(new):
+        new = [
+            f"{n}.0" if cell.endswith(".0") and "e" not in n else n for cell, n in zip(bare, new, strict=True)
+        ]
+    return new if bare is old else list(map(str.replace, old, bare, new))

@@ -1,0 +1,46 @@
+"""Cleans a stream in which every sample was written twice."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from unhum._api import Cleaner
+    from unhum._stages.both_ways import BothWays
+    from unhum.model.base import Parameters
+
+
+class Doubled:
+    """Has the interface of `Cleaner`. `halves` runs at half the rate, with two channels for each.
+
+    The even and the odd samples are each the true recording, wherever the pairs start.
+    """
+
+    def __init__(self, halves: Cleaner | BothWays) -> None:
+        self._halves, self.close = halves, halves.close
+        self._odd: list[NDArray[Any]] = []  # a frame that waits for its partner
+
+    @property
+    def parameters(self) -> Parameters:
+        return self._halves.parameters
+
+    def process(self, chunk: NDArray[Any]) -> NDArray[Any]:
+        x = np.hstack([*self._odd, chunk])
+        paired = x.shape[1] // 2 * 2
+        self._odd = [x[:, paired:]] if paired < x.shape[1] else []
+        return _merged(self._halves.process(np.vstack([x[:, :paired:2], x[:, 1:paired:2]])))
+
+    def flush(self) -> NDArray[Any]:
+        last = [self.process(frame) for frame in self._odd]
+        y = np.hstack([*last, _merged(self._halves.flush())])
+        return y[:, : y.shape[1] - len(last)]
+
+    def status(self) -> dict[str, NDArray[Any]]:
+        return {name: values[: len(values) // 2] for name, values in self._halves.status().items()}
+
+
+def _merged(y: NDArray[Any]) -> NDArray[Any]:
+    return np.stack(np.vsplit(y, 2), axis=2).reshape(len(y) // 2, 2 * y.shape[1])
