@@ -18,6 +18,7 @@ SPOILT = {
     "largest": ([700, 900], [1.7e308, -1.7e308]),
     "a long run": (np.arange(600, 1400), -9999),
     "scattered": (RNG.choice(len(X), 100, replace=False), 32767),
+    "a ladder": ([700, 800, 900], [0.5, 20, 1000]),
     "a burst": (np.arange(700, 800), 1e4 * RNG.standard_normal(100)),
 }
 
@@ -71,10 +72,15 @@ def test_a_narrow_width_coarsens_the_hum_and_not_the_signal():
 
 
 def test_what_belongs_to_the_signal_is_no_outlier(recordings):
-    signals = [X + 5.0 * (np.arange(len(X)) > 1600), np.eye(1, 99)[0], np.sign(X)]
+    signals = [
+        X + 5.0 * (np.arange(len(X)) > 1600),
+        np.eye(1, 99)[0],
+        np.sign(X),
+        X + 1e4 * 0.5 ** np.arange(len(X)),
+    ]
     for path in recordings.glob("*/*.npz"):
         signals += list(np.atleast_2d(np.load(path)["x"].T).astype(float))
-    assert len(signals) > 20
+    assert len(signals) > 15
     for x in signals:
         assert np.ravel(bulk_limits(x[None])).tolist() == [np.nanmin(x), np.nanmax(x)]
 

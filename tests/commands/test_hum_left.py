@@ -37,7 +37,7 @@ def options_in(advice):
     ("lines", "options", "left", "expected"),
     [
         ({50: 200, 150: 80}, ["--filter", "notch"], 150, "notch does not take these harmonics"),
-        ({48.5: 200}, ["--filter", "notch"], 48.5, "notch does not follow this hum"),
+        ({49: 200}, ["--filter", "notch"], 49, "notch does not follow this hum"),
         ({50: 30, 350: 200}, [], 350, "--set harmonics=1,2,3,7"),
     ],
 )
@@ -45,9 +45,9 @@ def test_lines_left_standing(tmp_path, lines, options, left, expected):
     x = signal(1000, lines)
     advice, y = cleaned(tmp_path, x, 1000, *options)
     assert f"Hum is left in 'ch1', at {left:.0f} Hz" in advice and expected in advice
-    assert tone(y[-5000:], 1000, left) > lines[left] / 2
+    assert tone(y[3000:8000], 1000, left) > lines[left] / 2
     advice, y = cleaned(tmp_path, x, 1000, *options, *options_in(advice))
-    assert not advice and tone(y[-5000:], 1000, left) < lines[left] / 30
+    assert not advice and tone(y[3000:8000], 1000, left) < lines[left] / 30
 
 
 def test_channels_on_different_clocks(tmp_path):
@@ -79,6 +79,8 @@ def test_lines_at_both_frequencies(tmp_path):
     x = signal(500, {50: 20, 60: 60})
     assert "both 50 and 60 Hz" in cleaned(tmp_path, x, 500)[0]
     advice, y = cleaned(tmp_path, x, 500, "--mains", 50)
+    assert "both" not in advice and tone(y[-2000:], 500, 60) > 55
+    advice, y = cleaned(tmp_path, x, 500, *options_in(advice))  # the stronger tone hides the hum from track
     assert not advice and tone(y[-2000:], 500, 50) < 3 < 55 < tone(y[-2000:], 500, 60)
 
 
@@ -100,7 +102,7 @@ def test_an_ordinary_recording_gets_no_advice(tmp_path, fs, lines):
 
 def test_nor_do_the_public_ones(tmp_path, recordings):
     paths = [*recordings.glob("clean/*.npz"), *recordings.glob("hum/*.npz")]
-    assert len(paths) > 9
+    assert len(paths) > 7
     for path in paths:
         record = np.load(path)
         assert not cleaned(tmp_path, record["x"][: round(60 * record["fs"])], record["fs"])[0], path

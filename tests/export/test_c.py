@@ -73,7 +73,7 @@ def test_the_engine_serves_clean_and_cleaner():
             for fs, channels, more in [
                 (125, 1, "--mains 50"),
                 (250, 1024, ""),
-                (32_000, 2, ""),
+                (48_000, 2, ""),
                 (500, 3, "--mains 16.7"),
             ]
             for width in (8, 24)

@@ -142,6 +142,39 @@ def test_values_beyond_a_format_do_not_become_infinite(tmp_path):
     np.testing.assert_allclose(y * 1e307, cleaned(X, 250), atol=0.5)
 
 
+def test_big_endian_samples_are_read_exactly(tmp_path):
+    counts = np.where(np.arange(COUNTS.shape[1]) == 9, -32768, COUNTS)
+    counts.T.astype(">i2").tofile(tmp_path / "in.dat")
+    (tmp_path / "in.hea").write_text(f"in 2 250 {counts.shape[1]}\n" + "in.dat 61 0.7(3)/mV\n" * 2)
+    assert (
+        "format changes from 61 to 16"
+        in clean(tmp_path / "in.hea", tmp_path / "out.hea", "--channels", 1).err
+    )
+    y = wfdb.rdrecord(tmp_path / "out", physical=False).d_signal.T
+    expected = np.nan_to_num(cleaned(np.where(counts[0] == -32768, np.nan, counts[0]), 250), nan=-32768)
+    assert np.array_equal(y[1], counts[1]) and abs(y[0] - expected).max() < 0.51
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
+def test_microvolts_in_a_header_do_not_become_volts(tmp_path, encoding):
+    COUNTS[0].astype("<i2").tofile(tmp_path / "in.dat")
+    (tmp_path / "in.hea").write_text("in 1 250\nin.dat 16 2/µV 16 0 0 0 0 Ableitung Ü\n", encoding)
+    result = clean(tmp_path / "in.hea", tmp_path / "out.edf")
+    assert (result.names, result.summary["channels"][0]["unit"]) == (["Ableitung Ü"], "µV")
+    assert "the unit changes from 'µV' to 'uV'" in result.err
+    assert "leaves out the unit 'µV'" in clean(tmp_path / "in.hea", tmp_path / "out.csv").err
+
+
+@pytest.mark.parametrize("fs", [44_100, 48_000])
+def test_a_sound_cards_recording_loses_its_hum(tmp_path, fs):
+    soundfile.write(tmp_path / "in.wav", hummy(fs, 3, channels=1)[0] / 4000, fs, "ULAW")
+    assert (
+        "from ULAW to 32-bit floats"
+        in clean(tmp_path / "in.wav", tmp_path / "out.wav", "--filter", "track").err
+    )
+    assert 4000 * tone(soundfile.read(tmp_path / "out.wav")[0][fs:], fs) < 3
+
+
 def test_a_wrong_checksum_gets_a_warning(tmp_path):
     assert "warning" not in clean(record(tmp_path), tmp_path / "out.hea").err
     (tmp_path / "in.dat").write_bytes(bytes(3) + (tmp_path / "in.dat").read_bytes()[3:])
@@ -186,7 +219,7 @@ def test_wav_keeps_everything_but_the_hum(tmp_path, subtype, step, kind):
     [
         (250, -1, "truncated: it holds 4003 of its 4004"),
         (250, 30, "is not a WAV"),
-        (44100, None, "resample it"),
+        (96_000, None, "resample it"),
     ],
 )
 def test_an_unusable_wav_is_refused(tmp_path, fs, keep, message):

@@ -14,7 +14,6 @@ FS = 250
 X = hummy(FS, 4)
 T = np.arange(X.shape[1]) / FS
 STAMPS = [f"10:00:{t // 0.033 * 0.033:06.3f}" for t in T]
-NUMBER = r"-?\d+([.,]\d+)?"
 
 
 def save(folder, text, name="in.txt"):
@@ -96,7 +95,7 @@ def test_a_signal_may_be_longer_than_any_row_of_a_table(tmp_path):
         (across(",", X[0], X[1, :5]), "line 2: it has far fewer samples"),
         (across(",", [*X[0], "x7", 1]), "line 1: 'x7' is not a number"),
         (lines(">a:{a}\n>b:{b}"), "each line must have every signal"),
-        (lines("{t} -> {a};{b}").replace(".", ",").replace("0,", "0.", 0), "cannot be told apart|no rows"),
+        (lines("{t} -> {a};{b}").replace(".", ","), "cannot be told apart"),
         (tabs(LABCHART, *X) + tabs(LABCHART.replace("0.004", "0.002"), *X), "the interval changes"),
     ],
     ids=lambda value: value[:20],

@@ -14,7 +14,7 @@ from unhum.model.apalms import ApalmsParameters
         dict(width=16),
         dict(fs=512, width=10, paper=True),
         dict(fs=250, mains=60, channels=3, table_size=1024, interpolate=False),
-        dict(fs=32000, width=8, channels=2, bandwidth=10),
+        dict(fs=48_000, width=8, channels=2, bandwidth=10),
         dict(fs=128, mains=60, channels=256, width=12, steps=(0.1, 0.001), table_size=9),
     ],
     ids=str,

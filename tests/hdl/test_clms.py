@@ -21,7 +21,7 @@ def test_core_equals_model(name, options):
 
 
 @pytest.mark.parametrize(
-    ("fs", "channels"), [(32000, 2), (250, 256), pytest.param(32000, 256, marks=pytest.mark.campaign)]
+    ("fs", "channels"), [(48_000, 2), (250, 256), pytest.param(48_000, 256, marks=pytest.mark.campaign)]
 )
 def test_core_equals_model_at_the_limits(fs, channels):
     assert_core_equals_model("clms", fs=fs, channels=channels, penalty=0)
@@ -30,7 +30,7 @@ def test_core_equals_model_at_the_limits(fs, channels):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("clms", dict(fs=32000, deviation=0.06, bandwidth=0.06)),
+        ("clms", dict(fs=48_000, deviation=0.06, bandwidth=0.06)),
         ("clms", dict(fs=101, width=16, channels=3, reference=True, steps=(0.1, 0.1), penalty=10)),
         ("clms-fixed-zero", dict(fs=250, width=8, channels=2, reference=True)),
         ("clms-fir", dict(fs=500, width=8, channels=2)),
@@ -38,9 +38,9 @@ def test_core_equals_model_at_the_limits(fs, channels):
             pytest.param(*case, marks=pytest.mark.campaign)
             for case in [
                 ("clms", dict(fs=250, channels=256, reference=True)),
-                ("clms-fixed-zero", dict(fs=32000, width=8, channels=256, penalty=0)),
+                ("clms-fixed-zero", dict(fs=48_000, width=8, channels=256, penalty=0)),
                 ("clms-fir", dict(fs=400, mains=60, channels=3, reference=True)),
-                ("clms-fir", dict(fs=32000, mains=3.3, deviation=0.004, steps=(0.1, 0.1))),
+                ("clms-fir", dict(fs=48_000, mains=3.3, deviation=0.004, steps=(0.1, 0.1))),
             ]
         ),
     ],

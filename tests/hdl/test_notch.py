@@ -10,7 +10,7 @@ from tests.support.cores import assert_core_equals_model
     [
         {"channels": 8, "width": 16},
         pytest.param({"channels": 256, "harmonics": 3}, marks=pytest.mark.campaign),
-        pytest.param({"fs": 32_000, "harmonics": True}, marks=pytest.mark.campaign),
+        pytest.param({"fs": 48_000, "harmonics": True}, marks=pytest.mark.campaign),
     ],
     ids=str,
 )

@@ -17,7 +17,7 @@ def depth_db(x, y):
     return 10 * np.log10(np.var(x) / max(np.var(y[-len(y) // 4 :]), 1e-9))
 
 
-@pytest.mark.parametrize(("fs", "mains"), [(128, 60), (250, 60), (512, 50), (2000, 16.7), (32000, 50)])
+@pytest.mark.parametrize(("fs", "mains"), [(128, 60), (250, 60), (512, 50), (2000, 16.7), (48_000, 50)])
 def test_a_steady_tone_falls_60_db(fs, mains):
     x = tone(4e6, mains + 0.1, fs, 8)
     assert depth_db(x, run(x, fs, mains)) > 60

@@ -18,7 +18,7 @@ DESIGNS = [
     ("notch", {"fs": 200, "radius": 0.5}),
     ("notch", {"fs": 2000, "radius": 0.9}),
     ("notch", {"fs": 1000, "mains": 60, "harmonics": True}),
-    ("notch", {"fs": 32_000, "q": 100, "harmonics": (1, 3)}),
+    ("notch", {"fs": 48_000, "q": 100, "harmonics": (1, 3)}),
     ("cheby2", {"fs": 360, "width": 12}),
     ("cheby2", {"fs": 125, "mains": 60, "order": 4}),
     ("cheby2", {"fs": 8000, "order": 8, "attenuation": 120, "stopband": 4}),

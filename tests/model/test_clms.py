@@ -35,7 +35,7 @@ def test_the_defaults_work_from_faint_to_full_scale_on_an_offset(name, amplitude
     assert np.sqrt(np.mean((y[-1000:] - offset) ** 2.0)) < 0.02 * amplitude
 
 
-@pytest.mark.parametrize(("fs", "mains"), [(128, 60), (1000, 16.7), (32000, 50)])
+@pytest.mark.parametrize(("fs", "mains"), [(128, 60), (1000, 16.7), (48_000, 50)])
 def test_the_zeros_find_the_hum_at_any_rate(fs, mains):
     assert np.std(run("clms", tone(1e6, 1.01 * mains, fs, 12), fs, mains)[-fs:]) < 1e3
 

@@ -12,7 +12,7 @@ SETTINGS = [
     dict(fs=2000, mains=60, stages=2, even=True, k=0.75, channels=2),
     dict(fs=500, mains=16.7, k=1 - 2**-10, stages=3),
     dict(fs=128, mains=60, width=10, channels=256),
-    dict(fs=32000, mains=50, even=True, width=20),
+    dict(fs=48_000, mains=50, even=True, width=20),
 ]
 
 
@@ -62,7 +62,7 @@ def test_odd_harmonics_fall_60_db_when_the_half_period_is_not_whole(fs, mains, o
 
 @pytest.mark.parametrize("mains", [16.7, 50, 60])
 def test_the_fundamental_falls_60_db_at_every_rate(mains):
-    for fs in [*range(125, 700), *range(700, 32_000, 97), *(2**n for n in range(10, 15))]:
+    for fs in [*range(125, 700), *range(700, 48_000, 97), *(2**n for n in range(10, 15))]:
         (delay,) = CombParameters(fs=fs, mains=mains).delays
         poles = np.r_[1, delay.taps, [0] * (delay.length - len(delay.taps))]
         echo = signal.freqz(poles[::-1], poles, [mains], fs=fs)[1][0]

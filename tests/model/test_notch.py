@@ -27,7 +27,7 @@ def gains(hz, seconds=12, **options):
         {"fs": 128, "radius": 0.8, "width": 8},
         {"fs": 1000, "mains": 16.7, "harmonics": (1, 3, 5)},
         {"fs": 2000, "radius": 0.995, "harmonics": True},
-        {"fs": 32_000, "harmonics": 3, "width": 16},
+        {"fs": 48_000, "harmonics": 3, "width": 16},
     ],
     ids=str,
 )
@@ -39,7 +39,7 @@ def test_model_follows_the_float_reference(options):
     assert abs(run(x, **options) - reference(p, x)).max() < 0.75 + 2e-7 * p.full_scale
 
 
-@pytest.mark.parametrize(("fs", "mains"), [(101, 50), (200, 50), (250, 60), (2000, 50), (32_000, 60)])
+@pytest.mark.parametrize(("fs", "mains"), [(101, 50), (200, 50), (250, 60), (2000, 50), (48_000, 60)])
 def test_the_notch_is_100_db_deep_and_as_wide_as_q_says(fs, mains):
     assert gains([mains], fs=fs, mains=mains) < 1e-5
     if fs >= 200:
@@ -75,7 +75,7 @@ def test_harmonics_are_notched_as_asked(harmonics, notched):
         ({"q": 1e7}, "use a lower q"),
         ({"radius": 1}, "radius=1 "),
         ({"radius": 0}, "radius=0 "),
-        ({"radius": 0.9, "fs": 32_000}, "use a higher radius"),
+        ({"radius": 0.9, "fs": 48_000}, "use a higher radius"),
         ({"harmonics": 0}, "harmonics=0"),
         ({"harmonics": ()}, r"harmonics=\(\)"),
         ({"harmonics": (1, 5)}, r"harmonics\[1\]=5 .* 1 to 4"),

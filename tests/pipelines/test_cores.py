@@ -32,7 +32,7 @@ SLOW = [
     *(
         (name, {"channels": 64, "fs": fs, "width": width})
         for name in NAMES
-        for fs, width in [(125, 8), (32_000, 24)]
+        for fs, width in [(125, 8), (48_000, 24)]
     ),
     ("comb", {"channels": 64, "fs": 2000, "stages": 4, "even": True, "k": 1 - 2**-10, "width": 24}),
     ("comb", {"channels": 64, "mains": 50, "output": "hum", "k": 0}),

@@ -48,8 +48,8 @@ def assert_keeps_its_pace(core, engine, seconds):
                 {"fs": 125, "channels": 1024, "width": 8},
                 {"fs": 1000, "channels": 256, "mains": 60},
                 {"fs": 360, "mains": 16.7, "harmonics": (1, 3, 7)},
-                {"fs": 32_000, "mains": 50, "harmonics": 1, "width": 12},
-                {"fs": 32_000, "width": 24},
+                {"fs": 48_000, "mains": 50, "harmonics": 1, "width": 12},
+                {"fs": 48_000, "width": 24},
             ]
         ),
     ],

@@ -17,7 +17,7 @@ def steps_of(name, **options):
     return p, list(bench_steps(row.core(p), partial(row.model, p)))
 
 
-@pytest.mark.parametrize(("fs", "channels"), [(250, 256), (2000, 32), (32_000, 2)])
+@pytest.mark.parametrize(("fs", "channels"), [(250, 256), (2000, 32), (48_000, 2)])
 @pytest.mark.parametrize("q", [100, 1000])
 def test_a_notch_gets_the_time_that_its_poles_need(q, fs, channels):
     row = FILTERS["notch"]
@@ -32,8 +32,8 @@ def test_a_notch_gets_the_time_that_its_poles_need(q, fs, channels):
         {"fs": 125, "channels": 16, "mains": 60},
         {"fs": 250, "channels": 200, "width": 8},
         {"fs": 2000, "channels": 32},
-        {"fs": 32_000, "channels": 1, "width": 8},
-        {"fs": 32_000, "channels": 4, "mains": 16.7},
+        {"fs": 48_000, "channels": 1, "width": 8},
+        {"fs": 48_000, "channels": 4, "mains": 16.7},
     ],
     ids=str,
 )

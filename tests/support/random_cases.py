@@ -45,7 +45,7 @@ def filters(draw, names=tuple(FILTERS), most_channels=9, **fixed):
     row = FILTERS[draw(st.sampled_from(names))]
     common = {
         "fs": st.sampled_from([250.0, 256.0, 500.0, 512.0])
-        | between(125, 1000 if row.module == "kalman_fir" else 32000),
+        | between(125, 1000 if row.module == "kalman_fir" else 48_000),
         "mains": st.sampled_from([50.0, 60.0, 16.7, *(["auto"] * row.picks_mains)]),
         "width": st.sampled_from([24, 8]) | st.integers(8, 24),
         "channels": st.integers(1, most_channels),

@@ -50,14 +50,15 @@ class Bulk:
         low, high = _trimmed(self._counts, total / 4)
         if total < _LEAST_SAMPLES or low >= high:  # an impulse on a flat line is all that there is to filter
             return values[0], values[-1]
-        widest = max(void**2, 256) * (values[high] - values[low])
+        dense = values[high] - values[low]  # the span that no leap has added to
         while True:
-            span = values[high] - values[low]
             below = values[low] - values[low - 1] if low else np.inf
             above = values[high + 1] - values[high] if high + 1 < len(values) else np.inf
-            if not min(below, above) < min(void * span, widest - span):
+            step, span = min(below, above), values[high] - values[low]
+            if not step < void * dense:
                 return values[low], values[high]
             low, high = (low - 1, high) if below < above else (low, high + 1)
+            dense = span + step if step < 2 * span else dense
 
 
 def _trimmed(counts: Floats, amount: float) -> tuple[int, int]:

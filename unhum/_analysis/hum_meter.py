@@ -86,9 +86,9 @@ class Measurement:
 
     @property
     def standing(self) -> list[Line]:
-        """The lines that fell by under 10 dB, are still plain to see, and are a fair part of the hum."""
-        least = self.before / 20
-        return [it for it in self.lines if it.after > max(it.before / math.sqrt(10), 2 * it.least, least)]
+        """The lines that fell by under 10 dB and are still plain to see, but for harmonics of no account."""
+        left = [it for it in self.lines if it.after > max(it.before / math.sqrt(10), 2 * it.least)]
+        return [it for it in left if it.after > max(self.before / 20, self.signal / 100 * (it.order > 1))]
 
     @property
     def start_kept_hum(self) -> bool:
@@ -102,6 +102,14 @@ class Measurement:
     @property
     def changed_share(self) -> float:
         return self.changed / self.signal if self.signal else 0.0
+
+
+_Bands = list[tuple[int, float, NDArray[np.bool_]]]  # each harmonic's order, frequency and bins
+_Figures = tuple[list[Line], float, float]  # the lines, the signal, and what was changed of it
+
+
+def _has_fundamental(figures: _Figures) -> bool:
+    return any(line.order == 1 for line in figures[0])
 
 
 class HumMeter:
@@ -198,7 +206,7 @@ class HumMeter:
         results = []
         for channel, weight in enumerate(self._weight):
             spectra = self._power[:, channel] / (weight or 1)
-            lines, signal, changed = self._measure(spectra, max(1.0, weight), bands)
+            lines, signal, changed = self._measure_anywhere(spectra, max(1.0, weight), bands)
             excerpt = self._excerpt[:, channel]
             results.append(
                 Measurement(
@@ -227,8 +235,7 @@ class HumMeter:
         carriers = np.exp(2j * np.pi / self._fs * np.outer([line.hz for line in lines], samples))
         return math.sqrt(2) * math.hypot(*abs(carriers @ tapered))
 
-    def _bands(self, mains: float, wander: float) -> list[tuple[int, float, NDArray[np.bool_]]]:
-        """Each harmonic's order, frequency and bins."""
+    def _bands(self, mains: float, wander: float) -> _Bands:
         bands, taken = [], np.zeros(len(self._hz), bool)
         for order in range(1, _MOST_HARMONICS + 1):
             hz = abs(order * mains - round(order * mains / self._fs) * self._fs)
@@ -245,9 +252,16 @@ class HumMeter:
                 taken |= band
         return bands
 
-    def _measure(
-        self, spectra: Floats, windows: float, bands: Sequence[tuple[int, float, NDArray[np.bool_]]]
-    ) -> tuple[list[Line], float, float]:
+    def _measure_anywhere(self, spectra: Floats, windows: float, bands: _Bands) -> _Figures:
+        """A channel without the others' fundamental may have its own, from another clock."""
+        figures = self._measure(spectra, windows, bands)
+        with np.errstate(all="ignore"):
+            if _has_fundamental(figures) or math.isnan(own := self._frequency(spectra[:1])):
+                return figures
+        other = self._measure(spectra, windows, self._bands(own, 0.0))
+        return other if _has_fundamental(other) else figures
+
+    def _measure(self, spectra: Floats, windows: float, bands: _Bands) -> _Figures:
         before, after, removed = spectra * self._hz[1]
         any_band = np.any([band for *_, band in bands], axis=0)
         signal, changed, lines = before.copy(), removed.copy(), []

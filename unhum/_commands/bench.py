@@ -14,7 +14,12 @@ _Part = tuple[Any, str]  # results, and their text
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("parts", nargs="*", metavar="PART", help="quality, speed, cost or mcu (default: all but mcu)")
+    add(
+        "parts",
+        nargs="*",
+        metavar="PART",
+        help="quality, speed, cost, mcu or files (default: the first three)",
+    )
     add("--filter", action="append", metavar="F", help="may be repeated (default: all)")
     add("--recordings", type=Path, metavar="DIR", help="hum-free ones, in place of the synthetic signals")
     add("--fs", type=float, metavar="HZ", help="of recordings that do not say")
@@ -26,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from unhum.model.base import check_choice, check_integer
 
-    parts = {"quality": _quality, "speed": _speed, "cost": _cost, "mcu": _mcu}
+    parts = {"quality": _quality, "speed": _speed, "cost": _cost, "mcu": _mcu, "files": _files}
     for name in args.parts:
         check_choice("PART", name, parts)
     check_integer("seed", args.seed, 0, 2**32 - 1)
@@ -119,6 +124,15 @@ def _cost(rows: list[Filter], args: argparse.Namespace) -> _Part:
     if any(cost["untimed_dsps"] for cost in results):
         text += "\n* too good: the router does not time a DSP whose registers are outside it"
     return results, text
+
+
+def _files(_: list[Filter], __: argparse.Namespace) -> _Part:
+    from unhum._bench.files import measure_files
+
+    say("timing 50 minutes of 8 channels at 250 Hz, as CSV")
+    results = measure_files()
+    cells = [[form, *(f"{it:.1f}" for it in figures.values())] for form, figures in results.items()]
+    return results, table(["samples", "unhum clean, s", "pandas, s", "ratio"], cells)
 
 
 def _mcu(_: list[Filter], __: argparse.Namespace) -> _Part:

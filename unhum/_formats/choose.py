@@ -159,11 +159,12 @@ class Output:
         if suffix not in (*_EDF, ".fif"):
             lost += ["the annotations"] if recording.annotations() else []
             lost += ["the start time"] if recording.start and suffix not in _WFDB else []
+        lost += [f"the channel {it.name!r}" for n, it in enumerate(recording.channels) if n not in kept]
         channels = [recording.channels[n] for n in kept]
         if suffix in (*_TEXT, ".npy", ".wav"):
             units = {it.unit: None for it in channels if suffix not in _TEXT or it.unit not in it.name}
             lost += [f"the unit {unit!r}" for unit in units if unit]
-        return lost + [f"the channel {it.name!r}" for n, it in enumerate(recording.channels) if n not in kept]
+        return lost
 
     def _kept(self, changed: Sequence[int], extents: Sequence[Extent]) -> list[int]:
         recording = self._recording

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,30 +65,31 @@ def _left(result: Measurement, measured: Measurement) -> float:
 
 def _remedies(measured: Measurement, row: Filter, used: dict[str, Any], index: int) -> Iterator[_Remedy]:
     has_fundamental = measured.standing[0].order == 1
-    base, words = used, []
-    if row.name != DEFAULT_FILTER or not used.keys() <= {"filter", *_KEPT_OPTIONS}:
-        base = {name: used[name] for name in _KEPT_OPTIONS if name in used}
-        words = [f"--filter {DEFAULT_FILTER}"] * (row.name != DEFAULT_FILTER)
-        without = " without --set" * (len(base) + 1 < len(used))
+    base = {name: used[name] for name in _KEPT_OPTIONS if name in used}
+    words, without = [f"--filter {DEFAULT_FILTER}"] * (row.name != DEFAULT_FILTER), ""
+    if used.keys() - {"filter", *base}:
+        without = ", without your --set"
+    if words or without:
         fault = "does not follow this hum" if has_fundamental else "does not take these harmonics"
         yield _Remedy(f"As it is set, {row.name} {fault}", f"--filter {DEFAULT_FILTER}{without}", base)
 
     def remedy(cause: str, more: str, **changes: Any) -> _Remedy:
-        return _Remedy(cause, " ".join([*words, more]), base | changes)
+        return _Remedy(cause, " ".join([*words, more]) + without, base | changes)
 
-    if has_fundamental and np.isfinite(measured.mains).any():
-        hz = round(float(np.nanmedian(measured.mains)), 2)
+    cause = "The channels differ in its frequency, so each needs a run of its own"
+    yield remedy(cause, f"--channels {index + 1}")._replace(is_alone=True)
+    if has_fundamental:
+        hz = round(measured.standing[0].hz, 2)
         yield remedy("The filter has not found its frequency", f"--mains {hz:g}", mains=hz)
     orders = tuple(sorted({1, 2, 3, *(line.order for line in measured.lines)}))
     cause = "Unless it is named, such a harmonic is taken for signal"
-    yield remedy(cause, f"--set harmonics={_listed(orders)}", harmonics=orders)
+    yield remedy(cause, f"--set harmonics={','.join(map(str, orders))}", harmonics=orders)
     if base.get("width", 24) < 24:
         yield remedy("The samples are too coarse for it", "--width 24", width=24)
     if not base.get("offline"):
         yield remedy("The filter has too little time to settle", "--offline", offline=True)
-    cause = "The channels differ in its frequency, so each needs a run of its own"
-    yield remedy(cause, f"--channels {index + 1}")._replace(is_alone=True)
-
-
-def _listed(orders: Sequence[int]) -> str:
-    return ",".join(map(str, orders))
+    if has_fundamental:
+        cause = f"It is too faint for {DEFAULT_FILTER}, or a stronger tone hides it"
+        yield _Remedy(
+            cause, f"--filter notch --mains {hz:g}{without}", base | {"filter": "notch", "mains": hz}
+        )

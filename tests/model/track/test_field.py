@@ -57,7 +57,7 @@ def first_lock(x, fs, since=0):
     return (locked.index(True, round(20 * since)) + 1) / 20 - since
 
 
-@pytest.mark.parametrize("fs", [250, 1000, 10_000, 32_000])
+@pytest.mark.parametrize("fs", [250, 1000, 10_000, 48_000])
 def test_a_faint_line_is_found_as_soon_at_any_rate(fs):
     """It is 25 dB over the floor in bins of 0.5 Hz."""
     times = []

@@ -124,7 +124,7 @@ def test_channels_share_a_frequency_that_bad_ones_do_not_disturb():
 
 @pytest.mark.parametrize(
     ("fs", "hz", "harmonics"),
-    [(2000, 50.3, 15), (4000, 59.8, 32), (32_000, 50.1, 3), (1000, 60.1, (1, 3, 5, 7))]
+    [(2000, 50.3, 15), (4000, 59.8, 32), (48_000, 50.1, 3), (1000, 60.1, (1, 3, 5, 7))]
     + [(fs, hz, 3) for fs, hz in [(160, 50.1), (160, 60.1), (250, 60), (256, 49.9), (128, 50)]]
     # On DC, on the Nyquist frequency, on the fundamental, and on the second harmonic.
     + [(150, 50, 3), (180, 60, 3), (200, 50, 3), (240, 60, 3), (250, 50, 3), (300, 50, 6), (250, 50, 15)],

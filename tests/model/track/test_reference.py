@@ -84,7 +84,7 @@ def test_a_reference_without_a_mechanism_is_beyond_the_bound(make, name):
 
 
 @pytest.mark.parametrize(
-    "options", [{"fs": 250}, {"fs": 1000}, {"fs": 32_000, "channels": 1, "seconds": 4}], ids=str
+    "options", [{"fs": 250}, {"fs": 1000}, {"fs": 48_000, "channels": 1, "seconds": 4}], ids=str
 )
 def test_once_settled_they_differ_by_a_thousandth_of_the_hum(options):
     assert distance(functools.partial(steady, **options)) > 60

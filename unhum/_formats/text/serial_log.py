@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 _STAMP = re.compile(
-    r"(\s*\[?)((?:\d{4}-\d\d-\d\d[ T])?\d{1,2}:\d\d:\d\d(?:[.:]\d+)?)"
+    r"(\s*\[?)((?:\d{4}-\d\d-\d\d[ T])?\d{1,2}:\d\d:\d\d(?:[.:,]\d+)?)"
     r"(\] *| *-?> *|:? +(?![-+]\d\d:?\d\d\b[,;\t]))"
 )
 _LABEL = r"([^\W\d][^:=,;\t]*?) *[:=]\s*"
