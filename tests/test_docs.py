@@ -2,9 +2,13 @@
 
 import re
 
+import numpy as np
 import pytest
+from scipy import signal
 
 from tests.support import ROOT
+from tools import manual_figures
+from unhum._filters import FILTERS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -31,3 +35,26 @@ def test_links_lead_somewhere(page):
 def test_the_files_that_it_names_are_there(page):
     paths = re.findall(r"\b((?:model|hdl|sim|boards|firmware|unhum|tests|tools)/[\w/.]*\w)", page.read_text())
     assert [path for path in paths if "NAME" not in path and not (ROOT / path).exists()] == []
+
+
+@pytest.mark.parametrize("name", FILTERS)
+def test_each_filter_has_its_plot_beside_a_diagram(name):
+    sections = [
+        it for page in PAGES for it in page.read_text().split("\n## `") if f"figures/{name}.png" in it
+    ]
+    assert len(sections) == 1 and " x ──" in sections[0]
+
+
+def test_a_plotted_response_is_scipys():
+    hz = np.array([5, 45, 49.5, 50.2, 120])
+    expected = signal.freqz(*signal.iirnotch(50, 30, 500), hz, fs=500)[1]
+    np.testing.assert_allclose(
+        manual_figures.response(FILTERS["notch"], hz), 20 * np.log10(abs(expected)), atol=0.05
+    )
+
+
+@pytest.mark.campaign
+def test_the_script_draws_every_figure(tmp_path):
+    manual_figures.draw_all(tmp_path)
+    drawn, kept = ({it.name for it in folder.iterdir()} for folder in (tmp_path, manual_figures.FIGURES))
+    assert drawn | {"report.png"} == kept
