@@ -67,6 +67,7 @@ def test_a_wheel_has_every_source_once(has_links, tmp_path):
 
 def test_the_oldest_versions_that_are_tested_are_the_floors():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    wanted = " ".join([*project["dependencies"], *project["optional-dependencies"]["sim"]])
+    extras = project["optional-dependencies"]
+    wanted = " ".join([*project["dependencies"], *extras["sim"], *extras["mne"]])
     floors = [f"{name}=={version}" for name, version in re.findall(r"([\w-]+)(?:\[\S+\])?>=([\d.]+)", wanted)]
     assert sorted(floors) == (ROOT / "constraints-oldest.txt").read_text().split()

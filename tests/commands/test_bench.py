@@ -12,7 +12,7 @@ from amaranth.lib.wiring import In, Out
 from scipy import signal
 
 from unhum import _synthetic
-from unhum._bench import field, quality, situations, speed
+from unhum._bench import field, files, quality, situations, speed
 from unhum._bench.baseline import PlainBiquad
 from unhum._cli import main
 from unhum.boards import yowasp
@@ -70,6 +70,13 @@ def test_speed_and_cost(capsys, monkeypatch):
     )
     assert (cost["dsps"], cost["untimed_dsps"]) == (0, 0)
     assert min(cost["logic_cells"], cost["block_rams"], cost["fmax_mhz"], cost["clocks_per_sample"]) > 0
+
+
+def test_files_are_timed_in_each_form(capsys, monkeypatch):
+    monkeypatch.setattr(files, "_MINUTES", 1)
+    monkeypatch.setattr(files, "_FORMS", {"short": "%.1f"})
+    figures = bench(capsys, "files")["files"]["short"]
+    assert figures["ratio"] == figures["unhum"] / figures["pandas"] > 0
 
 
 def test_xilinx_cells_are_counted_with_no_fmax():

@@ -293,6 +293,15 @@ def test_a_corrupt_header_never_gives_a_traceback(sources, tmp_path, suffix, rou
     assert statuses == {0, 2}  # refusing every file would pass the rest
 
 
+def peak_megabytes(folder, *arguments):
+    script = "import sys, unhum._cli as cli; assert not cli.main(sys.argv[1:]);"
+    script += "print(open('/proc/self/status').read())"
+    status = subprocess.check_output(
+        [sys.executable, "-c", script, "clean", *arguments], cwd=folder, text=True
+    )
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
 @pytest.mark.campaign
 @pytest.mark.parametrize("wanted", [".edf", ".npz", ".hea"])
 def test_memory_does_not_grow_with_length(tmp_path, wanted):
@@ -302,9 +311,16 @@ def test_memory_does_not_grow_with_length(tmp_path, wanted):
         with (tmp_path / "in.edf").open("wb") as file:
             file.write(data[:236] + f"{60 * minutes:<8}".encode() + data[244:header])
             file.writelines([data[header:]] * minutes)
-        script = "import sys, unhum._cli as cli; assert not cli.main(sys.argv[1:]);"
-        script += "print(open('/proc/self/status').read())"
-        command = [sys.executable, "-c", script, "clean", "in.edf", "-o", f"out{wanted}"]
-        status = subprocess.check_output(command, cwd=tmp_path, text=True)
-        peaks.append(int(status.partition("VmHWM:")[2].split()[0]) / 1024)
-    assert peaks[2] < peaks[1] + 20 and peaks[2] < 500  # MB; the extra samples take 230 as floats
+        peaks.append(peak_megabytes(tmp_path, "in.edf", "-o", f"out{wanted}"))
+    assert peaks[2] < peaks[1] + 20 and peaks[2] < 500  # the extra samples take 230 as floats
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize("wanted", [".csv", ".edf"])
+def test_memory_does_not_grow_with_a_tables_length(tmp_path, wanted):
+    np.savetxt(tmp_path / "in.csv", hummy(500, 60, 8).T, "%.3f", ",")
+    minute, peaks = (tmp_path / "in.csv").read_text(), []
+    for minutes in (1, 15, 60):
+        (tmp_path / "in.csv").write_text(minute * minutes)
+        peaks.append(peak_megabytes(tmp_path, "in.csv", "--fs", "500", "-o", f"out{wanted}"))
+    assert peaks[2] < peaks[1] + 20 and peaks[2] < 500  # the extra samples take 86 as floats

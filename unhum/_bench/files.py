@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-import pandas
+import pandas  # comes with wfdb
 
 from unhum import _synthetic
 

@@ -13,7 +13,6 @@ from unhum._commands.options.common import (
     add_filter_choice,
     add_filter_options,
     filter_options,
-    printable,
     say,
     show,
     table,
@@ -21,6 +20,7 @@ from unhum._commands.options.common import (
 from unhum._commands.options.recording import add_recording_options
 from unhum._filters import Filter, find_filter
 from unhum._formats.atomic import whole_file
+from unhum._report.printable import printable
 
 if TYPE_CHECKING:
     from unhum._analysis.hum_meter import Measurement

@@ -166,9 +166,9 @@ class Recording(ABC):
     def blocks(self, frames: int) -> Iterator[Block]:
         """The whole recording, in blocks of about `frames` frames that never span a break."""
 
-    @abstractmethod
     def rewrite(self, path: Path, blocks: Iterable[Block], changed: Mapping[int, Extent]) -> None:
         """Write this file again with new samples for the channels in `changed`, and all else as it was."""
+        raise NotImplementedError("a format that sets `rewrites` defines this")
 
     def annotations(self) -> list[Annotation]:
         return []

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from itertools import pairwise
 from pathlib import Path
@@ -21,7 +21,6 @@ from unhum._formats.recording import (
     Annotation,
     Block,
     Channel,
-    Extent,
     Recording,
     Request,
     listing,
@@ -70,9 +69,6 @@ class MneRecording(Recording):
             with self._reading():
                 samples = self.raw.get_data(start=first, stop=end, verbose="error")
             yield Block(list(samples), pause=RESTART * (first in joins))
-
-    def rewrite(self, path: Path, blocks: Iterable[Block], changed: Mapping[int, Extent]) -> None:
-        raise AssertionError("MNE writes each file anew")
 
     def annotations(self) -> list[Annotation]:
         return [

@@ -1,1 +1,1 @@
-"""The HTML report."""
+"""Says what was found: the summary and the HTML report."""

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from unhum._analysis.hum_meter import Measurement
-from unhum._commands.options.common import printable
 from unhum._recordings.survey import Survey
+from unhum._report.printable import printable
 
 
 def describe(

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from unhum._filters import DEFAULT_FILTER, FILTERS, Filter
+from unhum._report.printable import printable
 
 if TYPE_CHECKING:
     from unhum.model.base import Parameters
@@ -74,11 +75,6 @@ def core_parameters(row: Filter, args: argparse.Namespace, **given: Any) -> Para
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
-
-
-def printable(text: str) -> str:
-    """With control characters made visible."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise, zip_longest
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from unhum._formats.recording import Block, Channel, Extent, Recording, Request
+from unhum._formats.recording import Block, Channel, Recording, Request
 from unhum.model.base import Floats
 
 _MOST_IN_A_FRAME = 10_000  # samples of the slowest signal
@@ -70,9 +69,6 @@ class InFrames(Recording):
                 held = {index: x[length:] for index, x in held.items()}
         if any(map(len, held.values())):
             yield held
-
-    def rewrite(self, path: Path, blocks: Iterable[Block], changed: Mapping[int, Extent]) -> None:
-        raise AssertionError("the table rewrites itself")
 
     def extras(self) -> list[str]:
         return self._table.extras() + ["the words in its columns"] * any(
