@@ -35,6 +35,9 @@ def across(delimiter, *rows):
 
 LABCHART = "Interval=,0.004 s\nChannelTitle=,a,b\nRange=,2 mV,5 mV\nUnitName=,mV,mV\nBottomValue=,-2.0,-5.0"
 BIOPAC = "night.acq\n4 msec/sample\n2 channels\nECG\nmV\nEMG\nVolts\n"
+VICON = table_text("Devices\n250\nFrame,Sub Frame,a,b\n,,V,V", *divmod(np.arange(1000), 5), *X)
+EVENTS = "Events\n50\nSubject,Context,Name,Time (s),Description\nS,Left,Foot Strike,1.25,Heel\n\n"
+TRAJECTORIES = "\nTrajectories\n50\nFrame,Sub Frame,X,Y,Z\n,,mm,mm,mm\n" + 200 * "1,0,1.5,2.5,3.5\n"
 LAYOUTS = {
     "LabChart": (tabs(LABCHART, T, *X), "a b"),
     "LabChart without times": (tabs(LABCHART, *X), "a b"),
@@ -45,7 +48,9 @@ LAYOUTS = {
     "Biopac in minutes": (BIOPAC + tabs("min,CH1,CH2\n,1000 samples,1000 samples", T / 60, *X), "CH1 CH2"),
     "Biopac without times": (BIOPAC + tabs("CH1,CH2\n1000,1000", *X), "CH1 CH2"),
     "milliSec alone": (tabs("milliSec,a,b", range(0, 4000, 4), *X), "a b"),
-    "Vicon": (table_text("Devices\n250\nFrame,Sub Frame,a,b\n,,V,V", *divmod(np.arange(1000), 5), *X), "a b"),
+    "Vicon": (VICON, "a b"),
+    "Vicon, among its other tables": (EVENTS + VICON + TRAJECTORIES, "a b"),
+    "Vicon, padded by a spreadsheet": (VICON + TRAJECTORIES.replace("\n", ",,,\n"), "a b"),
     "stamped": (lines("{t} -> {a},{b}"), "ch2 ch3"),
     "stamped, tabs": (lines("{t} -> {a}\t{b}"), "ch2 ch3"),
     "stamped, spaces": (lines("{t} > {a} {b}"), "ch2 ch3"),
@@ -67,6 +72,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*only the table 'Devices'")
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_layout_gives_its_samples_and_keeps_all_else(tmp_path, layout, monkeypatch):
     monkeypatch.setattr(transposed, "_PIECE", 1000)
@@ -111,6 +117,30 @@ def test_the_filter_starts_afresh_in_each_block(tmp_path, block):
     result = clean(save(tmp_path, 2 * block), tmp_path / "out.npy", "--fs", FS)
     assert result.summary["breaks"] == 1
     np.testing.assert_array_equal(np.load(tmp_path / "out.npy").T[-2:], np.tile(cleaned(X, FS), 2))
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (VICON + TRAJECTORIES, "only the table 'Devices' is read, which ends at line 1004"),
+        (table_text("a", X[0]) + table_text("a,b,c", *X, X[0]), "1000 rows of numbers above line 1003"),
+    ],
+    ids=["after", "before"],
+)
+def test_another_table_is_named(tmp_path, text, warning):
+    assert warning in clean(save(tmp_path, text), tmp_path / "out.txt", "--fs", FS).err
+
+
+def test_a_comment_of_labchart_is_an_annotation_and_no_column(tmp_path):
+    rows = tabs(LABCHART.replace("mV,mV", "mV,uV"), T, *X).splitlines()
+    for row in (0, 500, 999):
+        rows[5 + row] += f"\t#* Dose {row}, oral "
+    clean(save(tmp_path, "\n".join(rows)), tmp_path / "out.edf", "--block", 0.7)
+    edf = edfio.read_edf(tmp_path / "out.edf")
+    assert [(it.label, it.physical_dimension) for it in edf.signals] == [("a", "mV"), ("b", "uV")]
+    assert [(it.onset, it.text) for it in edf.annotations] == [
+        (n / FS, f"Dose {n}, oral") for n in (0, 500, 999)
+    ]
 
 
 def test_a_block_in_another_unit_is_named(tmp_path):
@@ -179,3 +209,22 @@ def test_each_signal_has_its_own_clock(tmp_path, form):
         assert signal.sampling_frequency == fs
         np.testing.assert_allclose(signal.data, cleaned(x, fs), atol=1e-3)
     assert "holds one rate" in try_clean(source, tmp_path / "out.npz").err
+
+
+@pytest.mark.parametrize("markers", [0, 2])
+def test_delsys_has_markers_beside_its_signals_and_a_clock_for_its_accelerometer(tmp_path, markers):
+    header = "Application:, Trigno\nACC X Time Series (s),ACC X (G),EMG Time Series (s),EMG (mV)\n"
+    header += ",1250 Hz,,2000 Hz\n,0.0008 s,,0.0005 s,,Type,Name,Time (s)"
+    rows = table_text(header, *two_rates("")).splitlines()
+    for n in range(markers):
+        rows[4 + n] += f",,General,E{n},{n + 0.5}"
+    source = save(tmp_path, "\n".join(rows) + "\n", "in.csv")
+    channels = clean(source, tmp_path / "out.csv").summary["channels"]
+    assert [it["fs"] for it in channels] == [1250, 1250, 2000, 2000]
+    given, written = (it.read_text().splitlines()[4:] for it in (source, tmp_path / "out.csv"))
+    emg = [float(row.split(",")[3]) for row in written]
+    np.testing.assert_allclose(emg, cleaned(FAST, 2000), atol=1e-4)
+    assert [np.delete(it.split(","), 3).tolist() for it in written] == [
+        np.delete(it.split(","), 3).tolist() for it in given
+    ]
+    assert "the markers beside it" in clean(source, tmp_path / "out.edf").err

@@ -12,7 +12,7 @@ _SIGNAL_WORDS = {"ecg", "ekg", "eeg", "emg", "eog", "exg"}
 _TIME_WORDS = {"time", "times", "date", "datetime", "elapsed", "zeit", "temps", "tiempo", "tempo", "tijd"}
 _TIME_NAME = re.compile(
     r"t([ _/]*[(\[]?([mµun]?s|sec)[)\]]?)?|x ?[(\[]m?s[)\]]( ?\d+)?"
-    r"|(milli|micro|m)?sec(s|onds)?|millis|micros"
+    r"|(milli|micro|m)?sec(s|onds)?|millis|micros|.*\btime\b.*[(\[]m?s[)\]]"
 )
 _COUNTER_NAME = re.compile(
     r".*\bcounter|n ?seq|seq(uence)?|sub ?frame"

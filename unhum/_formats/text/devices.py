@@ -18,6 +18,9 @@ _RATE = re.compile(
 )
 _BIOPAC = re.compile(r"^(\d+(?:[.,]\d+)?) ([mu]?)sec/sample\n(\d{1,4}) channels?\b", re.MULTILINE)
 _INTERVAL = re.compile(r"^Interval=\t(\d+(?:[.,]\d+)?(?:[eE]-\d\d?)?) ?([muµ]?)s", re.MULTILINE)
+LABCHART_COMMENT = re.compile(r"#(\*|\d+) +(.*)")  # after the samples of its row
+# The title and the rate of one of several tables.
+VICON_SIGNALS = re.compile(r"^Devices[,;\t\r]*\n([1-9]\d{0,5})[,;\t\r]*$", re.MULTILINE)
 # BrainFlow writes no header. By the number of columns: Ganglion, Cyton, and Cyton with Daisy.
 _BRAINFLOW_SIGNALS = {15: 4, 24: 8, 32: 16}
 
@@ -56,7 +59,7 @@ def read_preamble(lines: Sequence[str], width: int) -> Device:
         described = text[biopac.end() :].split("\n")[1:]
         if len(described) == 2 * int(biopac[3]):
             device.descriptions, device.units = described[::2], described[1::2]
-    elif vicon := re.match(r"Devices\W*\n([1-9]\d{0,5})\W*$", text, re.MULTILINE):
+    elif vicon := VICON_SIGNALS.search(text):
         device.format, device.rate = "Vicon", float(vicon[1])
     return device
 

@@ -11,7 +11,8 @@ from itertools import zip_longest
 from unhum._formats.recording import MAX_FILE_CHANNELS
 from unhum._formats.roles import role_by_name
 from unhum._formats.text import serial_log
-from unhum._formats.text.lines import LOG, WHITESPACE, TextFile, from_text, is_comment, split_row
+from unhum._formats.text.devices import LABCHART_COMMENT, VICON_SIGNALS
+from unhum._formats.text.lines import LOG, WHITESPACE, TextFile, from_text, is_comment, is_empty, split_row
 from unhum._formats.text.numbers import decimal_marks, is_gap, is_number
 
 Line = tuple[int, str]
@@ -43,6 +44,8 @@ class Layout:
     width: int  # the cells in most rows
     rates: list[float | None]  # in Hz, where the header gives each column's
     labels: list[str]  # of the cells, in a serial log that has any
+    own_columns: int  # those beyond are a table of markers beside the samples
+    ends_at_empty_line: bool  # other tables follow
 
 
 def find_layout(file: TextFile, decimal: str | None) -> Layout:
@@ -58,6 +61,7 @@ def find_layout(file: TextFile, decimal: str | None) -> Layout:
         candidates, sample = _candidates(head)
 
     rows = [split_row(text, delimiter) for text in sample]
+    rows = [row[:-1] if row and LABCHART_COMMENT.match(row[-1]) else row for row in rows]
     if (widest := max(map(len, rows), default=0)) > MAX_FILE_CHANNELS:
         raise ValueError(f"{file.path} has {widest} columns: unhum reads up to {MAX_FILE_CHANNELS} signals")
     if widest > _MANY_COLUMNS >= len(head) and widest > 4 * len(head):
@@ -72,7 +76,8 @@ def find_layout(file: TextFile, decimal: str | None) -> Layout:
     first = _first_row(file, head, delimiter, numeric, width)
     header = _header(file, head[:first], delimiter, numeric, width)
     headings = [list(map(file.readable, cells)) for _, cells in header]
-    columns, rates = max([widest, *map(len, headings)]), _take_rates(headings)
+    columns = max([widest, *map(len, headings)])
+    rates, own_columns = _take_rates(headings, columns)
     names, units = _names(headings, columns)
     labels = _labels(sample) if delimiter == LOG else []
     names[: len(labels)] = [file.readable(label) or name for label, name in zip(labels, names, strict=False)]
@@ -98,12 +103,17 @@ def find_layout(file: TextFile, decimal: str | None) -> Layout:
         width=width,
         rates=(rates + [None] * columns)[:columns],
         labels=labels if set(labels) - {"", "time"} else [],
+        own_columns=own_columns,
+        ends_at_empty_line=bool(VICON_SIGNALS.search("".join(text for _, text in head[:first]))),
     )
 
 
 def _head(file: TextFile, delimiter: str | None) -> list[Line]:
-    head, size = [], 0
+    head, size, in_section = list[Line](), 0, False
     for line in file.lines(delimiter):
+        if in_section and is_empty(line[1]):
+            break
+        in_section = in_section or bool(head and VICON_SIGNALS.match(head[-1][1] + line[1]))
         head.append(line)
         size += len(line[1])
         if size > _HEAD_CHARACTERS or len(head) >= _HEAD_LINES:
@@ -272,13 +282,21 @@ def _labels(sample: Sequence[str]) -> list[str]:
     return list(Counter(tuple(serial_log.cut(text)[1]) for text in sample).most_common(1)[0][0])
 
 
-def _take_rates(header: list[list[str]]) -> list[float | None]:
-    """Removes the rows of rates, periods or lengths that some programs put under the names."""
+def _take_rates(header: list[list[str]], columns: int) -> tuple[list[float | None], int]:
+    """Removes the rows of rates, periods or lengths that some programs put under the names.
+
+    Also gives the columns of the table itself: Delsys heads its markers in such a row, beyond the names.
+    """
     rates: list[float | None] = []
-    while len(header) > 1 and all(_FIGURE.fullmatch(cell) for cell in header[-1] if cell):
+    named = max((n + 1 for n, cell in enumerate(header[0]) if cell), default=0) if header else 0
+    while len(header) > 1:
+        words = [n for n, cell in enumerate(header[-1]) if cell and not _FIGURE.fullmatch(cell)]
+        if words and (words[0] <= named or not any(header[-1][:named])):
+            break
+        columns = named if words else columns
         found = list(map(_hertz, header.pop()))
         rates = found if any(found) else rates
-    return rates
+    return rates, columns
 
 
 def _hertz(cell: str) -> float | None:

@@ -147,6 +147,11 @@ def _runs_on(line: str, delimiter: str | None) -> bool:
     return any(re.fullmatch(_IN_QUOTES, cell) for cell in last_cells)
 
 
+def is_empty(line: str) -> bool:
+    """Of all but delimiters."""
+    return not line.strip(" ,;\t\r\n")
+
+
 def is_comment(line: str) -> bool:
     text = line.lstrip(' "')
     if SETTING.match(line):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, pairwise
@@ -37,6 +38,8 @@ Columns = Sequence[Sequence[str]]
 
 _HEAD_CELLS = 300_000
 _MOST_HEADER_ROWS = 3  # of numbers, under the names
+_MOST_ROWS_ABOVE = 32  # of numbers, above the names
+_NUMBERS = re.compile(r'[-+.,;|"\s]*\d[-+.,;|"\s\deE]*')
 _SAME_RATE = 0.005
 
 
@@ -66,7 +69,9 @@ class TextRecording(Recording):
         self._skip_header_rows(device)
         head, columns = self._head()
         # A column with neither a name nor a value is only a delimiter at the end of the line.
-        self._kept = [n for n, cells in enumerate(columns) if self._names[n] or any(map(str.strip, cells))]
+        self._kept = [
+            n for n in range(layout.own_columns) if self._names[n] or any(map(str.strip, columns[n]))
+        ]
         self._classify(columns, head, device)
         self._clock: Clock | None = None
         self.format, self.start = device.format, device.start
@@ -76,6 +81,9 @@ class TextRecording(Recording):
             head, columns = self._head()
             self._find_rate(request.fs, columns, head, device)
             self._table.empty_rows_are_gaps = not any(it.role in ("time", "counter") for it in self.channels)
+        if (others := sum(bool(_NUMBERS.fullmatch(it)) for it in layout.preamble)) > _MOST_ROWS_ABOVE:
+            place = f"above line {layout.first_line}"
+            self.notes.append(f"{others} rows of numbers {place} are of another table, which is not read")
         if self._width == 1:
             blank = (n for n, above in zip(head.numbers[1:], head.before[1:], strict=True) if above.isspace())
             if number := next(blank, None):
@@ -261,6 +269,12 @@ class TextRecording(Recording):
                 for row in filter(range(start, stop).__contains__, noted):
                     onset = seconds + max(row - start - 1, 0) / self.frame_rate
                     events += [Annotation(onset, None, text) for text in table.events.get(noted[row], [])]
+                if table.comments:
+                    events += [
+                        Annotation(seconds + row / self.frame_rate, None, table.comments[number])
+                        for row, number in enumerate(rows.numbers[part])
+                        if number in table.comments
+                    ]
                 seconds += (stop - start) / self.frame_rate
                 texts = {
                     index: list(map(self._file.readable, columns[n][part]))
@@ -287,4 +301,8 @@ class TextRecording(Recording):
         return self._events
 
     def extras(self) -> list[str]:
-        return ["the lines above the table"] if self._layout.preamble else []
+        others = {
+            "the lines above the table": bool(self._layout.preamble),
+            "the markers beside it": self._layout.own_columns < self._width,
+        }
+        return [name for name, is_there in others.items() if is_there]

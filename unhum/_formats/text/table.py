@@ -11,6 +11,7 @@ from itertools import islice
 from unhum._formats.roles import role_by_name
 from unhum._formats.text import serial_log
 from unhum._formats.text.cells import plain_columns
+from unhum._formats.text.devices import LABCHART_COMMENT
 from unhum._formats.text.layout import Layout
 from unhum._formats.text.lines import (
     LOG,
@@ -19,6 +20,7 @@ from unhum._formats.text.lines import (
     TextFile,
     as_text,
     is_comment,
+    is_empty,
     pieces_of,
     split_row,
     split_rows,
@@ -53,6 +55,7 @@ class Table:
         self.empty_rows_are_gaps = self.rows_may_be_short = False
         self.restarts: set[int] = set()  # the first rows of further recordings, once they have been read
         self.events: dict[int, list[str]] = {}  # by the row that follows them, likewise
+        self.comments: dict[int, str] = {}  # by the row that they end, likewise
         self._may_be_event: re.Pattern[str] | None = None
         self._warned: set[str] = set()
 
@@ -66,10 +69,16 @@ class Table:
     def rows(self, count: int) -> Iterator[Rows]:
         delimiter, rows, may_be_event = self._layout.delimiter, Rows(), self._may_be_event
         waiting: list[tuple[int, str, str]] = []  # what they are depends on whether samples follow
-        for number, line in self._file.lines(delimiter):
+        lines, may_end = self._file.lines(delimiter), self._layout.ends_at_empty_line
+        for number, line in lines:
             if number < self.first_line:
                 waiting.append((number, self._defused(number, line), "other"))
                 continue
+            if may_end and is_empty(line):
+                waiting += [(n, it, "other") for n, it in [(number, line), *lines]]
+                if not all(is_empty(it) for _, it, _ in waiting):
+                    self._warn(f"only the table 'Devices' is read, which ends at line {number - 1}")
+                break
             if may_be_event and may_be_event.match(line) and self._event(line):
                 kind = "event"
             else:
@@ -178,7 +187,7 @@ class Table:
         return "".join(pieces)
 
     def _lacks_cells(self, count: int) -> bool:
-        missing = self._names[count : self._layout.numeric[-1] + 1]
+        missing = self._names[count : min(self._layout.numeric[-1] + 1, self._layout.own_columns)]
         return not self.rows_may_be_short and any(role_by_name(name) != "marker" for name in missing)
 
     def columns(self, rows: Rows) -> list[Sequence[str]]:
@@ -194,6 +203,8 @@ class Table:
                 if is_short or (beyond and not is_comment(beyond)):
                     hint = ", so the file is truncated or damaged" * is_short
                     raise self._file.error(number, f"it has {len(row)} cells, not {width}{hint}")
+                if comment := LABCHART_COMMENT.match(beyond):
+                    self.comments[number] = self._file.readable(comment[2])
                 fine.add(min(len(row), width))
             row += [""] * (width - len(row))
         if self._layout.labels:
