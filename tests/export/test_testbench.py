@@ -48,7 +48,7 @@ def test_the_testbench_passes_under_verilator_without_warnings_but_not_without_v
 def test_the_vectors_are_a_run_from_reset_in_which_track_cancels(fs, channels, tmp_path, capsys):
     export(tmp_path, "track", *f"--name top --fs {fs} --channels {channels} --mains auto --json".split())
     x, y = read_vectors(tmp_path, channels)
-    assert np.array_equal(y, unhum.clean(x, fs))
+    assert np.array_equal(y, unhum.clean(x, fs, axis=1))
     assert json.loads(capsys.readouterr().out)["changed_share"] == np.mean(x != y) > 0.5
 
 

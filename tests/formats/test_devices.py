@@ -178,6 +178,12 @@ def test_a_lost_sample_beside_a_state_is_still_a_gap(tmp_path):
     assert np.flatnonzero(np.isnan(load_signals(save(tmp_path, text), FS)[0])).tolist() == [9]
 
 
+def test_a_lost_sample_beside_a_sparse_signal_is_still_a_gap(tmp_path):
+    sparse = [x if n % 9 == 0 else "" for n, x in enumerate(X[1])]
+    text = table_text("a,b", ["" if n == 9 else x for n, x in enumerate(X[0])], sparse)
+    assert np.flatnonzero(np.isnan(load_signals(save(tmp_path, text), FS)[0][0])).tolist() == [9]
+
+
 FAST, SLOW = hummy(2000, 2, channels=1)[0], hummy(1250, 2)[1]
 
 

@@ -71,7 +71,7 @@ def test_a_pipeline_equals_the_compact_cores_model_and_takes_a_sample_a_clock(na
 
 def test_clean_takes_the_option_with_either_engine():
     x = restless(CombParameters(**USUAL, channels=1024), 50, seed=0)
-    options = {"filter": "comb", "mains": 60, "width": 16}
+    options = {"filter": "comb", "mains": 60, "width": 16, "axis": 1}
     for engine in ("model", "rtl"):
         y = unhum.clean(x, 500.0, engine=engine, pipelined=True, **options)
         assert np.array_equal(y, unhum.clean(x, 500, **options))

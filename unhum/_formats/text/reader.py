@@ -154,12 +154,12 @@ class TextRecording(Recording):
         ]
 
     def _expect_events(self, columns: Columns) -> None:
-        """Events lie in columns that most rows of samples leave empty."""
+        """Events lie in columns that most rows of samples leave empty, and that are not known as signals."""
         roles = {n: channel.role for n, channel in zip(self._kept, self.channels, strict=True)}
         filled = {n: np.array([not cell.isspace() and cell != "" for cell in columns[n]]) for n in self._kept}
         most = max((filled[n].sum() for n, role in roles.items() if not role), default=0)
         if signals := [n for n, role in roles.items() if not role and 2 * filled[n].sum() > most]:
-            notes = [n for n, role in roles.items() if role != "time" and n not in signals]
+            notes = [n for n, role in roles.items() if role not in ("time", "") or n in self._lenient]
             self._table.expect_events(
                 signals, [n for n in notes if filled[n][filled[signals[0]]].mean() < 0.5]
             )
