@@ -74,6 +74,7 @@ def test_speed_and_cost(capsys, monkeypatch):
 
 def test_files_are_timed_in_each_form(capsys, monkeypatch):
     monkeypatch.setattr(files, "_MINUTES", 1)
+    monkeypatch.setattr(files, "_ROUNDS", 1)
     monkeypatch.setattr(files, "_FORMS", {"short": "%.1f"})
     figures = bench(capsys, "files")["files"]["short"]
     assert figures["ratio"] == figures["unhum"] / figures["pandas"] > 0

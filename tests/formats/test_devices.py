@@ -122,7 +122,7 @@ def test_the_filter_starts_afresh_in_each_block(tmp_path, block):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        (VICON + TRAJECTORIES, "only the table 'Devices' is read, which ends at line 1004"),
+        (VICON + TRAJECTORIES, "only the table 'Devices' is read"),
         (table_text("a", X[0]) + table_text("a,b,c", *X, X[0]), "1000 rows of numbers above line 1003"),
     ],
     ids=["after", "before"],

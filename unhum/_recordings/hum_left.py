@@ -76,7 +76,7 @@ def _remedies(measured: Measurement, row: Filter, used: dict[str, Any], index: i
     def remedy(cause: str, more: str, **changes: Any) -> _Remedy:
         return _Remedy(cause, " ".join([*words, more]) + without, base | changes)
 
-    cause = "The channels differ in its frequency, so each needs a run of its own"
+    cause = "Channels share one estimate of its frequency, and the worst does better in a run of its own"
     yield remedy(cause, f"--channels {index + 1}")._replace(is_alone=True)
     if has_fundamental:
         hz = round(measured.standing[0].hz, 2)

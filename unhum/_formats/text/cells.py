@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unhum._formats.text.lines import LOG, WHITESPACE, pieces_of
+from unhum.model.base import Floats
 
 PADDING = ' \t\r\n"[]'
 _ROW_END = "\0"  # no line has one
@@ -18,13 +19,25 @@ def _is_plain(text: str, delimiter: str) -> bool:
     return delimiter not in (WHITESPACE, LOG) and '"' not in text
 
 
-def plain_columns(lines: Sequence[str], delimiter: str) -> list[Sequence[str]] | None:
-    """None unless the lines have no quotes and the same number of cells. Cells keep their padding."""
-    text, counts = delimiter.join(lines), set(map(str.count, lines, repeat(delimiter)))
-    if len(counts) > 1 or not _is_plain(text, delimiter):
-        return None
-    cells, width = text.split(delimiter), counts.pop() + 1
+def plain_width(lines: Sequence[str], delimiter: str) -> int:
+    """The cells in each line. 0 unless all have as many, and none has a quote."""
+    counts = set(map(str.count, lines, repeat(delimiter)))
+    return counts.pop() + 1 if len(counts) == 1 and _is_plain("".join(lines), delimiter) else 0
+
+
+def plain_columns(lines: Sequence[str], delimiter: str, width: int) -> list[Sequence[str]]:
+    """Cells keep their padding."""
+    cells = delimiter.join(lines).split(delimiter)
     return [cells[column::width] for column in range(width)]
+
+
+def plain_numbers(lines: Sequence[str], delimiter: str, columns: Sequence[int]) -> dict[int, Floats]:
+    """Empty unless Python could read every cell of these columns."""
+    try:
+        table = np.loadtxt(lines, delimiter=delimiter, usecols=columns, comments=None, ndmin=2)
+    except ValueError:
+        return {}
+    return dict(zip(columns, table.T.copy(), strict=True)) if len(table) == len(lines) else {}
 
 
 def with_cells(

@@ -253,12 +253,14 @@ class TextRecording(Recording):
         first, latest = 0, np.empty((2, 0))  # the last row that had a time, and that time
         table, seconds, events = self._table, 0.0, []
         for rows in table.rows(frames):
-            columns = table.columns(rows)
-            samples = [self._parse(n, columns[n], rows) for n in self._kept]
+            numbers = table.numbers(rows)
+            columns = table.columns(rows) if set(self._kept) - numbers.keys() or self._lenient else []
+            samples = [numbers[n] if n in numbers else self._parse(n, columns[n], rows) for n in self._kept]
             noted = {n: it for n, it in enumerate(rows.numbers) if rows.before[n]} if any(rows.before) else {}
             pauses = {0: 0.0} | {row: RESTART for row, number in noted.items() if number in table.restarts}
             if self._clock is not None:
-                times = self._times(self._clock_column, columns[self._clock_column], rows)
+                n = self._clock_column
+                times = times_of_day(columns[n]) if n in self._texts else samples[self._kept.index(n)]
                 timed = timed_rows(times)
                 stamps = np.hstack([latest, [first + timed, times[timed]]])
                 missing = self._clock.pauses(stamps[1], stamps[0])

@@ -6,11 +6,11 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, repeat
 
 from unhum._formats.roles import role_by_name
 from unhum._formats.text import serial_log
-from unhum._formats.text.cells import plain_columns
+from unhum._formats.text.cells import plain_columns, plain_numbers, plain_width
 from unhum._formats.text.devices import LABCHART_COMMENT
 from unhum._formats.text.layout import Layout
 from unhum._formats.text.lines import (
@@ -26,7 +26,9 @@ from unhum._formats.text.lines import (
     split_rows,
 )
 from unhum._formats.text.numbers import is_gap, is_number
+from unhum.model.base import Floats
 
+_BATCH = 256
 _STARTS_AS_NUMBER = re.compile(r'[ "]*[-+]?\d')
 _SUMMARY_ROW = re.compile(r"totals?|sum|mean|average|median|min|max|count|std", re.IGNORECASE)
 _SAME_IN_EACH_BLOCK = {"ChannelTitle": "signals", "UnitName": "units", "Range": "gains"}
@@ -67,28 +69,18 @@ class Table:
             self._may_be_event = re.compile(rf'(?:{cell}){{{signals[0]}}} *(?:"")?{stop}')
 
     def rows(self, count: int) -> Iterator[Rows]:
-        delimiter, rows, may_be_event = self._layout.delimiter, Rows(), self._may_be_event
-        waiting: list[tuple[int, str, str]] = []  # what they are depends on whether samples follow
-        lines, may_end = self._file.lines(delimiter), self._layout.ends_at_empty_line
-        for number, line in lines:
-            if number < self.first_line:
-                waiting.append((number, self._defused(number, line), "other"))
-                continue
-            if may_end and is_empty(line):
-                waiting += [(n, it, "other") for n, it in [(number, line), *lines]]
-                if not all(is_empty(it) for _, it, _ in waiting):
-                    self._warn(f"only the table 'Devices' is read, which ends at line {number - 1}")
-                break
-            if may_be_event and may_be_event.match(line) and self._event(line):
-                kind = "event"
-            else:
-                kind = "samples" if delimiter != LOG and _STARTS_AS_NUMBER.match(line) else self._kind(line)
+        rows, waiting = (
+            Rows(),
+            list[tuple[int, str, str]](),
+        )  # what those are depends on whether samples follow
+        for kind, numbers, lines in self._runs():
             if kind != "samples":
-                waiting.append((number, line, kind))
+                waiting += zip(numbers, lines, repeat(kind))
                 continue
-            rows.before.append(self._settle(waiting, rows, number) if waiting else "")
-            rows.numbers.append(number)
-            rows.lines.append(line)
+            above = self._settle(waiting, rows, numbers[0])
+            rows.before += [above, *repeat("", len(lines) - 1)]
+            rows.numbers += numbers
+            rows.lines += lines
             while len(rows.lines) > count + 1:  # so that a row is left if the last one turns out to be cut
                 yield rows[:count]
                 rows = rows[count:]
@@ -101,6 +93,30 @@ class Table:
         elif last := [self._event(line) for _, line, kind in waiting if kind == "event"]:
             self.events[-1] = last
         yield rows
+
+    def _runs(self) -> Iterator[tuple[str, Sequence[int], Sequence[str]]]:
+        """Lines of one kind, with their numbers. For speed, plain rows of samples come many at a time."""
+        source, may_be_event = self._file.lines(self._layout.delimiter), self._may_be_event
+        is_log, has_ended = self._layout.delimiter == LOG, False
+        while batch := list(islice(source, _BATCH)):
+            numbers, lines = zip(*batch, strict=True)
+            is_plain = not (is_log or has_ended) and numbers[0] >= self.first_line
+            is_plain = is_plain and not (may_be_event and any(map(may_be_event.match, lines)))
+            if is_plain and all(map(_STARTS_AS_NUMBER.match, lines)):
+                yield "samples", numbers, lines
+                continue
+            for number, line in batch:
+                if number < self.first_line:
+                    kind, line = "other", self._defused(number, line)
+                elif has_ended := has_ended or (self._layout.ends_at_empty_line and is_empty(line)):
+                    kind = "other"
+                    if not is_empty(line):
+                        self._warn("only the table 'Devices' is read, and the others are not cleaned")
+                elif may_be_event and may_be_event.match(line) and self._event(line):
+                    kind = "event"
+                else:
+                    kind = "samples" if not is_log and _STARTS_AS_NUMBER.match(line) else self._kind(line)
+                yield kind, [number], [line]
 
     def _settle(self, waiting: list[tuple[int, str, str]], rows: Rows, following: int) -> str:
         """The lines between two samples. Gaps among them become rows, and the rest is given back."""
@@ -190,12 +206,21 @@ class Table:
         missing = self._names[count : min(self._layout.numeric[-1] + 1, self._layout.own_columns)]
         return not self.rows_may_be_short and any(role_by_name(name) != "marker" for name in missing)
 
+    def _plain_width(self, rows: Rows) -> int:
+        count = plain_width(rows.lines, self._layout.delimiter)
+        return count if count <= len(self._names) and not self._lacks_cells(count) else 0
+
+    def numbers(self, rows: Rows) -> dict[int, Floats]:
+        """By column: those that can be had the quick way, without cutting the rows into cells."""
+        count = self._plain_width(rows) if self._layout.decimal == "." else 0
+        wanted = [n for n in self._layout.numeric if n < count]
+        return plain_numbers(rows.lines, self._layout.delimiter, wanted) if wanted else {}
+
     def columns(self, rows: Rows) -> list[Sequence[str]]:
         """One for each name. Cells may have padding."""
         width, delimiter = len(self._names), self._layout.delimiter
-        columns = plain_columns(rows.lines, delimiter)
-        if columns and len(columns) <= width and not self._lacks_cells(len(columns)):
-            return columns + [[""] * len(rows.lines)] * (width - len(columns))
+        if count := self._plain_width(rows):
+            return plain_columns(rows.lines, delimiter, count) + [[""] * len(rows.lines)] * (width - count)
         table, fine = split_rows(rows.lines, delimiter), {width}
         for number, row in zip(rows.numbers, table, strict=True):
             if len(row) not in fine:
