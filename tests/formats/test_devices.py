@@ -47,6 +47,7 @@ LAYOUTS = {
     "Biopac in ms": (BIOPAC + tabs("milliSec,CH1,CH2", range(0, 4000, 4), *X), "CH1 CH2"),
     "Biopac in minutes": (BIOPAC + tabs("min,CH1,CH2\n,1000 samples,1000 samples", T / 60, *X), "CH1 CH2"),
     "Biopac without times": (BIOPAC + tabs("CH1,CH2\n1000,1000", *X), "CH1 CH2"),
+    "Biopac, saved by a spreadsheet": (BIOPAC.replace("\n", ",\n") + table_text("CH1,CH2", *X), "CH1 CH2"),
     "milliSec alone": (tabs("milliSec,a,b", range(0, 4000, 4), *X), "a b"),
     "Vicon": (VICON, "a b"),
     "Vicon, among its other tables": (EVENTS + VICON + TRAJECTORIES, "a b"),
@@ -124,10 +125,11 @@ def test_the_filter_starts_afresh_in_each_block(tmp_path, block):
     [
         (VICON + TRAJECTORIES, "only the table 'Devices' is read"),
         (table_text("a", X[0]) + table_text("a,b,c", *X, X[0]), "1000 rows of numbers above line 1003"),
+        (table_text("time,a\n,1000", T, X[0]), "the samples start at line 3"),
     ],
-    ids=["after", "before"],
+    ids=["after", "before", "no time"],
 )
-def test_another_table_is_named(tmp_path, text, warning):
+def test_numbers_that_are_not_read_are_named(tmp_path, text, warning):
     assert warning in clean(save(tmp_path, text), tmp_path / "out.txt", "--fs", FS).err
 
 

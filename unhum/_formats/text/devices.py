@@ -39,7 +39,7 @@ class Device:
 
 
 def read_preamble(lines: Sequence[str], width: int) -> Device:
-    text = "\n".join(lines)
+    text = "\n".join(line.rstrip(',;" ').lstrip('"') for line in lines)  # as a spreadsheet pads and quotes
     device = Device(rate=_stated_rate(text))
     if re.search(r"^\W*OpenBCI Raw", text, re.MULTILINE):
         device.format, device.unit = "OpenBCI GUI", "uV"

@@ -111,6 +111,8 @@ class TextRecording(Recording):
         else:
             has_time = [not (device.may_count_samples and self._counts_samples(columns))]
         table.first_line = rows.numbers[[*has_time, True].index(True)]
+        if not (has_time[0] or device.may_count_samples):
+            self.notes.append(f"the samples start at line {table.first_line}, as the rows above have no time")
 
     def _counts_samples(self, columns: Columns) -> bool:
         cells = [column[0].strip() for column in columns if column[0].strip()]
