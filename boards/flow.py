@@ -26,6 +26,7 @@ _PACKAGES = {"iceprog": "fpga-icestorm", "openFPGALoader": "openfpgaloader"}
 _SMALL_BLOCK = [(16 >> step, 256 << step) for step in range(4)]
 _LARGE_BLOCK = [(36 >> step, 512 << step) for step in range(6)]
 _LUT_RAM_BITS = 1024
+_NEARLY_FULL = 0.05  # of the logic cells, either way
 
 
 class DoesNotFitError(ValueError):
@@ -53,6 +54,7 @@ class _Recipe(NamedTuple):
     pack: str
     bitstream: str
     memory: BlockRams
+    squeeze: str = ""  # saves some 2 % of the cells, but takes minutes over a large design, or crashes
 
 
 def _recipe(platform: Any) -> _Recipe:
@@ -62,12 +64,12 @@ def _recipe(platform: Any) -> _Recipe:
         return _Recipe(
             FAMILIES["ice40"],
             platform.device,
-            # -dff saves some 2 % of the cells, which on an HX1K decides.
-            FAMILIES["ice40"].synth if device.startswith("up") else "synth_ice40 -dff",
+            FAMILIES["ice40"].synth if device.startswith("up") else "synth_ice40",
             f"--{device} --package {platform.package.lower()} --pcf top.pcf --asc routed",
             "icepack routed top.bin",
             "top.bin",
             BlockRams(30, _SMALL_BLOCK, True) if device.startswith("up") else BlockRams(16, _SMALL_BLOCK),
+            "" if device.startswith("up") else "-dff",
         )
     if isinstance(platform, vendor.LatticePlatform):
         size = platform.device.rpartition("-")[2].replace("F", "k")
@@ -148,10 +150,8 @@ def check_room(board: Board, top: wiring.Component, clock_hz: float) -> None:
     recipe = _recipe(platform)
     with _prepared(platform, Pinout(board, platform, top, clock_hz)) as work:
         _synthesise(recipe, work)
-        device = re.sub(r" --(asc|textcfg|write) routed", "", recipe.route).split()
-        log = yowasp.run(recipe.family.router, [*device, "--json", "top.json", "--pack-only"], work).stdout
-    if shortages := _shortages(_uses(recipe, log)):
-        raise DoesNotFitError(recipe.chip, shortages)
+        if shortages := _shortages(_packed(recipe, work)):
+            raise DoesNotFitError(recipe.chip, shortages)
 
 
 @contextmanager
@@ -166,6 +166,17 @@ def _prepared(platform: Any, pinout: Pinout) -> Iterator[Path]:
 def _synthesise(recipe: _Recipe, work: Path) -> None:
     script = f"read_rtlil top.il; {yowasp.synthesis(f'{recipe.synth} -top top')}; write_json top.json"
     yowasp.run("yosys", ["-q", "-l", "yosys.log", "-p", script], work)
+    if recipe.squeeze and any(
+        kind == "logic cells" and abs(used / there - 1) < _NEARLY_FULL
+        for kind, used, there in _packed(recipe, work)
+    ):
+        _synthesise(recipe._replace(synth=f"{recipe.synth} {recipe.squeeze}", squeeze=""), work)
+
+
+def _packed(recipe: _Recipe, work: Path) -> list[Use]:
+    device = re.sub(r" --(asc|textcfg|write) routed", "", recipe.route).split()
+    done = yowasp.run(recipe.family.router, [*device, "--json", "top.json", "--pack-only"], work)
+    return _uses(recipe, done.stdout)
 
 
 def _route(recipe: _Recipe, clock_mhz: float, work: Path) -> dict[str, Any]:
