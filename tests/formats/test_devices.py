@@ -148,6 +148,8 @@ def test_a_comment_of_labchart_is_an_annotation_and_no_column(tmp_path):
 def test_a_block_in_another_unit_is_named(tmp_path):
     text = tabs(LABCHART, *X) + tabs(LABCHART.replace("=,mV,", "=,V,"), *X)
     assert "the units change from 'mV mV' to 'V mV'" in clean(save(tmp_path, text), tmp_path / "out.txt").err
+    padded = tabs(LABCHART, *X) + tabs(LABCHART.replace("=,", "=, "), *X)
+    assert "change from" not in clean(save(tmp_path, padded), tmp_path / "out.txt").err
 
 
 @pytest.mark.parametrize("last", ["4", "4.0,1", "4.0,1\n", "4.0,1,2e", '4.0,1,"2'])

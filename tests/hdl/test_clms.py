@@ -40,7 +40,7 @@ def test_core_equals_model_at_the_limits(fs, channels):
                 ("clms", dict(fs=250, channels=256, reference=True)),
                 ("clms-fixed-zero", dict(fs=48_000, width=8, channels=256, penalty=0)),
                 ("clms-fir", dict(fs=400, mains=60, channels=3, reference=True)),
-                ("clms-fir", dict(fs=48_000, mains=3.3, deviation=0.004, steps=(0.1, 0.1))),
+                ("clms-fir", dict(fs=48_000, mains=4.95, deviation=0.006, steps=(0.1, 0.1))),
             ]
         ),
     ],

@@ -171,7 +171,7 @@ class Table:
         """LabChart heads each block of a recording with its settings."""
         key, _, value = self._file.readable(line).strip().partition("=")
         earlier = (it.partition("=")[2] for it in self._layout.preamble if it.startswith(f"{key}="))
-        if (first := next(earlier, value)) == value:
+        if (first := next(earlier, value)).split() == value.split():
             return
         change = f"from {' '.join(first.split())!r} to {' '.join(value.split())!r}"
         if key == "Interval":
