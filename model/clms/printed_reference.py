@@ -59,7 +59,7 @@ def _adapt(
     mu: float, eta: float, epsilon: float, lowest: float, highest: float,
 ) -> None:  # fmt: skip
     """In place. The filter's input is `v`. The first sample passes, and stands for all before it."""
-    nearly_one = 1 - 2.0 ** math.floor(math.log2((1 - b2[0]) / 8))  # the paper gives no number
+    nearly_one = 1 - 2.0 ** math.floor(np.log2((1 - b2[0]) / 8))  # the paper gives no number
     w1 = w2 = 0.0
     y1 = y2 = 0.0 if cancels else v[0]
     for n in range(1, len(x)):
