@@ -61,16 +61,18 @@ def _recipe(platform: Any) -> _Recipe:
     """Amaranth's own scripts are not used: they need a shell, and have old flags for Gowin."""
     if isinstance(platform, vendor.SiliconBluePlatform):
         device = platform.device.removeprefix("iCE40").lower()
-        return _Recipe(
+        recipe = _Recipe(
             FAMILIES["ice40"],
             platform.device,
-            FAMILIES["ice40"].synth if device.startswith("up") else "synth_ice40",
+            FAMILIES["ice40"].synth,
             f"--{device} --package {platform.package.lower()} --pcf top.pcf --asc routed",
             "icepack routed top.bin",
             "top.bin",
-            BlockRams(30, _SMALL_BLOCK, True) if device.startswith("up") else BlockRams(16, _SMALL_BLOCK),
-            "" if device.startswith("up") else "-dff",
+            BlockRams(30, _SMALL_BLOCK, True),
         )
+        if device.startswith("up"):
+            return recipe
+        return recipe._replace(synth="synth_ice40", memory=BlockRams(16, _SMALL_BLOCK), squeeze="-dff")
     if isinstance(platform, vendor.LatticePlatform):
         size = platform.device.rpartition("-")[2].replace("F", "k")
         package = platform.package.replace("BG", "CABGA")
