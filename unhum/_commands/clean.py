@@ -17,7 +17,7 @@ from unhum._commands.options.common import (
     show,
     table,
 )
-from unhum._commands.options.recording import add_recording_options
+from unhum._commands.options.recording import add_recording_options, request_for
 from unhum._filters import Filter, find_filter
 from unhum._formats.atomic import whole_file
 from unhum._report.printable import printable
@@ -87,7 +87,7 @@ def _clean_all(args: argparse.Namespace, row: Filter, options: dict[str, Any], f
     from unhum._formats.choose import is_recording, output_name
     from unhum._recordings.batch import Claims, find_recordings
 
-    sources = find_recordings(args.inputs)
+    sources = find_recordings(args.inputs, args.binary is not None)
     if args.vcd is not None:
         raise ValueError("--vcd records one run: give one recording, and a file for -o")
     for flag, path in [("-o", folder), ("--report", args.report)]:
@@ -125,16 +125,13 @@ def _clean(
     page: Path | None,
 ) -> dict[str, Any]:
     from unhum._formats.choose import Output, check_not_input, open_recording
-    from unhum._formats.recording import Request
     from unhum._recordings.cleaning import Pipeline
     from unhum._recordings.survey import survey
     from unhum._report.summary import describe, hum_cells, sentences, settings_of
     from unhum.sim.waveform import Waveform
 
     with ExitStack() as stack:
-        recording = stack.enter_context(
-            closing(open_recording(Request(source, args.fs, args.decimal, target)))
-        )
+        recording = stack.enter_context(closing(open_recording(request_for(args, source, target))))
         output = Output(target, recording)
         extras = [path for path in (page, args.vcd) if path is not None]
         for path in extras:

@@ -7,7 +7,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 from unhum._commands.options.common import _mains, show, table
-from unhum._commands.options.recording import add_recording_options
+from unhum._commands.options.recording import add_recording_options, request_for
 from unhum._filters import FILTERS, find_filter
 
 if TYPE_CHECKING:
@@ -26,14 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from unhum._formats.choose import open_recording
-    from unhum._formats.recording import Request
     from unhum._recordings.doubts import doubts
     from unhum._recordings.filter_trials import compare_filters, measure_hum
     from unhum._recordings.survey import survey
     from unhum._report.summary import describe, duration, sentences
 
     rows = [find_filter(name) for name in args.filter or FILTERS]
-    with closing(open_recording(Request(args.input, args.fs, args.decimal))) as recording:
+    with closing(open_recording(request_for(args, args.input))) as recording:
         first_pass = survey(recording, args.mains, args.channels)
         measurements = measure_hum(first_pass)
         comparison = compare_filters(first_pass, measurements, rows, args.mains)

@@ -15,6 +15,7 @@ from unhum._formats.arrays import ArrayRecording, write_npy, write_npz
 from unhum._formats.atomic import whole_file, whole_folder
 from unhum._formats.edf.reader import BDF_MAGIC, EDF_MAGIC, EdfRecording
 from unhum._formats.edf.writer import write_edf
+from unhum._formats.flat import FLAT_SUFFIXES, FlatRecording, description_of, is_described
 from unhum._formats.foreign import check_not_foreign, unreadable
 from unhum._formats.recording import Block, Extent, Recording, Request, listing
 from unhum._formats.spool import Spool
@@ -32,8 +33,10 @@ def _mne_suffix(path: Path) -> str | None:
     return next((suffix for suffix in _MNE if path.name.lower().endswith(suffix)), None)
 
 
-def is_recording(path: Path) -> bool:
+def is_recording(path: Path, binary: bool = False) -> bool:
     """By its name. Of a recording in several files, only the one that names the others is."""
+    if binary or is_described(path):
+        return path.suffix.lower() in FLAT_SUFFIXES or is_described(path)
     return path.suffix.lower() in {*_SUFFIXES} - {".dat"} or _mne_suffix(path) is not None
 
 
@@ -41,7 +44,9 @@ def main_file(path: Path) -> Path:
     """A recording in several files goes by any of them, and a WFDB record by its bare name too."""
     if header := _HEADERS.get(path.suffix.lower()):
         return next((it for s in (header, header.upper()) if (it := path.with_suffix(s)).is_file()), path)
-    return _wfdb_header(path) or path
+    if path.suffix == ".json" and is_described(path.with_suffix("")):
+        return path.with_suffix("")
+    return path if is_described(path) else _wfdb_header(path) or path
 
 
 def output_name(path: Path) -> str:
@@ -55,7 +60,9 @@ def open_recording(request: Request) -> Recording:
     path, suffix = request.path, request.path.suffix.lower()
     if request.fs is not None and not 0 < request.fs < math.inf:
         raise ValueError(f"--fs {request.fs:g} is not possible: use a rate above 0 Hz")
-    if header := _wfdb_header(path):
+    main = main_file(path)
+    is_flat = request.binary is not None or is_described(main)
+    if not is_flat and (header := _wfdb_header(path)):
         from unhum._formats.physionet import WfdbRecording
 
         return WfdbRecording(request, header)
@@ -66,7 +73,9 @@ def open_recording(request: Request) -> Recording:
         start = file.read(256)
     if not start:
         raise ValueError(f"{path} is empty")
-    if mne_suffix := _mne_suffix(main := main_file(path)):
+    if is_flat:
+        return FlatRecording(request, main if is_described(main) else path)
+    if mne_suffix := _mne_suffix(main):
         _need_mne(f"{path} is {_MNE[mne_suffix]}, which")
         from unhum._formats.through_mne import MneRecording
 
@@ -117,6 +126,12 @@ class Output:
             self.files += [
                 path.with_suffix(suffix) for suffix in {*_WFDB, *(f.suffix for f in recording.files)}
             ]
+        if recording.rewrites and is_described(recording.path):
+            self.files.append(description_of(path))
+        elif is_described(path):
+            raise ValueError(
+                f"{description_of(path)} would misdescribe {path}: remove it, or use another name"
+            )
         if not path.parent.is_dir():
             raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
         for file in self.files:
@@ -125,7 +140,7 @@ class Output:
     @contextmanager
     def staged(self) -> Iterator[Callable[[Iterable[Block], Sequence[Extent], Sequence[int]], None]]:
         """Yield a function that takes the blocks, every channel's extent, and the cleaned channels."""
-        if not (self._is_record or self._suffix == ".fif"):  # MNE splits a file of over 2 GB
+        if len(self.files) == 1 and self._suffix != ".fif":  # MNE splits a file of over 2 GB
             with whole_file(self.path) as temporary:
                 yield partial(self._write, temporary)
             return

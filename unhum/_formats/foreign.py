@@ -86,4 +86,7 @@ def unreadable(path: Path, start: bytes) -> ValueError:
     """For a file that is neither text nor of a format of ours."""
     if found := _by_suffix(path) or (_by_suffix(Path("_.zip")) if start.startswith(b"PK\3\4") else None):
         return _refusal(path, found)
-    return ValueError(f"{path} is not EDF, BDF, WFDB, WAV, NumPy or text, nor BrainVision, EEGLAB or FIF")
+    return ValueError(
+        f"{path} is not EDF, BDF, WFDB, WAV, NumPy or text, nor BrainVision, EEGLAB or FIF. "
+        "If it is flat int16, read it with --binary CHANNELS --fs HZ"
+    )

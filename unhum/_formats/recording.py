@@ -36,6 +36,7 @@ class Request:
     fs: float | None = None
     decimal: str | None = None
     output: Path | None = None
+    binary: int | None = None  # channels of flat int16
 
     @property
     def output_suffix(self) -> str | None:

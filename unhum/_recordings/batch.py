@@ -16,7 +16,7 @@ def is_folder(path: Path) -> bool:
     return path.is_dir() and not is_foreign(path)
 
 
-def find_recordings(inputs: Sequence[Path]) -> list[Path]:
+def find_recordings(inputs: Sequence[Path], binary: bool = False) -> list[Path]:
     """Each once, by its main file. A folder gives those directly in it."""
     files, skipped = list[Path](), list[Path]()
     for path in inputs:
@@ -24,10 +24,11 @@ def find_recordings(inputs: Sequence[Path]) -> list[Path]:
             files.append(main_file(path))
             continue
         for entry in sorted(it for it in path.iterdir() if not it.name.startswith(".")):
-            (files if entry.is_file() and is_recording(entry) else skipped).append(entry)
+            (files if entry.is_file() and is_recording(entry, binary) else skipped).append(entry)
     # Such as the annotations of a WFDB record, which a wildcard names too.
     sets = {it.with_suffix("") for it in files if it.suffix.lower() in (".hea", ".vhdr", ".set")}
     files = [it for it in files if is_recording(it) or it.with_suffix("") not in sets]
+    skipped = [it for it in skipped if main_file(it) not in files]
     if names := listing(it.name for it in skipped if it.with_suffix("") not in sets):
         warnings.warn(f"skipped, as folders or not of a format that unhum reads: {names}", stacklevel=1)
     if not files:

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from unhum._formats.recording import Request
 
 
 def add_recording_options(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
-    kinds = "EDF, BDF, WFDB, CSV or text, WAV, .npy, .npz, BrainVision, EEGLAB or FIF"
+    kinds = "EDF, BDF, WFDB, CSV or text, WAV, .npy, .npz, BrainVision, EEGLAB, FIF or flat binary"
     if several:
         parser.add_argument(
             "inputs", type=Path, nargs="+", metavar="IN", help=f"{kinds}; or a folder of them"
@@ -26,3 +30,12 @@ def add_recording_options(parser: argparse.ArgumentParser, *, several: bool = Fa
         metavar="MARK",
         help="'.' or ',', where a text file leaves it in doubt",
     )
+    parser.add_argument(
+        "--binary", type=int, metavar="CHANNELS", help="the file is interleaved int16; give --fs too"
+    )
+
+
+def request_for(args: argparse.Namespace, path: Path, output: Path | None = None) -> Request:
+    from unhum._formats.recording import Request
+
+    return Request(path, args.fs, args.decimal, output, args.binary)
