@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, ClassVar, Generic
 
-from amaranth import Signal, signed
+from amaranth import Module, Signal, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -20,16 +20,7 @@ class Core(wiring.Component, Generic[P]):
 
     Further inputs are controls: change them between frames, once the frame's last output is taken.
     Further outputs are status: they belong to the sample on `o` and mean something while `o.valid`.
-
-    Given parameters with `pipelined=True`, a compact core's class makes its `pipeline` instead.
     """
-
-    pipeline: ClassVar[type[Core[Any]] | None] = None
-
-    def __new__(cls, parameters: object = None, *others: Any, **named: Any) -> Any:
-        if cls.pipeline and getattr(parameters, "pipelined", False):
-            return cls.pipeline(parameters)
-        return super().__new__(cls)
 
     def __init__(self, parameters: P, **ports: wiring.Member) -> None:
         self.parameters = parameters
@@ -77,3 +68,47 @@ class Core(wiring.Component, Generic[P]):
     def _further_ports(self, flow: wiring.Flow) -> dict[str, Signal]:
         members = self.signature.members.items()
         return {name: getattr(self, name) for name, port in members if port.is_port and port.flow == flow}
+
+
+class TwoForms(Core[P]):
+    """A filter that is built as its `compact` core, or as its `pipeline` if the parameters say `pipelined`.
+
+    The ports are that form's own signals, so there is no further level in the design.
+    """
+
+    compact: ClassVar[type[Core[Any]]]
+    pipeline: ClassVar[type[Core[Any]]]
+
+    def __init__(self, parameters: P, **ports: wiring.Member) -> None:
+        self._form = (self.pipeline if getattr(parameters, "pipelined", False) else self.compact)(parameters)
+        members = self._form.signature.members
+        super().__init__(parameters, **members, **ports)
+        for name in members:
+            setattr(self, name, getattr(self._form, name))
+
+    @property
+    def latency(self) -> int:
+        return self._form.latency
+
+    @property
+    def most_clocks_per_sample(self) -> float:
+        return self._form.most_clocks_per_sample
+
+    @property
+    def clocks_one_at_a_time(self) -> float | None:
+        return self._form.clocks_one_at_a_time
+
+    @property
+    def longest_stall(self) -> int:
+        return self._form.longest_stall
+
+    @property
+    def loop_depth(self) -> int:
+        """The fewest clocks from one sample of a channel to its next. Only a `Pipeline` has it."""
+        return int(self._form.loop_depth)
+
+    def listing(self) -> Iterator[str]:
+        return self._form.listing()
+
+    def elaborate(self, platform: object) -> Module:
+        return self._form.elaborate(platform)

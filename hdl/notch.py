@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from unhum.hdl.biquad import BiquadCascade
 from unhum.hdl.biquad.pipeline import PipelinedCascade
+from unhum.hdl.core import TwoForms
 from unhum.model.notch import NotchParameters
 
 
-class Notch(BiquadCascade[NotchParameters]):
+class Notch(TwoForms[NotchParameters]):
     """The biquad cascade with one section for each notch. Its zeros stay on the unit circle when rounded."""
 
-    pipeline = PipelinedCascade
+    compact, pipeline = BiquadCascade, PipelinedCascade

@@ -10,7 +10,7 @@ from amaranth.lib import data
 from amaranth.lib.memory import Memory
 
 from unhum.hdl.apalms.pipeline import PipelinedApalms
-from unhum.hdl.core import Core
+from unhum.hdl.core import Core, TwoForms
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.dsp.divider import Divider
@@ -22,7 +22,7 @@ from unhum.model.apalms import ApalmsParameters
 _RAM_BITS = 16
 
 
-class Apalms(Core[ApalmsParameters]):
+class CompactApalms(Core[ApalmsParameters]):
     """With `e` the output less its baseline, and `lead = limit(e / amplitude, 2) sin(phase)`:
 
         output = input - amplitude cos(phase)        amplitude += step e cos(phase)
@@ -37,8 +37,6 @@ class Apalms(Core[ApalmsParameters]):
     A sample takes 31 clocks, 3 fewer without interpolation and 11 fewer with the printed steps. With
     several channels, the state also moves to and from block RAM at 16 bits a clock: 4 to 10 more.
     """
-
-    pipeline = PipelinedApalms
 
     @property
     def latency(self) -> int:
@@ -230,3 +228,9 @@ def _queue_up(m: Module, state: Value, words: int, waiting: int, shift: Value) -
     with m.If(shift):
         m.d.comb += read.addr.eq(Mux(slot == depth - 1, 0, slot + 1))
         m.d.sync += chain.eq(Cat(chain[_RAM_BITS:], Mux(first_lap, 0, read.data)))
+
+
+class Apalms(TwoForms[ApalmsParameters]):
+    """The amplitude-phase LMS canceller."""
+
+    compact, pipeline = CompactApalms, PipelinedApalms

@@ -13,7 +13,7 @@ from unhum.hdl.clms.assembler import Row, Word
 from unhum.hdl.clms.pipeline import PipelinedClms
 from unhum.hdl.clms.program import programs, words_of
 from unhum.hdl.clms.stability import stabilise
-from unhum.hdl.core import Core
+from unhum.hdl.core import Core, TwoForms
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.divider import Divider
 from unhum.hdl.dsp.memories import rom
@@ -27,7 +27,7 @@ _FLAGS = (
 )
 
 
-class Clms(Core[ClmsParameters]):
+class CompactClms(Core[ClmsParameters]):
     """A notch at `a1`, as wide as `b2` says. `e` is the output less its baseline:
 
         zeros:  a1 += step e q / level**2      q: the hum, a quarter wave on; level: its amplitude
@@ -43,8 +43,6 @@ class Clms(Core[ClmsParameters]):
     A sample takes 73 clocks with poles and zeros, 66 with fixed zeros and 56 for the FIR. With a
     reference it takes up to 82.
     """
-
-    pipeline = PipelinedClms
 
     def __init__(self, parameters: ClmsParameters) -> None:
         super().__init__(parameters)
@@ -186,3 +184,9 @@ class Clms(Core[ClmsParameters]):
             read.en.eq(~write.en),
         ]
         return read.data
+
+
+class Clms(TwoForms[ClmsParameters]):
+    """The constrained-LMS notches."""
+
+    compact, pipeline = CompactClms, PipelinedClms

@@ -13,7 +13,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from unhum.hdl.comb.pipeline import PipelinedComb
-from unhum.hdl.core import Core
+from unhum.hdl.core import Core, TwoForms
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.rounding import round_even, saturate
 from unhum.model.comb import CombParameters
@@ -85,7 +85,7 @@ class _SerialMultiplier(wiring.Component):
         return m
 
 
-class Comb(Core[CombParameters]):
+class CompactComb(Core[CombParameters]):
     """Per stage, with `v` the state `u` delayed by half a mains period:
 
         hum = (signal - v) / 2**(n + 1)        u = 2 (signal - hum) - v
@@ -97,8 +97,6 @@ class Comb(Core[CombParameters]):
     A sample takes 4 clocks, 6 for each stage, and about `tap_bits` + 4 for each all-pass tap. After a
     channel's first sample the core also fills that channel's delay lines with it, a slot a clock.
     """
-
-    pipeline = PipelinedComb
 
     @property
     def latency(self) -> int:
@@ -257,3 +255,9 @@ class Comb(Core[CombParameters]):
         with m.State("limit"):
             m.d.sync += [total.eq(saturate(total, p.state_bits)), tap.eq(0)]
             m.next = "subtract"
+
+
+class Comb(TwoForms[CombParameters]):
+    """The high-Q comb on the odd harmonics."""
+
+    compact, pipeline = CompactComb, PipelinedComb

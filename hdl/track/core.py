@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from amaranth import Cat, Module, Signal
 from amaranth.lib.wiring import In, Out
 
-from unhum.hdl.core import Core
+from unhum.hdl.core import Core, TwoForms
 from unhum.hdl.track import compact, samples
 from unhum.hdl.track.pipeline import PipelinedTrack
 from unhum.hdl.track.processor.isa import Port
@@ -18,7 +18,7 @@ from unhum.model.track.design import Design, candidates_of
 from unhum.model.track.parameters import STATUS_BITS
 
 
-class Track(Core[TrackParameters]):
+class CompactTrack(Core[TrackParameters]):
     """`o = i - sum(fade[h] * Re(weight[h] * exp(-1j * h * phase))) - taken * leftover`; see docs/track.md.
 
     Words have 32 bits up to 2 kHz and 36 at 30 kHz; carriers have 16, and variances are logarithms.
@@ -31,8 +31,6 @@ class Track(Core[TrackParameters]):
     `parameters.hz_per_count`. `locked` and `level`, the amplitude of the fundamental that is being
     subtracted, are the channel's.
     """
-
-    pipeline = PipelinedTrack
 
     def __init__(self, parameters: TrackParameters) -> None:
         self._processor, self._design = Processor(parameters, compact.STAGES), Design.of(parameters)
@@ -84,3 +82,9 @@ class Track(Core[TrackParameters]):
         with m.If(datapath.ports[Port.LEVEL_AND_LOCK]):
             m.d.sync += Cat(self.locked, self.level).eq(result)
         return m
+
+
+class Track(TwoForms[TrackParameters]):
+    """The frequency-locked canceller. `CompactTrack` describes its ports and numbers."""
+
+    compact, pipeline = CompactTrack, PipelinedTrack

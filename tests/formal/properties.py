@@ -116,7 +116,7 @@ class TrackServesTheRightChannel(AroundCore):
     """
 
     def elaborate(self, platform):
-        m, program = Module(), self.core._processor.program
+        m, program = Module(), self.core._form._processor.program
         core_module = self.core.elaborate(platform)
         self.core.elaborate = lambda _: core_module
         self.drive(m)

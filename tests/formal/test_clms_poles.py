@@ -13,7 +13,7 @@ from amaranth import Const, Signal
 from amaranth.hdl import Assert, Cover
 
 from tests.formal.prover import ANY_PRODUCT, ANY_STATE, prove, prove_by_reaching_every_state, prove_for, tied
-from unhum.hdl.clms import Clms
+from unhum.hdl.clms.core import CompactClms
 from unhum.hdl.clms.program import DAMPING, TUNING
 from unhum.model.clms import ClmsParameters
 
@@ -21,7 +21,7 @@ PARAMETERS = ClmsParameters(fs=500, width=16, channels=2, deviation=25)
 RUNNING = tied(rst=0, i__valid=1, o__ready=1)
 
 
-class Probed(Clms):
+class Probed(CompactClms):
     def elaborate(self, platform):
         m = super().elaborate(platform)
         (self.write,), (self.read,) = m.submodules.ram.write_ports, m.submodules.ram.read_ports

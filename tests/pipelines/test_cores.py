@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from amaranth.lib.wiring import Out
 
 import unhum
 from tests.support.cores import bench_steps
@@ -11,6 +12,7 @@ from tests.support.random_cases import restless
 from unhum._filters import find_filter
 from unhum.hdl.comb import Comb
 from unhum.hdl.io.link.wire_format import describe
+from unhum.hdl.verilog import to_verilog
 from unhum.model.comb import CombParameters
 from unhum.sim.engine import RtlEngine
 from unhum.sim.verification.compare import compare
@@ -77,9 +79,32 @@ def test_clean_takes_the_option_with_either_engine():
         assert np.array_equal(y, unhum.clean(x, 500, **options))
 
 
+@pytest.mark.parametrize("pipelined", [False, True])
+@pytest.mark.parametrize("name", ["comb", "apalms", "notch", "clms-fir", "track"])
+def test_either_form_is_of_the_class_that_was_called_even_a_subclass(name, pipelined):
+    row = find_filter(name)
+    p = row.parameters(**USUAL, pipelined=pipelined)
+    plain = row.core(p)
+    assert type(plain).__name__ == row.stem
+
+    class Watched(type(plain)):
+        def __init__(self, parameters, label):
+            super().__init__(parameters, asked=Out(1))
+            self.label = label
+
+        def elaborate(self, platform):
+            m = super().elaborate(platform)
+            m.d.comb += self.asked.eq(self.o.ready)
+            return m
+
+    watched = Watched(p, "mine")
+    assert (type(watched), watched.label, watched.latency) == (Watched, "mine", plain.latency)
+    assert "assign asked = o__ready;" in to_verilog(watched)
+
+
 def test_the_compact_form_is_the_default_and_boards_describe_it_as_before():
     compact, pipelined = CombParameters(fs=500), CombParameters(fs=500, pipelined=True)
-    assert type(Comb(compact)) is Comb and type(Comb(pipelined)) is Comb.pipeline
+    assert Comb(compact).most_clocks_per_sample > Comb(pipelined).most_clocks_per_sample
     assert (
         "pipelined" not in describe(compact)["parameters"] and describe(pipelined)["parameters"]["pipelined"]
     )

@@ -93,5 +93,5 @@ def test_core_equals_model_where_each_mechanism_is_at_work(situation):
 def test_the_model_allows_the_learner_the_time_that_its_program_takes(fs, channels, harmonics, width):
     core = make(fs=fs, channels=channels, harmonics=harmonics, width=width)
     p = core.parameters
-    assert 0.8 < core._learning_clocks / pace.learning_clocks(p) <= 1
+    assert 0.8 < core._form._learning_clocks / pace.learning_clocks(p) <= 1
     assert core.longest_stall <= min(64, math.floor(pace.PLANNED_CLOCK_HZ / fs / channels))
