@@ -10,8 +10,8 @@ import jinja2
 from unhum.firmware.track import late
 from unhum.firmware.track.statements import PORTS, Statements, is_array, member, owner
 from unhum.hdl.track import compact
-from unhum.hdl.track.processor.expressions import lengths_of
-from unhum.hdl.track.processor.isa import Place
+from unhum.hdl.track.processor.expressions import Word, lengths_of
+from unhum.hdl.track.processor.isa import Place, Port
 from unhum.hdl.track.processor.sequencer import Writer
 from unhum.hdl.track.words import EACH_TONE, TrackRoutine, tables
 from unhum.model.base import Parameters
@@ -26,6 +26,7 @@ _TEMPLATES = jinja2.Environment(
     keep_trailing_newline=True,
 )
 _NAMES = {"switch": "switch_nominal"}  # a keyword of C
+_STATUS = ("channel.locked", "channel.level")
 _PARAMETERS = {"shared": "shared_words *shared", "channel": "channel_words *channel", "tone": "int tone"}
 
 
@@ -51,14 +52,19 @@ def c_files(p: TrackParameters, name: str, preamble: str = "") -> dict[str, str]
     routines = {write.__name__: _written(write, p) for write in writers}
     words = [*PORTS.values(), *(word for it in routines.values() for word in [*it.reads, *it.results])]
     lengths, members = lengths_of(words, design.tones), {word.name: word for word in words}.values()
+    copied = _copied(routines["frame"], routines["coast"], [it for it in members if it.name in _STATUS])
+    in_late_channel = {
+        word.name for word in [*copied, *routines["coast"].results] if owner(word) == "channel"
+    }
     # Short words come last, so that none needs padding.
     declarations = [
         (
-            owner(word),
+            holder,
             "int16_t" if word.place in (Place.NARROW, Place.TABLE) else f"{name}_word",
             member(word) + f"[{lengths[word.name]}]" * is_array(word),
         )
         for word in sorted(members, key=lambda it: it.place == Place.NARROW)
+        for holder in [owner(word), *["late_channel"] * (word.name in in_late_channel)]
     ]
     constants = [word for word in members if word.place == Place.TABLE]
     facts: dict[str, Any] = {
@@ -74,7 +80,7 @@ def c_files(p: TrackParameters, name: str, preamble: str = "") -> dict[str, str]
             for table in tables(p)
         ],
         "functions": {routine: _function(routine, it.lines) for routine, it in routines.items()},
-        "oscillator": [member(word) for word in routines["frame"].reads],
+        "copied": [(owner(it), member(it) + f"[{it.index}]" * is_array(it)) for it in copied],
         "program": compact,
         "each_tone": EACH_TONE,
     }
@@ -87,6 +93,13 @@ def _written(write: Writer, p: TrackParameters) -> Statements:
     return Statements(routine, each_tone=write.__name__ in EACH_TONE)
 
 
+def _copied(frame: Statements, coast: Statements, status: list[Word]) -> list[Word]:
+    """The words whose values a late frame or the status needs, whichever those are."""
+    needed = [*frame.reads, *(word for word in coast.reads if word not in frame.results), *status]
+    needed += [PORTS[Port.CHOICE], PORTS[Port.FREQUENCY]]  # the first picks the table
+    return [word for word in dict.fromkeys(needed) if word.place != Place.TABLE]
+
+
 def _function(name: str, lines: list[str]) -> _Function:
     """It takes only what its body uses."""
     if any("table->" in line for line in lines):
@@ -95,6 +108,8 @@ def _function(name: str, lines: list[str]) -> _Function:
     marks = {"shared": "shared->", "channel": "channel->", "tone": "[tone", "x": ")x <<"}
     used = [it for it, mark in marks.items() if any(mark in line for line in lines)]
     parameters = ", ".join(_PARAMETERS.get(it, "word x") for it in used)
+    if name == late.coast.__name__:
+        parameters = parameters.replace("channel_words", "late_channel_words")
     name = _NAMES.get(name, name)
     return _Function(name, parameters, f"{name}({', '.join(used)});", body)
 

@@ -1,1 +1,1 @@
-"""Runs the C form of `track`: on this machine, and on an emulated Cortex-M4."""
+"""Runs the C form of `track`: on this machine, and on an emulated Cortex-M."""

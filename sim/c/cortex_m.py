@@ -1,4 +1,4 @@
-"""Runs an export's test program on a Cortex-M4, emulated by Unicorn, and counts the filter's instructions."""
+"""Runs an export's test program on a Cortex-M, emulated by Unicorn, and counts the filter's instructions."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module, util
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from unhum.hdl.toolchain import require, run
 
-_FLAGS = ["-std=c99", "-mcpu=cortex-m4", "-mthumb"]
+_FLAGS = ["-std=c99", "-mthumb"]
 _LINK_FLAGS = ["--specs=nano.specs", "--specs=nosys.specs", "-nostartfiles", "-Wl,--section-start=.init=0"]
 _MEMORY_BYTES, _STACK_BYTES = 16 << 20, 64 << 10
 _CONSOLE, _EXIT = 0x4000_0000, 0x4000_0004  # as in cortex_m.c
@@ -31,40 +31,49 @@ class Run:
     output: str = ""
 
 
-def run_test(files: Mapping[str, str], name: str, optimisation: str = "-O2") -> Run:
-    """`files` are those of a C export. Skipped instructions of an IT block count: each takes a cycle."""
-    if util.find_spec("unicorn") is None:
-        raise ValueError("Unicorn is missing: install unhum with its [mcu] extra")
+class Build(NamedTuple):
+    image: bytes
+    symbols: dict[str, range]
+    flash: int  # of the filter alone, without the compiler's helpers
+
+
+def build(files: Mapping[str, str], name: str, flags: str) -> Build:
+    """`files` are those of a C export. `flags` are GCC's, for a Cortex-M4 unless they name another."""
     with tempfile.TemporaryDirectory(prefix="unhum-") as scratch:
         folder = Path(scratch)
 
         def tool(program: str, *arguments: str) -> str:
             return run([require(f"arm-none-eabi-{program}", "gcc-arm-none-eabi"), *arguments], folder)
 
-        def symbols(file: str) -> dict[str, range]:
-            rows = (line.split() for line in tool("nm", "-S", "--defined-only", file).splitlines())
-            return {it[3]: range(at := int(it[0], 16), at + int(it[1], 16)) for it in rows if len(it) == 4}
-
         for file, text in files.items():
             (folder / file).write_text(text)
         if not Path(tool("gcc", "-print-file-name=nano.specs").strip()).is_absolute():
             raise ValueError("newlib is needed: install it (on Debian, package libnewlib-arm-none-eabi)")
+        options = flags.split()
+        options += _FLAGS if "-mcpu" in flags else [*_FLAGS, "-mcpu=cortex-m4"]
         sources = ["filter.o", f"{name}_test.c", str(Path(__file__).with_suffix(".c"))]
-        tool("gcc", *_FLAGS, optimisation, "-c", f"{name}.c", "-o", "filter.o")
-        tool("gcc", *_FLAGS, "-O2", *_LINK_FLAGS, *sources, "-o", "test.elf")
+        tool("gcc", *options, "-c", f"{name}.c", "-o", "filter.o")
+        tool("gcc", *options, *_LINK_FLAGS, *sources, "-o", "test.elf")
         tool("objcopy", "-O", "binary", "test.elf", "test.bin")
         text_bytes, data_bytes = map(int, tool("size", "filter.o").splitlines()[1].split()[:2])
-        linked, own, image = symbols("test.elf"), symbols("filter.o"), (folder / "test.bin").read_bytes()
+        rows = (line.split() for line in tool("nm", "-S", "--defined-only", "test.elf").splitlines())
+        symbols = {it[3]: range(at := int(it[0], 16), at + int(it[1], 16)) for it in rows if len(it) == 4}
+        return Build((folder / "test.bin").read_bytes(), symbols, text_bytes + data_bytes)
 
-    result = Run(text_bytes + data_bytes, len(linked["state"]), {"init": [], "process": [], "learn": []})
-    start = linked[f"{name}_init"].start - own[f"{name}_init"].start
-    code = range(start, start + max(it.stop for it in own.values()))
-    entries = {linked[f"{name}_{function}"].start: calls for function, calls in result.calls.items()}
-    _emulate(image, code, entries, linked["printf"].start, result)
+
+def run_test(files: Mapping[str, str], name: str, flags: str = "-O2") -> Run:
+    """A call's count includes the compiler's helpers, and the skipped instructions of an IT block."""
+    if util.find_spec("unicorn") is None:
+        raise ValueError("Unicorn is missing: install unhum with its [mcu] extra")
+    image, symbols, flash = build(files, name, flags)
+    result = Run(flash, len(symbols["state"]), {"init": [], "process": [], "learn": []})
+    entries = {symbols[f"{name}_{function}"].start: calls for function, calls in result.calls.items()}
+    _emulate(image, symbols["main"], entries, symbols["printf"].start, result)
     return result
 
 
-def _emulate(image: bytes, code: range, entries: Mapping[int, list[int]], printf: int, result: Run) -> None:
+def _emulate(image: bytes, main: range, entries: Mapping[int, list[int]], printf: int, result: Run) -> None:
+    """A Cortex-M4 also runs the code of the smaller ones, instruction for instruction."""
     unicorn = import_module("unicorn")
     arm_const = unicorn.arm_const
     chip = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB | unicorn.UC_MODE_MCLASS)
@@ -87,6 +96,8 @@ def _emulate(image: bytes, code: range, entries: Mapping[int, list[int]], printf
         nonlocal current
         if address in entries:
             (current := entries[address]).append(0)
+        elif address in main:
+            current = [0]
         current[-1] += instructions(address, size)
 
     def on_printf(*_: Any) -> None:
@@ -101,6 +112,6 @@ def _emulate(image: bytes, code: range, entries: Mapping[int, list[int]], printf
             result.output += chr(value)
 
     chip.mmio_map(_CONSOLE, 4096, None, None, on_write, None)
-    chip.hook_add(unicorn.UC_HOOK_BLOCK, on_block, begin=code.start, end=code.stop - 1)
+    chip.hook_add(unicorn.UC_HOOK_BLOCK, on_block)
     chip.hook_add(unicorn.UC_HOOK_BLOCK, on_printf, begin=printf, end=printf)
     chip.emu_start(1, _MEMORY_BYTES)  # an odd address means Thumb

@@ -87,9 +87,10 @@ def test_xilinx_cells_are_counted_with_no_fmax():
 
 @pytest.mark.campaign
 def test_the_microcontrollers_figures_agree_with_each_other(capsys):
-    fast, small = bench(capsys, "mcu")["mcu"].values()
+    fast, small, m0 = bench(capsys, "mcu")["mcu"].values()
+    assert m0["instructions_per_sample"] > 2 * fast["instructions_per_sample"]
     assert small["flash"] < fast["flash"] and small["state"] == fast["state"]
-    for it in (fast, small):  # 8 channels, and a block of 8 frames or more
+    for it in (fast, small, m0):  # 8 channels, and a block of 8 frames or more
         assert 0 < 8 * it["instructions_per_sample"] <= it["longest_process"] + it["longest_learn"] / 8
 
 

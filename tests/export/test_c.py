@@ -89,7 +89,7 @@ def test_its_test_passes_with_no_warning_and_no_undefined_behaviour(options, tmp
 
 def test_its_test_fails_on_a_wrong_rounding_and_on_a_wrong_status(tmp_path):
     source = export_c(tmp_path, SMALL)["top.c"]
-    faults = [("(bits) >> 1)", "(bits) >> 2)", "result"), ("].level;", "].level + 1;", "status")]
+    faults = [("(bits) >> 1)", "(bits) >> 2)", "result"), ("].level);", "].level) + 1;", "status")]
     for right, wrong, what in faults:
         (tmp_path / "top.c").write_text(source.replace(right, wrong))
         done = compile_and_run(tmp_path)
@@ -126,24 +126,43 @@ def test_learning_that_comes_late_still_takes_the_hum_away(frames_late, cut_db):
     assert 20 * np.log10(hum.std() / error.std()) > cut_db
 
 
-def test_its_test_passes_on_a_cortex_m4_and_the_instructions_are_counted(tmp_path):
-    done = cortex_m.run_test(export_c(tmp_path, SMALL), "top")
+@pytest.mark.parametrize("frames_late", [32_767, 32_768, 70_001])
+def test_the_oscillator_catches_up_however_late_the_learning_is(frames_late):
+    """A factor of the multiplier has 16 bits, and the count of late frames may have more."""
+    p = TrackParameters(fs=8000, mains=50, harmonics=1)
+    library, frame = compile_library(p), (ctypes.c_int32 * 1)()
+    state, hum = ctypes.create_string_buffer(library.state_size()), np.sin(np.pi * np.arange(200_000) / 80)
+    library.track_init(state)
+    results, waited = [], 0
+    for frame[0] in np.rint(1e6 * hum).astype(int).tolist():
+        is_due = library.track_process(state, frame, frame)
+        results.append(frame[0])
+        waited += len(results) > 100_000 and (is_due or waited > 0)
+        if not 0 < waited <= frames_late:
+            library.track_learn(state)
+    assert max(map(abs, results[90_000:])) < 1e5
+
+
+@pytest.mark.parametrize("flags", ["-O2", pytest.param("-O2 -mcpu=cortex-m0plus", marks=SLOW)])
+def test_its_test_passes_on_a_cortex_m_and_the_instructions_are_counted(flags, tmp_path):
+    done = cortex_m.run_test(export_c(tmp_path, SMALL), "top", flags)
     assert (done.status, done.output[:4]) == (0, "PASS")
     assert 2 * len(done.calls["process"]) == int(done.output.split()[1]) and len(done.calls["init"]) == 1
 
 
 def test_the_count_is_that_of_a_known_program():
-    """Short and long instructions, a loop and an IT block."""
+    """Short and long instructions, a loop, an IT block, and a helper in another file."""
     body = "movw r0, #100; 1: cmp r0, #50; it eq; addeq r1, #1; add.w r1, r1, r0; subs r0, #1; bne 1b; bx lr"
-    functions = {"init": "bx lr", "process": body, "learn": "nop; bx lr"}
+    functions = {"init": "bx lr", "process": body, "learn": "nop; b helper"}
     source = "".join(
         f'__attribute__((naked)) void top_{it}(void) {{ __asm__("{text}"); }}\n'
         for it, text in functions.items()
     )
     test = "".join(f"void top_{it}(void);\n" for it in functions) + "#include <stdio.h>\nchar state[40];\n"
+    test += '__attribute__((naked)) void helper(void) { __asm__("nop; nop; bx lr"); }\n'
     test += 'int main(void) { top_process(); top_learn(); printf("%d", 7); return 3; }'
     done = cortex_m.run_test({"top.c": source, "top_test.c": test}, "top")
-    assert done.calls == {"init": [], "process": [1 + 6 * 100 + 1], "learn": [2]}
+    assert done.calls == {"init": [], "process": [1 + 6 * 100 + 1], "learn": [2 + 3]}
     assert (done.status, done.output, done.state) == (3, "7", 40)
 
 
@@ -154,7 +173,7 @@ def test_it_compiles_where_an_int_has_16_bits(tmp_path):
     )
 
 
-def test_the_manuals_sketch_takes_hum_away(tmp_path):
+def test_the_manuals_sketch_takes_hum_away_and_keeps_the_r_waves_at_any_resolution(tmp_path):
     page = (ROOT / "docs" / "c.md").read_text()
     command, sketch = (
         re.search(f"```{it}\n(.*?)```", page[page.index("## Arduino") :], re.DOTALL)[1]
@@ -163,9 +182,13 @@ def test_the_manuals_sketch_takes_hum_away(tmp_path):
     *arguments, flag, _ = command.split()[1:]
     assert run(*arguments, flag, tmp_path).status == 0
     (tmp_path / "sketch.cpp").write_text((ROOT / "tests" / "export" / "arduino.h").read_text() + sketch)
-    done = compile_and_run(tmp_path, "-Wall", "-Werror", sources=["sketch.cpp", "unhum_track.c", "-lm"])
-    y = np.array(done.stdout.split(), int)
-    assert len(y) == 1000 and y[:10].std() > 50 and y[500:].std() < 2
+    subprocess.run(["gcc", "-c", "unhum_track.c"], cwd=tmp_path, check=True)
+    ecg = 0.4 + 0.49 * np.maximum(0, 1 - abs(np.arange(1000) % 250 - 125) / 5)
+    for bits in (10, 12, 13, 16):
+        flags = ["-Wall", "-Werror", f"-DBITS={bits}"]
+        done = compile_and_run(tmp_path, *flags, sources=["sketch.cpp", "unhum_track.o", "-lm"])
+        error = np.array(done.stdout.split(), int) / 2**bits - ecg
+        assert error[:10].std() > 0.03 and abs(error[500:]).max() < 0.002, bits
 
 
 @pytest.mark.parametrize("name", ["comb", "kalman-fir"])

@@ -138,7 +138,7 @@ def _files(_: list[Filter], __: argparse.Namespace) -> _Part:
 def _mcu(_: list[Filter], __: argparse.Namespace) -> _Part:
     from unhum._bench.microcontroller import measure_microcontroller
 
-    say("running the C form of track on an emulated Cortex-M4")
-    results = {level: measure_microcontroller(level) for level in ("-O2", "-Os")}
+    say("running the C form of track on an emulated Cortex-M4 and Cortex-M0+")
+    results = {it: measure_microcontroller(it) for it in ("-O2", "-Os", "-O2 -mcpu=cortex-m0plus")}
     header = ["gcc", "instructions/sample", "longest process", "longest learn", "flash", "state", "stack"]
     return results, table(header, [[level, *figures.values()] for level, figures in results.items()])
