@@ -1,1 +1,1 @@
-"""What the first release promised. A failure here means that a user's script or design would break."""
+"""What the releases promised. A failure here means that a user's script or design would break."""

@@ -17,28 +17,34 @@ OUTPUT = ["-o out", "--output out"]
 DESIGN = [
     *FILTER, "--filter comb", "--channels 4", "--source ads1299", "--gain 12", "--reference srb1",
     "--protocol unhum", "--baud 1000000", "--dac parallel", "--dac-gain 4", "--clock 6|1.5",
+    "--adc-clock fpga", "--uart header",
 ]  # fmt: skip
 
 # By the shortest command line: the flags that it takes, and its further positionals.
 ACCEPTED = {
     "demo": [*OUTPUT, "--filter comb"],
     "clean in.edf -o out.edf": [
-        *FILTER, *READING, *OUTPUT, "--filter comb", "--engine model|rtl|avr|board", "--port name",
-        "--vcd core.vcd", "--report page.html", "--block 10|0.5",
+        *FILTER, *READING, *OUTPUT, "--filter comb", "--engine model|rtl|c|avr|board", "--port name",
+        "--vcd core.vcd", "--report page.html", "--block 10|0.5", "--offline", "--doubled",
+        "--vcd-span 1:2.5",
     ],
     "inspect in.edf": [*READING, "--mains auto|50|16.7", "--fs 250|360.5", "--filter comb --filter notch"],
     "verify": [
         *FILTER, "comb", "comb notch", "--input in.edf", "--seconds 5|0.5", "--sim verilator|icarus",
         "--channels 2", "--seed 1",
     ],
-    "export track -o out": [*FILTER, *OUTPUT, "--channels 8", "--name mine"],
+    "clean one.edf two.edf -o folder": [],
+    "export track -o out": [
+        *FILTER, *OUTPUT, "--channels 8", "--name mine", "--language verilog|c|C", "--framed --tuser-bits 4",
+    ],
     "build icebreaker": [*DESIGN, *OUTPUT, "--engine rtl|avr", "--program"],
     "virtual-board": [*DESIGN, "in.edf"],
     "firmware": [*FILTER, *OUTPUT, "--clock 8|7.3728", "--filter emg"],
     "papers": [*OUTPUT, "comb", "comb notch"],
     "bench": [
         "quality", "quality speed cost", "--filter comb --filter notch", "--recordings folder",
-        "--fs 250|360.5", "--family ice40|ecp5|gowin", "--family ice40 --family ecp5", "--seed 1",
+        "--fs 250|360.5", "--family ice40|ecp5|gowin|xilinx|ecp5-85f", "--family ice40 --family ecp5",
+        "--seed 1",
     ],
 }  # fmt: skip
 
@@ -50,9 +56,12 @@ CHOICES = {
     "build icebreaker --source wrong": "host ads1299 mcp3008 mcp3208",
     "build icebreaker --protocol wrong": "cyton unhum none",
     "build icebreaker --dac wrong": "parallel sigma-delta",
-    "clean in.npz -o out.npz --engine wrong": "model rtl avr board",
+    "build icebreaker --uart wrong": "usb header",
+    "build icebreaker --source ads1299 --reference wrong": "differential srb1 srb2",
+    "build icebreaker --source ads1299 --adc-clock wrong": "internal fpga",
+    "clean in.npz -o out.npz --engine wrong": "model rtl c avr board",
     "papers wrong": "comb clms apalms kalman-fir notch",
-    "bench wrong": "quality speed cost",
+    "bench wrong": "quality speed cost mcu files",
 }
 CLEAN = "clean in.npz -o out.npz --filter comb --mains 50"
 

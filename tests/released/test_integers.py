@@ -1,6 +1,6 @@
-"""The released integers of every filter but `track`, which is free to improve.
+"""The released integers of every filter but `track`, which test_track.py holds to its revision.
 
-The digests were taken from the first release. Do not take them again to make a test pass: a row changes only
+The digests were taken from the releases. Do not take them again to make a test pass: a row changes only
 with the correction of a wrong result.
 """
 
@@ -61,6 +61,7 @@ a29111b533  apalms            250    50    16        2  interpolate=False
 f0de110ac1  apalms            250    50    16        2  steps=(0.02,0.0002)
 99c74910cf  apalms            250    50    16        2  paper=True
 6033e5edf4  apalms            512    50    10        1  paper=True
+49c397710b  apalms           1000    60    24        3  paper=True
 
 0e470febf7  notch             250    50    16        2
 01483652cb  notch             128    50     8        1
@@ -105,6 +106,8 @@ f3e2bbe3b3  ecg               250    50    16        2  low=0.1
 2ddf968126  ecg               250    50    16        2  high=70
 51d68d7f12  ecg               250    50    16        2  bandwidth=5
 0ac8b15012  ecg               250    50    16        2  paper=True
+14debb8ae0  ecg               512    50    10        1  paper=True
+9e5226e072  ecg              1000    60    24        3  paper=True
 
 7dd50548d9  emg               512    50    10        1
 0a778a105a  emg               160    60     8        1
@@ -114,6 +117,8 @@ cbed8c124c  emg              1000    60    24        3
 99a9b8a280  emg               250    50    16        2  low=20 high=110
 9590f840a4  emg               250    50    16        2  bandwidth=5
 c42e088119  emg               250    50    16        2  paper=True
+c120cb3c64  emg               512    50    10        1  paper=True
+8aa6964947  emg              1000    60    24        3  paper=True
 
 d69d5b11a0  kalman-fir        250    50    16        2
 1775e88597  kalman-fir        250    50     8        1
@@ -142,14 +147,20 @@ fb58fea09c  clms              250    50    16        2  paper=True
 3d5ad180e1  clms              250    50    16        3  paper=True reference=True
 d842091d79  clms              250    50    16        2  steps=(0.002,0.004)
 cacc5234bd  clms             1000    60    24        3  paper=True
+1eba4e4bdc  clms              128    50     8        1  paper=True
+d43e57b37f  clms             2000    50    16        1  paper=True
 0fb933cef0  clms-fixed-zero   250    50    16        2  paper=True
 e2cab93de5  clms-fixed-zero   250    50    16        3  paper=True reference=True
 a2afbd36e4  clms-fixed-zero   250    50    16        2  steps=(0.002,0.004)
 7d735d58f3  clms-fixed-zero  1000    60    24        3  paper=True
+126e365463  clms-fixed-zero   128    50     8        1  paper=True
+edab18db7d  clms-fixed-zero  2000    50    16        1  paper=True
 08c63d573b  clms-fir          250    50    16        2  paper=True
 3b8cc45457  clms-fir          250    50    16        3  paper=True reference=True
 6dacf804cd  clms-fir          250    50    16        2  steps=(0.002,0.004)
 ebeeadee5a  clms-fir         1000    60    24        3  paper=True
+24c782b760  clms-fir          128    50     8        1  paper=True
+c43d226e70  clms-fir         2000    50    16        1  paper=True
 """
 
 SECONDS, RAIL_SECONDS = 4, 0.25
@@ -219,6 +230,12 @@ def test_the_integers(case, expected):
     # A digest of a filter at rest, or of silence, would hold nothing.
     assert np.mean(y != x) > 0.5 and hum_left.max() < 0.25 and y.std(axis=1).all()
     assert digest(y) == expected
+
+
+@pytest.mark.parametrize("name", ["comb", "clms", "clms-fixed-zero", "clms-fir", "apalms", "notch"])
+def test_a_pipeline_gives_the_same_integers(name):
+    case = [name, "250", "50", "16", "2"]
+    assert digest(run(*case, "pipelined=True")[1]) == digest(run(*case)[1])
 
 
 def switch_bands():

@@ -1,6 +1,7 @@
 """The released ports of the cores and of the exported modules.
 
-They are compared exactly: a new input would float in a user's design, so it needs a new option.
+They are compared exactly: a new input would float in a user's design, so it needs a new option. A design
+may connect a module by position, so the order of its ports is held too.
 """
 
 import importlib
@@ -20,6 +21,11 @@ SELECT = {"select": (In, 2)}
 CORES = [
     ("track.Track", {}, TRACK),
     ("track.Track", dict(mains=60, channels=8, harmonics=(1, 3, 5)), TRACK),
+    ("track.Track", dict(pipelined=True, channels=16), TRACK),
+    ("comb.Comb", dict(pipelined=True), {}),
+    ("clms.Clms", dict(pipelined=True), {}),
+    ("apalms.Apalms", dict(pipelined=True), {}),
+    ("notch.Notch", dict(pipelined=True), {}),
     ("comb.Comb", dict(even=True, channels=3), {}),
     ("clms.Clms", dict(variant="pole-zero", reference=True, channels=2), {}),
     ("clms.Clms", dict(variant="fixed-zero"), {}),
@@ -32,12 +38,20 @@ CORES = [
     ("kalman_fir.KalmanFir", dict(projection=True), {}),
 ]
 
+FRAMED = {
+    **{"s_axis_tlast": (In, 1), "s_axis_tuser": (In, 3)},
+    **{"m_axis_tid": (Out, 3), "m_axis_tuser": (Out, 3), "frame_error": (Out, 1)},
+}
+FRAMED_ALONE = FRAMED | {"s_axis_tuser": (In, 1), "m_axis_tid": (Out, 1), "m_axis_tuser": (Out, 1)}
+
 # What follows `unhum export`, the module's name, the bits of tdata, and the ports beyond the streams.
 EXPORTS = [
     ("track --fs 250 --width 12 --channels 2", "unhum_track", 16, TRACK),
+    ("track --fs 250 --channels 5 --framed --tuser-bits 3 --name framed", "framed", 24, FRAMED | TRACK),
     ("ecg --width 17 --set switchable=true", "unhum_ecg", 24, SELECT),
     ("clms-fixed-zero --fs 250", "unhum_clms_fixed_zero", 24, {}),
     ("comb --width 8 --name my_comb", "my_comb", 8, {}),
+    ("comb --width 8 --framed --set pipelined=true", "unhum_comb", 8, FRAMED_ALONE),
 ]
 
 
@@ -77,10 +91,12 @@ def test_an_exports_files_and_ports(tmp_path, capsys, line, module, bits, furthe
     assert set(map(str, files)) <= set(results["files"])
     assert results["module"] == module and results["latency"] > 0
 
-    assert ports_of(module, (tmp_path / f"{module}.v").read_text()) == {
+    ports = {
         **{"aclk": (In, 1), "aresetn": (In, 1)},
         **{"s_axis_tdata": (In, bits), "s_axis_tvalid": (In, 1), "s_axis_tready": (Out, 1)},
         **{"m_axis_tdata": (Out, bits), "m_axis_tvalid": (Out, 1), "m_axis_tready": (In, 1)},
         "m_axis_tlast": (Out, 1),
         **further,
     }
+    inputs_first = sorted(ports.items(), key=lambda it: it[1][0] == Out)
+    assert list(ports_of(module, (tmp_path / f"{module}.v").read_text()).items()) == inputs_first

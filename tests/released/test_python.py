@@ -3,7 +3,6 @@
 import importlib
 import inspect
 from inspect import Parameter
-from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -18,17 +17,19 @@ STREAM = {"fs": REQUIRED, "width": 24, "channels": 1, "mains": 50}
 # By the core's path: the arguments of its parameter object, beyond STREAM. None leaves the value to the
 # filter, and test_integers.py holds what follows from that.
 ARGUMENTS = {
-    "track.Track": dict(mains="auto", harmonics=ANY),
-    "comb.Comb": dict(k=0.875, stages=1, even=False, output="cleaned"),
+    "track.Track": dict(mains="auto", harmonics="auto", pipelined=False),
+    "comb.Comb": dict(k=0.875, stages=1, even=False, output="cleaned", pipelined=False),
     "clms.Clms": dict(
         variant="pole-zero", reference=False, bandwidth=None, deviation=None, penalty=None, steps=None,
-        paper=False,
+        paper=False, pipelined=False,
     ),
-    "apalms.Apalms": dict(bandwidth=None, table_size=None, interpolate=None, steps=None, paper=False),
+    "apalms.Apalms": dict(
+        bandwidth=None, table_size=None, interpolate=None, steps=None, paper=False, pipelined=False
+    ),
     "bands.Bands": dict(
         band="ecg", low=0.5, high=None, switchable=False, rates=None, bandwidth=None, paper=False
     ),
-    "notch.Notch": dict(q=None, radius=None, harmonics=1),
+    "notch.Notch": dict(q=None, radius=None, harmonics=1, pipelined=False),
     "cheby2.Cheby2": dict(order=3, attenuation=40, stopband=1),
     "kalman_fir.KalmanFir": dict(
         notches=1, bandwidth=None, schedule=True, projection=False, scaling="dc", design="auto", seed=0
@@ -60,11 +61,11 @@ def test_the_package_exports_its_two_names():
 
 
 def test_the_arguments_of_clean():
-    check_arguments(unhum.clean, {"x": REQUIRED, "fs": REQUIRED, **OPTIONS}, {})
+    check_arguments(unhum.clean, {"x": REQUIRED, "fs": REQUIRED, **OPTIONS}, {"offline": False, "axis": None})
 
 
 def test_the_arguments_of_cleaner():
-    keywords = {"limits": None, "vcd": None, "port": None}
+    keywords = {"limits": None, "vcd": None, "vcd_span": None, "port": None}
     check_arguments(unhum.Cleaner, {"fs": REQUIRED, "channels": 1, **OPTIONS}, keywords)
 
 
@@ -129,4 +130,4 @@ def test_clean_keeps_the_shape_and_the_kind_of_number(shape, dtype, kind):
 def test_a_refusal_is_a_value_error_that_names_what_would_work():
     with pytest.raises(ValueError, match="steam") as refusal:
         unhum.clean(HUM, 500, engine="steam")
-    assert all(engine in str(refusal.value) for engine in ["model", "rtl", "avr", "board"])
+    assert all(engine in str(refusal.value) for engine in ["model", "rtl", "c", "avr", "board"])
