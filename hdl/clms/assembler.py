@@ -1,12 +1,13 @@
-"""Turns sums of products into a timetable for the CLMS datapath, a row of controls for each clock."""
+"""Turns the equations into a timetable for the compact datapath, a row of controls for each clock."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import combinations
-from typing import NamedTuple
 
+from unhum.hdl.clms import equations, printed
+from unhum.hdl.clms.arithmetic import ONE, Form, Sum, Variable
 from unhum.hdl.dsp.multiplier import Multiplier
 from unhum.hdl.dsp.scheduling import schedule
 from unhum.model.clms import ClmsParameters
@@ -16,123 +17,104 @@ _DATA = 1
 _PRODUCT = _DATA + Multiplier.latency_for(ClmsParameters.coefficient_bits)
 _SUM = _PRODUCT + 1
 
-
-@dataclass(frozen=True)
-class Word:
-    """A word of RAM. Each channel has its `own` state; all share the rest."""
-
-    name: str
-    own: bool = False
-
-    def __str__(self) -> str:
-        return self.name + "*" * self.own
+_QUOTIENT = Variable("quotient")  # which, like `ONE`, is not in RAM
+Row = dict[str, Variable | int]
 
 
 @dataclass(frozen=True)
-class Sign:
-    """1 or -1, by the sign of a word."""
-
-    of: Word
+class _Sign:
+    of: Variable
 
 
 @dataclass(frozen=True)
-class Tap:
-    """The channel's input, `age` frames ago."""
-
+class _Tap:
     age: int
-
-
-ONE, QUOTIENT = Word("one"), Word("quotient")  # not in RAM
-Term = tuple[Word | Sign | Tap, Word | int]
-Row = dict[str, Word | int]
-
-
-class Sum(NamedTuple):
-    target: Word
-    terms: list[Term]
-    flags: dict[str, int]
-
-
-class Division(NamedTuple):
-    target: Word
-    dividend: Word
-    divisor: Word
 
 
 @dataclass(frozen=True, eq=False)
 class _Statement:
     slots: int  # clocks for which it takes the RAM's read port
     controls: list[tuple[int, Row]]  # by clock after its start
-    reads: list[tuple[int, Word]]
-    target: Word
+    reads: list[tuple[int, Variable]]
+    target: Variable
     ready: int  # when the target can be read
 
 
-class Program:
-    """`equations` take effect in the order written. `rows` overlaps them as far as that allows."""
+class _Timetable(Form):
+    """Statements take effect in the order written. `rows` overlaps them as far as that allows."""
 
-    def __init__(self, unity: int, quotient_digits: int) -> None:
-        self._unity, self._quotient_digits = unity, quotient_digits
-        self.equations: list[Sum | Division] = []
+    def __init__(self, p: ClmsParameters) -> None:
+        super().__init__(p)
+        self._statements: list[_Statement] = []
+        self.written: set[Variable] = set()
+        self.read_first: set[Variable] = set()
 
-    def let(self, target: Word | str, *terms: Term | Word | Sign | Tap, **flags: int) -> Word:
-        """Store a sum of `(operand, factor)` pairs and lone operands. `flags` go with the store."""
-        target = Word(target) if isinstance(target, str) else target
-        pairs = [term if isinstance(term, tuple) else (term, self._unity) for term in terms]
-        self.equations.append(Sum(target, pairs, flags))
-        return target
+    def x(self, age: int) -> Sum:
+        return Sum.of(_Tap(age))
 
-    def divide(self, target: str, dividend: Word, divisor: Word) -> Word:
-        self.equations.append(Division(Word(target), dividend, divisor))
-        return Word(target)
+    def sign(self, value: Sum) -> Sum:
+        return Sum.of(_Sign(value.value))
 
-    def rows(self) -> list[Row]:
-        rows: defaultdict[int, Row] = defaultdict(dict)
-        for statement, start in self._schedule().items():
-            for clock, controls in statement.controls:
-                rows[start + clock].update(controls)
-        return [rows[clock] for clock in range(max(rows) + 1)]
+    def divide(self, dividend: Sum, divisor: Sum) -> Sum:
+        controls: list[tuple[int, Row]] = [(0, {"read": divisor.value}), (_DATA, {"load_divisor": 1})]
+        controls += [(1, {"read": dividend.value}), (1 + _DATA, {"divide": 1})]
+        reads = [(0, divisor.value), (1, dividend.value)]
+        self._statements.append(_Statement(2, controls, reads, _QUOTIENT, ready=2 + self.p.quotient_digits))
+        return Sum.of(_QUOTIENT)
 
-    @staticmethod
-    def _sum(target: Word, terms: list[Term], flags: dict[str, int]) -> _Statement:
+    def read(self, variable: Variable) -> Variable:
+        self.read_first |= {variable} - self.written
+        return variable
+
+    def store(self, variable: Variable, value: Sum) -> None:
         controls: list[tuple[int, Row]] = []
         reads, slot = [], 0
-        for index, (operand, factor) in enumerate(terms):
-            if isinstance(factor, Word):
+        for index, (operand, factor) in enumerate(value.products):
+            if isinstance(factor, Variable):
                 controls += [(slot, {"read": factor}), (slot + _DATA, {"factor_from_ram": 1})]
                 reads.append((slot, factor))
                 slot += 1
-            controls.append((slot + _DATA, {"hold": 1} if isinstance(factor, Word) else {"constant": factor}))
+            controls.append((slot + _DATA, {"constant": factor} if isinstance(factor, int) else {"hold": 1}))
             controls.append((slot + _PRODUCT, {"accumulate": 1, "restart": int(index == 0)}))
-            if isinstance(operand, Tap):
+            if isinstance(operand, _Tap):
                 controls += [(slot, {"age": operand.age}), (slot + _DATA, {"from_history": 1})]
-            elif isinstance(operand, Sign):
+            elif isinstance(operand, _Sign):
                 controls += [(slot, {"read": operand.of}), (slot + _DATA, {"from_one": 1, "from_sign": 1})]
                 reads.append((slot, operand.of))
-            elif operand in (ONE, QUOTIENT):
+            elif operand in (ONE, _QUOTIENT):
                 controls.append((slot + _DATA, {f"from_{operand.name}": 1}))
                 reads.append((slot, operand))
             else:
                 controls += [(slot, {"read": operand}), (slot + _DATA, {"from_ram": 1})]
                 reads.append((slot, operand))
             slot += 1
-        controls.append((slot - 1 + _SUM, {"store": 1, "write": target, **flags}))
-        return _Statement(slot, controls, reads, target, ready=slot + _SUM)
+        flags = {value.flag: 1} if value.flag else {}
+        controls.append((slot - 1 + _SUM, {"store": 1, "write": variable, **flags}))
+        self._statements.append(_Statement(slot, controls, reads, variable, ready=slot + _SUM))
+        self.written.add(variable)
 
-    def _division(self, target: Word, dividend: Word, divisor: Word) -> list[_Statement]:
-        controls: list[tuple[int, Row]] = [(0, {"read": divisor}), (_DATA, {"load_divisor": 1})]
-        controls += [(1, {"read": dividend}), (1 + _DATA, {"divide": 1})]
-        reads = [(0, divisor), (1, dividend)]
-        digits = _Statement(2, controls, reads, QUOTIENT, ready=2 + self._quotient_digits)
-        return [digits, self._sum(target, [(QUOTIENT, self._unity)], {})]
-
-    def _schedule(self) -> dict[_Statement, int]:
-        statements: list[_Statement] = []
-        for it in self.equations:
-            statements += [self._sum(*it)] if isinstance(it, Sum) else self._division(*it)
-        waits: dict[_Statement, list[tuple[_Statement, int]]] = {later: [] for later in statements}
-        for earlier, later in combinations(statements, 2):
+    def rows(self) -> list[Row]:
+        waits: dict[_Statement, list[tuple[_Statement, int]]] = {later: [] for later in self._statements}
+        for earlier, later in combinations(self._statements, 2):
             gaps = [earlier.ready - slot for slot, word in later.reads if word == earlier.target]
             if gaps or later.target in (earlier.target, *(word for _, word in earlier.reads)):
                 waits[later].append((earlier, max([earlier.slots, *gaps])))
-        return schedule(waits, tail=lambda it: it.ready, slots=lambda it: it.slots)
+        rows: defaultdict[int, Row] = defaultdict(dict)
+        for statement, start in schedule(waits, tail=lambda it: it.ready, slots=lambda it: it.slots).items():
+            for clock, controls in statement.controls:
+                rows[start + clock].update(controls)
+        return [rows[clock] for clock in range(max(rows) + 1)]
+
+
+def assemble(p: ClmsParameters) -> dict[str, list[Row]]:
+    """`start` serves the first frame. After it, `cancel` serves the channels that have a reference."""
+    written = printed if p.paper else equations
+    start, notch, cancel = _Timetable(p), _Timetable(p), _Timetable(p)
+    written.start(start)
+    written.notch(notch)
+    if p.reference:
+        written.cancel(cancel)
+    state = notch.read_first | {it for it in cancel.read_first if it.own}
+    for variable in sorted(state - start.written):
+        start.store(variable, Sum.of(0))
+    return {"start": start.rows(), "notch": notch.rows()} | ({"cancel": cancel.rows()} if p.reference else {})

@@ -1,4 +1,4 @@
-"""The datapath of the CLMS notches, which `program.py` drives."""
+"""The compact datapath of the CLMS notches, and the class that builds either form."""
 
 from __future__ import annotations
 
@@ -9,10 +9,9 @@ from amaranth.lib import data
 from amaranth.lib.memory import Memory
 from amaranth.utils import ceil_log2
 
-from unhum.hdl.clms.assembler import Row, Word
+from unhum.hdl.clms.arithmetic import Variable, stabilise
+from unhum.hdl.clms.assembler import Row, assemble
 from unhum.hdl.clms.pipeline import PipelinedClms
-from unhum.hdl.clms.program import programs, words_of
-from unhum.hdl.clms.stability import stabilise
 from unhum.hdl.core import Core, TwoForms
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.divider import Divider
@@ -34,7 +33,7 @@ class CompactClms(Core[ClmsParameters]):
         poles:  b2 -= step (sign(e) p - penalty (b2_rest - b2))      p: the part of sign(e) in the notch
 
     Each new b2 is reflected into the unit circle and nudged off it. With `steps`, `e` and `q` enter as
-    they are. program.py has the equations of all variants, and printed.py those of `paper`.
+    they are. equations.py has the equations of all variants, and printed.py those of `paper`.
 
     They run on one multiply-accumulator, from a timetable in ROM, with all state in block RAM. Words
     span +-16 full scales with `fraction_bits` (26 or more); a product's second factor is cut to 26.
@@ -46,7 +45,7 @@ class CompactClms(Core[ClmsParameters]):
 
     def __init__(self, parameters: ClmsParameters) -> None:
         super().__init__(parameters)
-        self._programs = {name: program.rows() for name, program in programs(parameters).items()}
+        self._programs = assemble(parameters)
         self._rows: list[Row] = [{}]  # row 0 idles
         self._entries: dict[str, int] = {}
         for name, rows in self._programs.items():
@@ -72,7 +71,7 @@ class CompactClms(Core[ClmsParameters]):
         channel, first_frame = take_turns(m, p.channels, given)
         counter = self._sequence(m, channel, first_frame)
 
-        words = words_of(self._rows)
+        words = dict.fromkeys(it for row in self._rows for it in row.values() if isinstance(it, Variable))
         own, shared = ([word for word in words if word.own == kind] for kind in (True, False))
         page_bits = ceil_log2(len(own))
         shared_pages = -(-len(shared) // (1 << page_bits))
@@ -83,8 +82,8 @@ class CompactClms(Core[ClmsParameters]):
             | dict.fromkeys(_FLAGS + ("confine",) * bool(p.paper), 1)
         )
 
-        def encode(value: Word | int) -> object:
-            if isinstance(value, Word):
+        def encode(value: Variable | int) -> object:
+            if isinstance(value, Variable):
                 return {"slot": (own if value.own else shared).index(value), "own": value.own}
             return value
 

@@ -1,101 +1,89 @@
-"""The paper's own CLMS, as programs for the core's datapath. Numbers in brackets are its equations."""
+"""The CLMS notches as Ferdjallah and Barr print them, for `paper`. Numbers in brackets are their equations.
+
+```
+notch    x ──► 1 + a1/z + 1/z² ──► 1 / (1 + b1/z + b2/z²) ──────────► y
+
+cancel   x ──────────────────────────────────────────────────►(-)───► e
+                                                               ▲
+ reference ──► tap 1/z + tap 2/z² ──► 1 / (1 + b1/z + b2/z²) ──┘ y
+```
+
+`s` is a channel's state, `w` the working variables, and `c` the constants. `Printed` says how `detune`,
+`damping` and the taps stand for the paper's coefficients. A number in a name is an age in samples.
+"""
 
 from __future__ import annotations
 
-from unhum.hdl.clms.assembler import ONE, Program, Tap, Term, Word
-from unhum.model.clms import ClmsParameters
-
-_UNITY = 1 << ClmsParameters.coefficient_bits
-
-# A number is an age in samples. `Printed` says what the words stand for.
-_DETUNE, _GAP, _DAMPING = (Word(name, own=True) for name in ("detune", "gap", "damping"))
-_DAMPING_1, _DAMPING_2, _Y_1, _Y_2 = (
-    Word(name, own=True) for name in ("damping 1", "damping 2", "y 1", "y 2")
-)
-_TAPS = Word("tap 1", own=True), Word("tap 2", own=True)
-
-# What the reference channel leaves for the others: its last two samples, doubled and times the step.
-_DOUBLED = Word("doubled 1"), Word("doubled 2")
-_STEPPED = Word("stepped 1"), Word("stepped 2")
+from unhum.hdl.clms.arithmetic import Form, Sum, confined, output, stable
 
 
-def write(parameters: ClmsParameters) -> dict[str, Program]:
-    """With a reference, `notch` serves that channel and `cancel` the others."""
-    writers = {"start": _start, "notch": _notch}
-    if parameters.reference:
-        writers |= {"notch": _share_reference, "cancel": _cancel}
-    programs = {name: Program(_UNITY, 0) for name in writers}
-    for name, writer in writers.items():
-        writer(programs[name], parameters)
-    return programs
-
-
-def _start(program: Program, p: ClmsParameters) -> None:
-    let, c = program.let, p.printed
-    first = let("first", Tap(0), emit=1)
+def start(f: Form) -> None:
+    p, c, s, w = f.p, f.constants, f.own, f.shared
+    w.first = output(f.x(0))
     if p.moves_zeros:
-        let(_DETUNE, (ONE, c.first_detune), confine=1)
-    if p.reference:
-        for tap in _TAPS:
-            let(tap, (ONE, 0))
+        s.detune = confined(c.first_detune)
     if p.has_poles:
-        let(_GAP, (ONE, c.first_gap))
-        for damping in (_DAMPING, _DAMPING_1, _DAMPING_2):
-            let(damping, (ONE, c.first_damping))
-        for y in (_Y_1, _Y_2):
-            let(y, (first, 0 if p.reference else _UNITY))
+        s.gap = c.first_gap
+        s.damping = s.damping_1 = s.damping_2 = c.first_damping
+        if not p.reference:
+            s.y_1 = s.y_2 = w.first
 
 
-def _notch(program: Program, p: ClmsParameters) -> None:
-    a1 = _a1(program, p)
-    y = program.let("y", Tap(0), (Tap(1), a1), Tap(2), *_feedback(program, p, a1), emit=1)  # (19), (29)
-    _adapt_zeros(program, p, Tap(1), y)
-    _adapt_poles(program, p, y, (y, -_UNITY))
-
-
-def _share_reference(program: Program, p: ClmsParameters) -> None:
-    program.let("output", Tap(0), emit=1)
-    for age, (doubled, stepped) in enumerate(zip(_DOUBLED, _STEPPED, strict=True), 1):
-        program.let(doubled, (Tap(age), 2 * _UNITY))
-        program.let(stepped, (Tap(age), p.printed.tap_step))
-
-
-def _cancel(program: Program, p: ClmsParameters) -> None:
-    feedback = _feedback(program, p, _a1(program, p)) if p.has_poles else []
-    y = program.let("y", *zip(_DOUBLED, _TAPS, strict=True), *feedback)  # (24), (34)
-    e = program.let("e", Tap(0), (y, -_UNITY), emit=1)  # (13a)
-    for tap, stepped in zip(_TAPS, _STEPPED, strict=True):
-        program.let(tap, tap, (stepped, e))  # (2a)
-    _adapt_zeros(program, p, _Y_1, e)
-    _adapt_poles(program, p, y, (e, _UNITY))
-
-
-def _a1(program: Program, p: ClmsParameters) -> Word:
-    return program.let("a1", (ONE, p.printed.centre), *[(_DETUNE, p.printed.span)] * p.moves_zeros)
-
-
-def _feedback(program: Program, p: ClmsParameters, a1: Word) -> list[Term]:
-    """The gap's recursion rests at `(1 - sqrt(b2)) / 2`, so (30) needs no divider."""
-    if not p.has_poles:
-        return []
-    for _ in range(p.printed.root_steps):
-        program.let(_GAP, _DAMPING, (_GAP, _GAP))
-    minus_b1 = program.let("-b1", (a1, -_UNITY), (a1, _GAP), (a1, _GAP))
-    minus_b2 = program.let("-b2", (ONE, -_UNITY), (_DAMPING, 4 * _UNITY))
-    return [(_Y_2, minus_b2), (_Y_1, minus_b1)]
-
-
-def _adapt_zeros(program: Program, p: ClmsParameters, regressor: Word | Tap, result: Word) -> None:
-    if p.moves_zeros:
-        step = program.let("zero step", (regressor, -p.printed.zero_step))
-        program.let(_DETUNE, _DETUNE, (step, result), confine=1)  # (2a)
-
-
-def _adapt_poles(program: Program, p: ClmsParameters, y: Word, e: Term) -> None:
-    if not p.has_poles:
+def notch(f: Form) -> None:
+    """With a reference, that channel only leaves its last two samples in `w`, for `cancel`."""
+    c, w, x = f.constants, f.shared, f.x
+    if f.p.reference:
+        w.output = output(x(0))
+        w.doubled_1, w.stepped_1 = 2 * x(1), c.tap_step * x(1)
+        w.doubled_2, w.stepped_2 = 2 * x(2), c.tap_step * x(2)
         return
-    penalised = program.let("e'", (_DAMPING_2, p.printed.penalty), e)  # (7)
-    step = program.let("pole step", (_Y_2, p.printed.pole_step))
-    for older, newer in [(_DAMPING_2, _DAMPING_1), (_DAMPING_1, _DAMPING), (_Y_2, _Y_1), (_Y_1, y)]:
-        program.let(older, newer)
-    program.let(_DAMPING, _DAMPING, (step, penalised), stabilise=1)  # (9)
+    _place_zeros(f)
+    w.y = output(_through_poles(f, x(0) + x(1) * w.a1 + x(2)))  # (19), (29)
+    _adapt_zeros(f, x(1), w.y)
+    _adapt_poles(f, -w.y)
+
+
+def cancel(f: Form) -> None:
+    s, w = f.own, f.shared
+    if f.p.has_poles:
+        _place_zeros(f)
+    w.y = _through_poles(f, w.doubled_1 * s.tap_1 + w.doubled_2 * s.tap_2)  # (24), (34)
+    w.e = output(f.x(0) - w.y)  # (13a)
+    s.tap_1 += w.stepped_1 * w.e  # (2a)
+    s.tap_2 += w.stepped_2 * w.e
+    if f.p.has_poles:
+        _adapt_zeros(f, s.y_1, w.e)
+    _adapt_poles(f, w.e)
+
+
+def _place_zeros(f: Form) -> None:
+    c = f.constants
+    f.shared.a1 = c.centre + c.span * f.own.detune if f.p.moves_zeros else c.centre  # (23)
+
+
+def _through_poles(f: Form, forward: Sum) -> Sum:
+    if not f.p.has_poles:
+        return forward
+    s, w = f.own, f.shared
+    for _ in range(f.p.printed.root_steps):
+        s.gap = s.damping + s.gap * s.gap  # which rests at (1 - sqrt(b2)) / 2, and needs no divider
+    w.minus_b1 = -w.a1 + w.a1 * s.gap + w.a1 * s.gap  # (30)
+    w.minus_b2 = -1 + 4 * s.damping
+    return forward + s.y_2 * w.minus_b2 + s.y_1 * w.minus_b1
+
+
+def _adapt_zeros(f: Form, regressor: Sum, result: Sum) -> None:
+    if f.p.moves_zeros:
+        s, w = f.own, f.shared
+        w.zero_step = -f.constants.zero_step * regressor
+        s.detune = confined(s.detune + w.zero_step * result)  # (2a)
+
+
+def _adapt_poles(f: Form, e: Sum) -> None:
+    if f.p.has_poles:
+        c, s, w = f.constants, f.own, f.shared
+        w.penalised = c.penalty * s.damping_2 + e  # (7)
+        w.pole_step = c.pole_step * s.y_2
+        s.damping_2, s.damping_1 = s.damping_1, s.damping
+        s.y_2, s.y_1 = s.y_1, w.y
+        s.damping = stable(s.damping + w.pole_step * w.penalised)  # (9)

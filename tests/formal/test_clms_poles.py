@@ -13,11 +13,12 @@ from amaranth import Const, Signal
 from amaranth.hdl import Assert, Cover
 
 from tests.formal.prover import ANY_PRODUCT, ANY_STATE, prove, prove_by_reaching_every_state, prove_for, tied
+from unhum.hdl.clms.arithmetic import Variable
 from unhum.hdl.clms.core import CompactClms
-from unhum.hdl.clms.program import DAMPING, TUNING
 from unhum.model.clms import ClmsParameters
 
 PARAMETERS = ClmsParameters(fs=500, width=16, channels=2, deviation=25)
+TUNING, DAMPING = Variable("tuning"), Variable("damping", own=True)
 RUNNING = tied(rst=0, i__valid=1, o__ready=1)
 
 
