@@ -22,9 +22,10 @@ class Core(wiring.Component, Generic[P]):
     Further outputs are status: they belong to the sample on `o` and mean something while `o.valid`.
     """
 
+    _MustUse__silence = True  # a core may be made only to ask for its ports or latency
+
     def __init__(self, parameters: P, **ports: wiring.Member) -> None:
         self.parameters = parameters
-        self._MustUse__silence = True  # a core may be made only to ask for its ports or latency
         samples = stream.Signature(signed(parameters.width))
         super().__init__({"i": In(samples), "o": Out(samples), **ports})
 
@@ -70,7 +71,7 @@ class Core(wiring.Component, Generic[P]):
         return {name: getattr(self, name) for name, port in members if port.is_port and port.flow == flow}
 
 
-class TwoForms(Core[P]):
+class EitherForm(Core[P]):
     """A filter that is built as its `compact` core, or as its `pipeline` if the parameters say `pipelined`.
 
     The ports are that form's own signals, so there is no further level in the design.

@@ -10,7 +10,7 @@ from amaranth.lib import data
 from amaranth.lib.memory import Memory
 
 from unhum.hdl.apalms.pipeline import PipelinedApalms
-from unhum.hdl.core import Core, TwoForms
+from unhum.hdl.core import Core, EitherForm
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.dsp.divider import Divider
@@ -230,7 +230,7 @@ def _queue_up(m: Module, state: Value, words: int, waiting: int, shift: Value) -
         m.d.sync += chain.eq(Cat(chain[_RAM_BITS:], Mux(first_lap, 0, read.data)))
 
 
-class Apalms(TwoForms[ApalmsParameters]):
+class Apalms(EitherForm[ApalmsParameters]):
     """The amplitude-phase LMS canceller."""
 
     compact, pipeline = CompactApalms, PipelinedApalms

@@ -8,7 +8,7 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from unhum.hdl.avr.instruction import C, H, N, Operation, S, T, V, Z
+from unhum.hdl.avr.instruction import AluOperation, C, H, N, S, T, V, Z
 
 
 class Alu(wiring.Component):
@@ -18,7 +18,7 @@ class Alu(wiring.Component):
     """
 
     def __init__(self) -> None:
-        inputs = {"operation": In(Operation), "a": In(8), "b": In(8), "upper": In(1), "sreg": In(8)}
+        inputs = {"operation": In(AluOperation), "a": In(8), "b": In(8), "upper": In(1), "sreg": In(8)}
         super().__init__({**inputs, "result": Out(8), "flags": Out(8)})
 
     def elaborate(self, platform: Any) -> Module:
@@ -26,9 +26,9 @@ class Alu(wiring.Component):
         operation, a, b, sreg, result = self.operation, self.a, self.b, self.sreg, self.result
 
         # One adder serves both ways: a - b - borrow = a + ~b + ~borrow.
-        subtract = (operation == Operation.SUB) | (operation == Operation.SBC)
-        chained = (operation == Operation.SBC) | self.upper
-        carry_in = (chained | (operation == Operation.ADC)) & sreg[C]
+        subtract = (operation == AluOperation.SUB) | (operation == AluOperation.SBC)
+        chained = (operation == AluOperation.SBC) | self.upper
+        carry_in = (chained | (operation == AluOperation.ADC)) & sreg[C]
         addend, total = Signal(8), Signal(9)
         m.d.comb += addend.eq(Mux(subtract, ~b, b))
         m.d.comb += total.eq((Cat(1, a) + Cat(carry_in ^ subtract, addend))[1:])
@@ -36,28 +36,28 @@ class Alu(wiring.Component):
         carry, overflow = Signal(), Signal()
         m.d.comb += result.eq(a)
         with m.Switch(operation):
-            with m.Case(Operation.ADD, Operation.ADC, Operation.SUB, Operation.SBC):
+            with m.Case(AluOperation.ADD, AluOperation.ADC, AluOperation.SUB, AluOperation.SBC):
                 m.d.comb += [result.eq(total), carry.eq(total[8] ^ subtract)]
                 m.d.comb += overflow.eq((a[7] == addend[7]) & (a[7] != total[7]))
-            for shift, top in [(Operation.ASR, a[7]), (Operation.LSR, 0), (Operation.ROR, sreg[C])]:
+            for shift, top in [(AluOperation.ASR, a[7]), (AluOperation.LSR, 0), (AluOperation.ROR, sreg[C])]:
                 with m.Case(shift):
                     m.d.comb += [result.eq(Cat(a[1:], top)), carry.eq(a[0]), overflow.eq(a[0] ^ top)]
-            with m.Case(Operation.COM):
+            with m.Case(AluOperation.COM):
                 m.d.comb += [result.eq(~a), carry.eq(1)]
             for other, value in [
-                (Operation.PASS_B, b),
-                (Operation.AND, a & b),
-                (Operation.OR, a | b),
-                (Operation.EOR, a ^ b),
-                (Operation.SWAP, a.rotate_left(4)),
-                (Operation.BLD, Mux(sreg[T], a | b, a & ~b)),
+                (AluOperation.PASS_B, b),
+                (AluOperation.AND, a & b),
+                (AluOperation.OR, a | b),
+                (AluOperation.EOR, a ^ b),
+                (AluOperation.SWAP, a.rotate_left(4)),
+                (AluOperation.BLD, Mux(sreg[T], a | b, a & ~b)),
             ]:
                 with m.Case(other):
                     m.d.comb += result.eq(value)
 
-        with m.If(operation == Operation.SET_FLAGS):
+        with m.If(operation == AluOperation.SET_FLAGS):
             m.d.comb += self.flags.eq(0xFF)
-        with m.Elif(operation != Operation.CLEAR_FLAGS):
+        with m.Elif(operation != AluOperation.CLEAR_FLAGS):
             m.d.comb += [
                 self.flags[C].eq(carry),
                 self.flags[Z].eq((result == 0) & (sreg[Z] | ~chained)),
@@ -70,7 +70,7 @@ class Alu(wiring.Component):
         return m
 
 
-class Multiplier(wiring.Component):
+class ByteMultiplier(wiring.Component):
     """The six multiplies, in two clocks during which the inputs must hold.
 
     It is made of adders. Two clocks leave room for one register only, and the iCE40 tools cannot time a

@@ -8,13 +8,13 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from unhum.hdl.avr.alu import Alu, Multiplier
+from unhum.hdl.avr.alu import Alu, ByteMultiplier
 from unhum.hdl.avr.bus import FLASH_PORT, INTERRUPTS, IO_BUS
 from unhum.hdl.avr.data_space import DataSpace
 from unhum.hdl.avr.decoder import Decoder
 from unhum.hdl.avr.instruction import Action, Addressing, Destination, Source
 from unhum.hdl.avr.registers import Registers
-from unhum.hdl.avr.sequencer import Sequencer
+from unhum.hdl.avr.sequencer import InstructionSequencer
 
 _MCUCR, _SREG = 0x35, 0x3F
 _SE = 7
@@ -30,8 +30,8 @@ class Cpu(wiring.Component):
     def __init__(self) -> None:
         ports = {"flash": Out(FLASH_PORT), "bus": Out(IO_BUS), "interrupts": In(INTERRUPTS)}
         super().__init__({**ports, "asleep": Out(1)})
-        self._decoder, self._sequencer, self._registers = Decoder(), Sequencer(), Registers()
-        self._alu, self._multiplier, self._data = Alu(), Multiplier(), DataSpace()
+        self._decoder, self._sequencer, self._registers = Decoder(), InstructionSequencer(), Registers()
+        self._alu, self._multiplier, self._data = Alu(), ByteMultiplier(), DataSpace()
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -13,8 +13,8 @@ from unhum.hdl.avr.instruction import (
     INSTRUCTION,
     Action,
     Addressing,
+    AluOperation,
     Destination,
-    Operation,
     Source,
     Target,
     flag_mask,
@@ -45,7 +45,7 @@ class Decoder(wiring.Component):
         return m
 
 
-def _alu(operation: Operation, flags: str = "", **fields: Any) -> dict[str, Any]:
+def _alu(operation: AluOperation, flags: str = "", **fields: Any) -> dict[str, Any]:
     return {"operation": operation, "flags": flag_mask(flags), "destination": Destination.REGISTER, **fields}
 
 
@@ -55,38 +55,38 @@ def _constant(value: Value | int) -> dict[str, Any]:
 
 def _arithmetic(word: Value) -> Iterator[_Row]:
     compare: dict[str, Any] = {"destination": Destination.NONE}
-    yield "0000 11rd dddd rrrr", _alu(Operation.ADD, "HSVNZC")
-    yield "0001 11rd dddd rrrr", _alu(Operation.ADC, "HSVNZC")
-    yield "0001 10rd dddd rrrr", _alu(Operation.SUB, "HSVNZC")
-    yield "0000 10rd dddd rrrr", _alu(Operation.SBC, "HSVNZC")
-    yield "0001 01rd dddd rrrr", _alu(Operation.SUB, "HSVNZC", **compare)  # CP
-    yield "0000 01rd dddd rrrr", _alu(Operation.SBC, "HSVNZC", **compare)  # CPC
-    yield "0010 00rd dddd rrrr", _alu(Operation.AND, "SVNZ")
-    yield "0010 01rd dddd rrrr", _alu(Operation.EOR, "SVNZ")
-    yield "0010 10rd dddd rrrr", _alu(Operation.OR, "SVNZ")
-    yield "0010 11rd dddd rrrr", _alu(Operation.PASS_B)  # MOV
+    yield "0000 11rd dddd rrrr", _alu(AluOperation.ADD, "HSVNZC")
+    yield "0001 11rd dddd rrrr", _alu(AluOperation.ADC, "HSVNZC")
+    yield "0001 10rd dddd rrrr", _alu(AluOperation.SUB, "HSVNZC")
+    yield "0000 10rd dddd rrrr", _alu(AluOperation.SBC, "HSVNZC")
+    yield "0001 01rd dddd rrrr", _alu(AluOperation.SUB, "HSVNZC", **compare)  # CP
+    yield "0000 01rd dddd rrrr", _alu(AluOperation.SBC, "HSVNZC", **compare)  # CPC
+    yield "0010 00rd dddd rrrr", _alu(AluOperation.AND, "SVNZ")
+    yield "0010 01rd dddd rrrr", _alu(AluOperation.EOR, "SVNZ")
+    yield "0010 10rd dddd rrrr", _alu(AluOperation.OR, "SVNZ")
+    yield "0010 11rd dddd rrrr", _alu(AluOperation.PASS_B)  # MOV
 
     byte = {"d": Cat(word[4:8], 1), **_constant(Cat(word[:4], word[8:12]))}
-    yield "0011 KKKK dddd KKKK", _alu(Operation.SUB, "HSVNZC", **byte, **compare)  # CPI
-    yield "0100 KKKK dddd KKKK", _alu(Operation.SBC, "HSVNZC", **byte)  # SBCI
-    yield "0101 KKKK dddd KKKK", _alu(Operation.SUB, "HSVNZC", **byte)  # SUBI
-    yield "0110 KKKK dddd KKKK", _alu(Operation.OR, "SVNZ", **byte)  # ORI
-    yield "0111 KKKK dddd KKKK", _alu(Operation.AND, "SVNZ", **byte)  # ANDI
-    yield "1110 KKKK dddd KKKK", _alu(Operation.PASS_B, **byte)  # LDI
+    yield "0011 KKKK dddd KKKK", _alu(AluOperation.SUB, "HSVNZC", **byte, **compare)  # CPI
+    yield "0100 KKKK dddd KKKK", _alu(AluOperation.SBC, "HSVNZC", **byte)  # SBCI
+    yield "0101 KKKK dddd KKKK", _alu(AluOperation.SUB, "HSVNZC", **byte)  # SUBI
+    yield "0110 KKKK dddd KKKK", _alu(AluOperation.OR, "SVNZ", **byte)  # ORI
+    yield "0111 KKKK dddd KKKK", _alu(AluOperation.AND, "SVNZ", **byte)  # ANDI
+    yield "1110 KKKK dddd KKKK", _alu(AluOperation.PASS_B, **byte)  # LDI
 
-    yield "1001 010d dddd 0000", _alu(Operation.COM, "SVNZC")
-    yield "1001 010d dddd 0001", _alu(Operation.SUB, "HSVNZC", source=Source.ZERO, r=word[4:9])  # NEG
-    yield "1001 010d dddd 0010", _alu(Operation.SWAP)
-    yield "1001 010d dddd 0011", _alu(Operation.ADD, "SVNZ", **_constant(1))  # INC
-    yield "1001 010d dddd 1010", _alu(Operation.SUB, "SVNZ", **_constant(1))  # DEC
-    yield "1001 010d dddd 0101", _alu(Operation.ASR, "SVNZC")
-    yield "1001 010d dddd 0110", _alu(Operation.LSR, "SVNZC")
-    yield "1001 010d dddd 0111", _alu(Operation.ROR, "SVNZC")
+    yield "1001 010d dddd 0000", _alu(AluOperation.COM, "SVNZC")
+    yield "1001 010d dddd 0001", _alu(AluOperation.SUB, "HSVNZC", source=Source.ZERO, r=word[4:9])  # NEG
+    yield "1001 010d dddd 0010", _alu(AluOperation.SWAP)
+    yield "1001 010d dddd 0011", _alu(AluOperation.ADD, "SVNZ", **_constant(1))  # INC
+    yield "1001 010d dddd 1010", _alu(AluOperation.SUB, "SVNZ", **_constant(1))  # DEC
+    yield "1001 010d dddd 0101", _alu(AluOperation.ASR, "SVNZC")
+    yield "1001 010d dddd 0110", _alu(AluOperation.LSR, "SVNZC")
+    yield "1001 010d dddd 0111", _alu(AluOperation.ROR, "SVNZC")
 
     pair = {"action": Action.COMPUTE_PAIR, "d": Cat(0, word[4:6], 1, 1)}
     pair |= _constant(Cat(word[:4], word[6:8]))
-    yield "1001 0110 KKdd KKKK", _alu(Operation.ADD, "SVNZC", **pair)  # ADIW
-    yield "1001 0111 KKdd KKKK", _alu(Operation.SUB, "SVNZC", **pair)  # SBIW
+    yield "1001 0110 KKdd KKKK", _alu(AluOperation.ADD, "SVNZC", **pair)  # ADIW
+    yield "1001 0111 KKdd KKKK", _alu(AluOperation.SUB, "SVNZC", **pair)  # SBIW
 
 
 def _multiplies(word: Value) -> Iterator[_Row]:
@@ -135,15 +135,15 @@ def _transfers(word: Value) -> Iterator[_Row]:
 def _bits(word: Value) -> Iterator[_Row]:
     mask = Const(1) << word[:3]
     modify = {"action": Action.MODIFY_IO, "source": Source.DATA, "destination": Destination.DATA}
-    yield "1001 1010 AAAA Abbb", {**modify, "operation": Operation.OR, **_constant(mask)}  # SBI
-    yield "1001 1000 AAAA Abbb", {**modify, "operation": Operation.AND, **_constant(~mask)}  # CBI
-    yield "1111 100d dddd 0bbb", _alu(Operation.BLD, **_constant(mask))
-    yield "1111 101d dddd 0bbb", _alu(Operation.BST, "T", destination=Destination.NONE, **_constant(mask))
+    yield "1001 1010 AAAA Abbb", {**modify, "operation": AluOperation.OR, **_constant(mask)}  # SBI
+    yield "1001 1000 AAAA Abbb", {**modify, "operation": AluOperation.AND, **_constant(~mask)}  # CBI
+    yield "1111 100d dddd 0bbb", _alu(AluOperation.BLD, **_constant(mask))
+    yield "1111 101d dddd 0bbb", _alu(AluOperation.BST, "T", destination=Destination.NONE, **_constant(mask))
     flag = Const(1) << word[4:7]
-    yield "1001 0100 0sss 1000", {"operation": Operation.SET_FLAGS, "flags": flag}  # BSET
-    yield "1001 0100 1sss 1000", {"operation": Operation.CLEAR_FLAGS, "flags": flag}  # BCLR
+    yield "1001 0100 0sss 1000", {"operation": AluOperation.SET_FLAGS, "flags": flag}  # BSET
+    yield "1001 0100 1sss 1000", {"operation": AluOperation.CLEAR_FLAGS, "flags": flag}  # BCLR
 
-    test = {"action": Action.SKIP, "operation": Operation.AND, "if_zero": ~word[9], **_constant(mask)}
+    test = {"action": Action.SKIP, "operation": AluOperation.AND, "if_zero": ~word[9], **_constant(mask)}
     yield "1111 11vd dddd 0bbb", test  # SBRC, SBRS
     yield "1001 10v1 AAAA Abbb", {**test, "source": Source.DATA}  # SBIC, SBIS
 
@@ -153,7 +153,7 @@ def _flow(word: Value) -> Iterator[_Row]:
     indirect = {"target": Target.POINTER, "r": _Z}
     call = {"action": Action.CALL, "source": Source.HELD, "destination": Destination.DATA}
     ret = {"action": Action.RETURN, "source": Source.DATA}
-    yield "0001 00rd dddd rrrr", {"action": Action.SKIP, "operation": Operation.EOR, "if_zero": 1}  # CPSE
+    yield "0001 00rd dddd rrrr", {"action": Action.SKIP, "operation": AluOperation.EOR, "if_zero": 1}  # CPSE
     yield (
         "1111 0vkk kkkk ksss",
         {"action": Action.BRANCH, "constant": near, "if_zero": word[10]},
@@ -163,5 +163,5 @@ def _flow(word: Value) -> Iterator[_Row]:
     yield "1101 kkkk kkkk kkkk", {**call, "constant": far}  # RCALL
     yield "1001 0101 0000 1001", {**call, **indirect}  # ICALL
     yield "1001 0101 0000 1000", ret
-    yield "1001 0101 0001 1000", {**ret, "operation": Operation.SET_FLAGS, "flags": flag_mask("I")}  # RETI
+    yield "1001 0101 0001 1000", {**ret, "operation": AluOperation.SET_FLAGS, "flags": flag_mask("I")}  # RETI
     yield "1001 0101 1000 1000", {"action": Action.SLEEP}

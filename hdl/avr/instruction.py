@@ -35,7 +35,7 @@ class Action(enum.Enum):
     SLEEP = 14  # 1, and 4 to wake
 
 
-class Operation(enum.Enum):
+class AluOperation(enum.Enum):
     """What the ALU does with its operands `a` and `b`."""
 
     PASS_A = 0
@@ -97,7 +97,7 @@ class Target(enum.Enum):
 INSTRUCTION = data.StructLayout(
     {
         "action": Action,
-        "operation": Operation,
+        "operation": AluOperation,
         "source": Source,
         "destination": Destination,
         "addressing": Addressing,

@@ -13,9 +13,9 @@ from unhum.hdl.avr.instruction import (
     INSTRUCTION,
     Action,
     Addressing,
+    AluOperation,
     Destination,
     I,
-    Operation,
     Source,
     Target,
     flag_mask,
@@ -26,13 +26,13 @@ _ENTER_INTERRUPT = {
     "target": Target.VECTOR,
     "source": Source.HELD,
     "destination": Destination.DATA,
-    "operation": Operation.CLEAR_FLAGS,
+    "operation": AluOperation.CLEAR_FLAGS,
     "flags": flag_mask("I"),
 }
 _WAKING_CLOCKS = 4
 
 
-class Sequencer(wiring.Component):
+class InstructionSequencer(wiring.Component):
     """As on the chip, the word after the running instruction is already at the flash's output.
 
     `pc` is that word's address. On the running instruction's `last` clock the word, `decoded`, takes its

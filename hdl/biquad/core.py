@@ -10,7 +10,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In
 from amaranth.utils import ceil_log2
 
-from unhum.hdl.biquad.program import FRACTION_DIGITS, STORE_DELAY, Base, Instruction, Program, Word
+from unhum.hdl.biquad.program import FRACTION_DIGITS, STORE_DELAY, Base, CascadeProgram, Instruction, Quantity
 from unhum.hdl.core import Core
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.delay import delayed
@@ -39,7 +39,7 @@ class BiquadCascade(Core[B]):
     """
 
     def __init__(self, parameters: B) -> None:
-        self._program = Program(parameters.cascade, parameters.keeps_dc)
+        self._program = CascadeProgram(parameters.cascade, parameters.keeps_dc)
         self._banks, self._sections = len(parameters.cascade.banks), len(parameters.cascade.banks[0])
         ports = {"bank": In(range(self._banks)), "restart": In(1)} if self._banks > 1 else {}
         super().__init__(parameters, **ports)
@@ -77,10 +77,10 @@ class BiquadCascade(Core[B]):
         digit = self._look_up(m, now.digit, section)
 
         # There is no frame before the first: the offset is then the sample itself, and the sections rest.
-        is_offset = now.word == Word.OFFSET
+        is_offset = now.word == Quantity.OFFSET
         restarts = self.restart & (section != 1) & ~is_offset if self._banks > 1 else 0
         missing = now.old & (first_frame | restarts)
-        from_sample = delayed(m, (now.word == Word.SAMPLE) | (missing & is_offset), "from_sample")
+        from_sample = delayed(m, (now.word == Quantity.SAMPLE) | (missing & is_offset), "from_sample")
         from_ram = delayed(m, ~Value.cast(now.word)[2] & ~missing, "from_ram")
 
         # Clocks 2 and 3: multiply.
@@ -139,8 +139,10 @@ class BiquadCascade(Core[B]):
             m.d.sync += step.eq(step + 1)
 
         limb, digit = range(max(program.limbs, 2)), range(len(program.digits))
-        reading = {"word": Word, "limb": limb, "old": 1, "digit": digit}
-        layout = data.StructLayout({**reading, "base": Base, "store": 1, "target": Word, "target_limb": limb})
+        reading = {"word": Quantity, "limb": limb, "old": 1, "digit": digit}
+        layout = data.StructLayout(
+            {**reading, "base": Base, "store": 1, "target": Quantity, "target_limb": limb}
+        )
         idle = [Instruction()] * (self._give_step + 1 - len(program.instructions))
         rows = [vars(instruction) for instruction in program.instructions + idle]
         port = rom(m, "program", layout, rows)

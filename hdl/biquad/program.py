@@ -14,7 +14,7 @@ FRACTION_DIGITS = 2
 STORE_DELAY = 5  # instructions from one that stores a limb to the first that can read it
 
 
-class Word(enum.Enum):
+class Quantity(enum.Enum):
     """The first four are in RAM: two for each channel, and two for each of its sections."""
 
     SIGNAL = 0
@@ -38,19 +38,19 @@ class Base(enum.Enum):
 class Instruction:
     """Add `digit` times a limb of `word` to `base`. The default does nothing."""
 
-    word: Word = Word.ZERO
+    word: Quantity = Quantity.ZERO
     limb: int = 0
     old: bool = False  # the word dates from the frame before, if there was one
     digit: int = 0
     base: Base = Base.SUM
     store: bool = False
-    target: Word = Word.SIGNAL
+    target: Quantity = Quantity.SIGNAL
     target_limb: int = 0
 
 
 class _Term(NamedTuple):
     coefficient: Sequence[int]  # in each section of each bank
-    word: Word
+    word: Quantity
     old: bool = False
 
 
@@ -62,57 +62,57 @@ def _digits(coefficient: int) -> tuple[int, int, int]:
     return lower, upper, whole
 
 
-class Program:
+class CascadeProgram:
     """`instructions[loop]` runs once for each section. `digits[n]` holds digit n of every section."""
 
     def __init__(self, cascade: Cascade, keeps_dc: bool) -> None:
         self.limbs = -(-(cascade.word_bits - 1) // LIMB)
         self.instructions = [Instruction()]  # where the core waits for a sample
         self.digits: list[tuple[int, ...]] = []
-        self._readable_from: dict[tuple[Word, int], int] = {}
+        self._readable_from: dict[tuple[Quantity, int], int] = {}
 
         sections = [section for bank in cascade.banks for section in bank]
         one = 1 << FRACTION_DIGITS * LIMB
         unit = one >> cascade.coefficient_bits
         plus, minus = [one] * len(sections), [-one] * len(sections)
         sign = [s.sign * one for s in sections]
-        old_offset = _Term(plus, Word.OFFSET, old=True)
+        old_offset = _Term(plus, Quantity.OFFSET, old=True)
 
-        self._assign(Word.SIGNAL, _Term(plus, Word.SAMPLE), old_offset._replace(coefficient=minus))
-        self._assign(Word.OFFSET, old_offset)
+        self._assign(Quantity.SIGNAL, _Term(plus, Quantity.SAMPLE), old_offset._replace(coefficient=minus))
+        self._assign(Quantity.OFFSET, old_offset)
         start = self._join()
         self._assign(
-            Word.LOW,
-            _Term(sign, Word.LOW, old=True),
-            _Term([s.tune * unit for s in sections], Word.BAND, old=True),
+            Quantity.LOW,
+            _Term(sign, Quantity.LOW, old=True),
+            _Term([s.tune * unit for s in sections], Quantity.BAND, old=True),
         )
         # The input is not needed again, so `high` and then `y` take its place.
         self._assign(
-            Word.SIGNAL,
-            _Term(plus, Word.SIGNAL),
-            _Term(minus, Word.LOW),
-            _Term([-s.damp * unit for s in sections], Word.BAND, old=True),
+            Quantity.SIGNAL,
+            _Term(plus, Quantity.SIGNAL),
+            _Term(minus, Quantity.LOW),
+            _Term([-s.damp * unit for s in sections], Quantity.BAND, old=True),
         )
         self._assign(
-            Word.BAND,
-            _Term(sign, Word.BAND, old=True),
-            _Term([s.sign * s.tune * unit for s in sections], Word.SIGNAL),
+            Quantity.BAND,
+            _Term(sign, Quantity.BAND, old=True),
+            _Term([s.sign * s.tune * unit for s in sections], Quantity.SIGNAL),
         )
         self._assign(
-            Word.SIGNAL,
-            _Term([s.high_gain * unit for s in sections], Word.SIGNAL),
-            _Term([s.low_gain * unit for s in sections], Word.LOW),
+            Quantity.SIGNAL,
+            _Term([s.high_gain * unit for s in sections], Quantity.SIGNAL),
+            _Term([s.low_gain * unit for s in sections], Quantity.LOW),
         )
         self.loop = range(start, self._join())
         if keeps_dc:
-            self._assign(Word.SIGNAL, _Term(plus, Word.SIGNAL), _Term(plus, Word.OFFSET))
+            self._assign(Quantity.SIGNAL, _Term(plus, Quantity.SIGNAL), _Term(plus, Quantity.OFFSET))
 
     def listing(self) -> Iterator[str]:
         yield f"Each line has an address and a step of long multiplication. A word's limbs have {LIMB} bits."
         yield f"Steps {self.loop[0]} to {self.loop[-1]} run once for each section.\n"
         for address, it in enumerate(self.instructions):
             limb = f"{'old ' * it.old}{it.word.name.lower()}[{it.limb}]"
-            product = "" if it.word == Word.ZERO else f" + digit[{it.digit}] * {limb}"
+            product = "" if it.word == Quantity.ZERO else f" + digit[{it.digit}] * {limb}"
             store = f"; {it.target.name.lower()}[{it.target_limb}] = sum" * it.store
             yield f"{address:5}  sum = {it.base.name.lower()}{product}{store}"
         yield "\nThe digits, in each section of each bank:"
@@ -122,10 +122,10 @@ class Program:
         """Mark where two paths meet. Either may just have stored the signal, at a limb a clock."""
         here = len(self.instructions)
         for limb in range(self.limbs):
-            self._readable_from[Word.SIGNAL, limb] = here - self.limbs + limb + STORE_DELAY
+            self._readable_from[Quantity.SIGNAL, limb] = here - self.limbs + limb + STORE_DELAY
         return here
 
-    def _assign(self, target: Word, *terms: _Term) -> None:
+    def _assign(self, target: Quantity, *terms: _Term) -> None:
         """`target` = the rounded sum of `terms`, column by column from the lowest.
 
         A limb is stored after the last column that reads it, so `target` may be among the terms.

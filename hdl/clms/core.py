@@ -12,7 +12,7 @@ from amaranth.utils import ceil_log2
 from unhum.hdl.clms.arithmetic import Variable, stabilise
 from unhum.hdl.clms.assembler import Row, assemble
 from unhum.hdl.clms.pipeline import PipelinedClms
-from unhum.hdl.core import Core, TwoForms
+from unhum.hdl.core import Core, EitherForm
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.divider import Divider
 from unhum.hdl.dsp.memories import rom
@@ -185,7 +185,7 @@ class CompactClms(Core[ClmsParameters]):
         return read.data
 
 
-class Clms(TwoForms[ClmsParameters]):
+class Clms(EitherForm[ClmsParameters]):
     """The constrained-LMS notches."""
 
     compact, pipeline = CompactClms, PipelinedClms

@@ -13,7 +13,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from unhum.hdl.comb.pipeline import PipelinedComb
-from unhum.hdl.core import Core, TwoForms
+from unhum.hdl.core import Core, EitherForm
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.rounding import round_even, saturate
 from unhum.model.comb import CombParameters
@@ -257,7 +257,7 @@ class CompactComb(Core[CombParameters]):
             m.next = "subtract"
 
 
-class Comb(TwoForms[CombParameters]):
+class Comb(EitherForm[CombParameters]):
     """The high-Q comb on the odd harmonics."""
 
     compact, pipeline = CompactComb, PipelinedComb

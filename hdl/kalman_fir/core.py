@@ -10,7 +10,7 @@ from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.dsp.memories import rom
 from unhum.hdl.dsp.multiplier import Multiplier
 from unhum.hdl.dsp.rounding import saturate
-from unhum.hdl.kalman_fir.sequencer import STEP_CLOCKS, Factor, Sequencer, Use
+from unhum.hdl.kalman_fir.sequencer import STEP_CLOCKS, Factor, TapSequencer, Use
 from unhum.model.kalman_fir import KalmanFirParameters
 from unhum.model.kalman_fir.coefficients import FRACTION_BITS, WORD_BITS
 
@@ -51,7 +51,7 @@ class KalmanFir(Core[KalmanFirParameters]):
         m = Module()
         p, coefficients = self.parameters, self.parameters.coefficients
         words = [*coefficients.rows.ravel().tolist(), *coefficients.taps.tolist()]
-        m.submodules.sequencer = sequencer = Sequencer(p)
+        m.submodules.sequencer = sequencer = TapSequencer(p)
         word = rom(m, "coefficients", signed(WORD_BITS), words)
         m.submodules.history = history = Memory(
             shape=signed(p.width), depth=(p.order + 1) * p.channels, init=[]

@@ -35,7 +35,7 @@ class Use(enum.Enum):
 OPERATION = data.StructLayout({"of_tap": 1, "factor": Factor, "use": Use, "last": 1})
 
 
-class Sequencer(wiring.Component):
+class TapSequencer(wiring.Component):
     """Issues one `operation` a clock, with its addresses: `word` in the ROM and `sample` in the history.
 
     The ROM holds the start-up rows and then the final taps. The history is one ring of frames, in which

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from amaranth import Cat, Module, Signal
 from amaranth.lib.wiring import In, Out
 
-from unhum.hdl.core import Core, TwoForms
+from unhum.hdl.core import Core, EitherForm
 from unhum.hdl.track import compact, samples
 from unhum.hdl.track.pipeline import PipelinedTrack
 from unhum.hdl.track.processor.isa import Port
@@ -84,7 +84,7 @@ class CompactTrack(Core[TrackParameters]):
         return m
 
 
-class Track(TwoForms[TrackParameters]):
+class Track(EitherForm[TrackParameters]):
     """The frequency-locked canceller. `CompactTrack` describes its ports and numbers."""
 
     compact, pipeline = CompactTrack, PipelinedTrack

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from unhum.model.base import Counts, Floats
 from unhum.model.compiling import compiled
-from unhum.model.kalman_fir.design import Notch, gain_at, pole, residue
+from unhum.model.kalman_fir.design import Prototype, gain_at, pole, residue
 
 WORD_BITS = 31  # two 16-bit multiplier inputs, of which the low one needs a spare sign bit
 FRACTION_BITS = 28
@@ -52,7 +52,7 @@ def expand(row: Counts, span: int) -> Counts:
     return taps
 
 
-def derive(notches: Sequence[Notch], projected: int, scaling: str) -> Coefficients:
+def derive(notches: Sequence[Prototype], projected: int, scaling: str) -> Coefficients:
     """`projected` is the length of the projection start, or 0."""
     exact_taps = _final_taps(notches, scaling)
     dc_gain = int(_quantise(exact_taps.sum()))
@@ -83,7 +83,7 @@ def _scale(omega: float, d: Floats, scaling: str) -> Floats:
     return np.asarray(1 / (at_dc if scaling == "dc" else np.maximum(at_dc, at_nyquist)))
 
 
-def _final_taps(notches: Sequence[Notch], scaling: str) -> Floats:
+def _final_taps(notches: Sequence[Prototype], scaling: str) -> Floats:
     taps = np.ones(1)
     for notch in notches:
         d = np.array([notch.d])
@@ -101,7 +101,7 @@ def _pack(own: Floats, sinusoids: Sequence[tuple[NDArray[Any], ...]]) -> Floats:
     return np.column_stack([own, *words, np.zeros_like(own)])
 
 
-def _scheduled_rows(notches: Sequence[Notch], samples: int, scaling: str) -> Floats:
+def _scheduled_rows(notches: Sequence[Prototype], samples: int, scaling: str) -> Floats:
     """The notches in series, split into partial fractions."""
     stages = [(notch.omega, notch.schedule(samples)) for notch in notches]
     scale = np.prod([_scale(*stage, scaling) for stage in stages], axis=0)

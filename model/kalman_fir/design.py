@@ -31,7 +31,7 @@ _WIDTH_PENALTY = 0.05
 
 
 @dataclass(frozen=True)
-class Notch:
+class Prototype:
     """The prototype at `omega` radians a sample, truncated to `order`."""
 
     omega: float
@@ -39,7 +39,7 @@ class Notch:
     curve: tuple[Point, Point, Point, Point]  # Bézier control points, as (sample counted from 1, d)
 
     @classmethod
-    def unvarying(cls, omega: float, order: int, d: float) -> Notch:
+    def unvarying(cls, omega: float, order: int, d: float) -> Prototype:
         point = (1, d)
         return cls(omega, order, (point, point, point, point))
 
@@ -66,8 +66,8 @@ class Notch:
 
 
 TABLE_I = (
-    Notch(2 * math.pi * 50 / 250, 125, ((0, 1.0), (75, 0.7354), (40, 0.4115), (86, 0.233))),
-    Notch(2 * math.pi * 100 / 250, 60, ((0, 1.0), (32, 0.9828), (37, 0.9810), (38, 0.55))),
+    Prototype(2 * math.pi * 50 / 250, 125, ((0, 1.0), (75, 0.7354), (40, 0.4115), (86, 0.233))),
+    Prototype(2 * math.pi * 100 / 250, 60, ((0, 1.0), (32, 0.9828), (37, 0.9810), (38, 0.55))),
 )
 TABLE_I_PROJECTION = 30
 
@@ -113,7 +113,7 @@ def _hum_left(omega: float, d: Floats, n: Floats) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def search_curve(final: Notch, first_d: float, seed: int) -> Notch:
+def search_curve(final: Prototype, first_d: float, seed: int) -> Prototype:
     """Lead into the unvarying notch `final` from `first_d`, with the shortest transient.
 
     Every curve that stays wide for long enough is equally quick, so a small penalty on width picks
@@ -156,4 +156,4 @@ def search_curve(final: Notch, first_d: float, seed: int) -> Notch:
         updating="deferred",
     )
     p1, p2, p3, p4 = ((float(x), float(y)) for x, y in zip(*controls(best.x), strict=True))
-    return Notch(final.omega, final.order, (p1, p2, p3, p4))
+    return Prototype(final.omega, final.order, (p1, p2, p3, p4))

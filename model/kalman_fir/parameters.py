@@ -8,7 +8,7 @@ from functools import cached_property
 
 from unhum.model.base import MainsParameters, check_choice, check_integer, check_number
 from unhum.model.kalman_fir.coefficients import Coefficients, derive
-from unhum.model.kalman_fir.design import TABLE_I, TABLE_I_PROJECTION, WIDEST_D, Notch, search_curve
+from unhum.model.kalman_fir.design import TABLE_I, TABLE_I_PROJECTION, WIDEST_D, Prototype, search_curve
 
 MAX_ORDER = 32_768
 
@@ -54,12 +54,12 @@ class KalmanFirParameters(MainsParameters):
             )
 
     @cached_property
-    def prototypes(self) -> tuple[Notch, ...]:
+    def prototypes(self) -> tuple[Prototype, ...]:
         """Each notch's order and curve."""
         if not self._uses_table:
             return tuple(self._design_notch(harmonic) for harmonic in range(1, self.notches + 1))
         table = TABLE_I[: self.notches]
-        return table if self.schedule else tuple(Notch.unvarying(n.omega, n.order, n.d) for n in table)
+        return table if self.schedule else tuple(Prototype.unvarying(n.omega, n.order, n.d) for n in table)
 
     @cached_property
     def coefficients(self) -> Coefficients:
@@ -94,17 +94,17 @@ class KalmanFirParameters(MainsParameters):
     def _bandwidth(self) -> float:
         return self.bandwidth or _bandwidth(TABLE_I[0]) * 5 * self.mains
 
-    def _design_notch(self, harmonic: int) -> Notch:
+    def _design_notch(self, harmonic: int) -> Prototype:
         printed = TABLE_I[harmonic - 1]
         # The pole radius is (1 + d)^-1/2, so a power of 1 + d stretches the decay in time.
         narrowing = self._bandwidth / self.fs / _bandwidth(TABLE_I[0])
         narrowing = min(narrowing, math.log1p(WIDEST_D) / math.log1p(printed.d))
         omega = 2 * math.pi * harmonic * self.mains / self.fs
-        final = Notch.unvarying(omega, round(printed.order / narrowing), (1 + printed.d) ** narrowing - 1)
+        final = Prototype.unvarying(omega, round(printed.order / narrowing), (1 + printed.d) ** narrowing - 1)
         first_d = (1 + WIDEST_D) ** min(1, 5 * self.mains / self.fs) - 1
         return search_curve(final, first_d, self.seed) if self.schedule and first_d > final.d else final
 
 
-def _bandwidth(notch: Notch) -> float:
+def _bandwidth(notch: Prototype) -> float:
     """In cycles a sample."""
     return math.log1p(notch.d) / (2 * math.pi)

@@ -20,7 +20,7 @@ from unhum._papers.measures import (
 from unhum._papers.study import Panel, Row, Study, Sweep, Swept, near
 from unhum.model.base import Floats
 from unhum.model.kalman_fir import KalmanFirParameters
-from unhum.model.kalman_fir.design import SETTLED, TABLE_I, Notch
+from unhum.model.kalman_fir.design import SETTLED, TABLE_I, Prototype
 
 _FS, _SAMPLES, _UNIT = 250, 300, 2**21
 _N = np.arange(_SAMPLES)
@@ -113,7 +113,7 @@ def _filter(x: Floats, unit: int = _UNIT, **options: Any) -> Pair:
     return run_both("kalman-fir", x, unit=unit, fs=_FS, **options)
 
 
-def _alone(notch: Notch) -> Pair:
+def _alone(notch: Prototype) -> Pair:
     """One notch on a sine at its frequency. No option selects Table I's second notch by itself."""
 
     class Alone(KalmanFirParameters):
@@ -132,7 +132,7 @@ def _depths_and_transients() -> tuple[list[Row], Sweep]:
 
     rows, swept = [], []
     for hz, notch, slow, quick in zip((50, 100), TABLE_I, (86, 38), (28, 26), strict=True):
-        unvarying, varying = _alone(Notch.unvarying(notch.omega, notch.order, notch.d)), _alone(notch)
+        unvarying, varying = _alone(Prototype.unvarying(notch.omega, notch.order, notch.d)), _alone(notch)
         depth = unvarying.measure(lambda y: -decibels(2**0.5 * rms(y[-100:])))
         as_defined = varying.measure(lambda y: settling_samples(y, 1e-5))
         rows += [
