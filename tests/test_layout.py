@@ -41,6 +41,14 @@ def test_imports_run_one_way(folder):
     assert ours | {name.split(".")[0] for name in imported} & {"amaranth"} <= MAY_IMPORT[folder]
 
 
+def test_one_module_imports_what_is_private_to_amaranth():
+    private = re.compile(r"amaranth[\w.]*(\._[a-z]| import .*\b_[a-z])")
+    sources = [path for path in files_in(*MAY_IMPORT, "unhum", "tools") if path.suffix == ".py"]
+    assert [str(it) for it in sources if private.search((ROOT / it).read_text())] == [
+        "hdl/verilog/netlist.py"
+    ]
+
+
 def test_no_folder_has_much_over_a_dozen_modules():
     files = files_in(*MAY_IMPORT, "unhum", "tests", "tools")
     modules = Counter(path.parent for path in files if path.suffix == ".py" and path.stem != "__init__")

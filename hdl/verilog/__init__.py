@@ -9,7 +9,7 @@ from __future__ import annotations
 from amaranth.lib import wiring
 
 from unhum.hdl.verilog.circuit import trim
-from unhum.hdl.verilog.lowering import lower
+from unhum.hdl.verilog.netlist import lower
 from unhum.hdl.verilog.text import module_text
 
 

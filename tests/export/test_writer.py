@@ -3,6 +3,7 @@
 import operator
 import random
 
+import amaranth
 import pytest
 from amaranth import Array, Cat, Const, Module, Mux, Shape, Signal
 from amaranth.lib import wiring
@@ -11,6 +12,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.sim import Simulator
 
 from tests.support.exports import icarus, lint
+from unhum._cli import main
 from unhum.hdl.verilog import to_verilog
 
 BINARY = [getattr(operator, it) for it in "add sub mul and_ or_ xor eq ne lt le gt ge".split()]  # noqa: SIM905
@@ -131,3 +133,19 @@ def test_the_verilog_behaves_as_the_design_and_has_no_warnings(seed, tmp_path):
     rows = [list(map(int, line.split())) for line in icarus(tmp_path, "bench.v", "top.v").stdout.splitlines()]
     assert rows == simulated(Tangle(seed), inputs)
     assert sum(len(set(column)) > 1 for column in zip(*rows, strict=True)) > OUTPUTS / 4
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda patch: patch.setattr(amaranth, "__version__", "0.6.0.dev1"),
+        lambda patch: patch.delattr("amaranth.hdl._nir.Matches"),
+    ],
+    ids=["a later version", "another netlist"],
+)
+def test_an_unknown_amaranth_is_refused_by_name(change, monkeypatch, tmp_path, capsys):
+    change(monkeypatch)
+    assert main(["export", "comb", "-o", str(tmp_path)]) == 2
+    message = capsys.readouterr().err
+    assert f"Amaranth {amaranth.__version__}" in message and "amaranth==0.5.*" in message
+    assert list(tmp_path.iterdir()) == []
