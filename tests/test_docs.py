@@ -53,6 +53,16 @@ def test_a_plotted_response_is_scipys():
     )
 
 
+def test_the_hum_that_is_left_makes_no_spike_in_a_plot():
+    row = FILTERS["eeg"]
+    hz, gain = manual_figures.noise_response(row)
+    near = abs(hz - 50) < 0.2
+    impulse = row.reference(row.parameters(fs=128), np.eye(1, 2**14, 1))[0]
+    np.testing.assert_allclose(
+        gain[near], 20 * np.log10(abs(signal.freqz(impulse, 1, hz[near], fs=128)[1])), atol=0.5
+    )
+
+
 @pytest.mark.campaign
 def test_the_script_draws_every_figure(tmp_path):
     manual_figures.draw_all(tmp_path)

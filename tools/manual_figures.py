@@ -40,11 +40,15 @@ def response(row: Filter, hz: Floats) -> Floats:
 
 
 def noise_response(row: Filter) -> tuple[Floats, Floats]:
-    """Frequencies, and the same gain for white noise in place of the tone."""
+    """Frequencies, and the same gain for white noise in place of the tone.
+
+    Each noise is run with both signs. The difference drops the hum that is left, which would show as a spike.
+    """
     fs, start = row.usual_fs, round(SETTLING_SECONDS * row.usual_fs)
     noise = PROBE * np.random.default_rng(0).standard_normal((32, round(4 * SECONDS * fs)))
-    x = np.rint(noise + HUM * np.sin(2 * np.pi * MAINS / fs * np.arange(noise.shape[1]))).astype(int)
-    y, noise = unhum.clean(x, fs, row.name, MAINS)[:, start:], noise[:, start:]
+    hum = HUM * np.sin(2 * np.pi * MAINS / fs * np.arange(noise.shape[1]))
+    up, down = (unhum.clean(np.rint(hum + it).astype(int), fs, row.name, MAINS) for it in (noise, -noise))
+    y, noise = (up - down)[:, start:] / 2, noise[:, start:]
     (hz, cross), (_, power) = (signal.csd(noise, it, fs, nperseg=round(20 * fs)) for it in (y, noise))
     return hz[2:], 20 * np.log10(abs(cross.mean(axis=0) / power.mean(axis=0)))[2:]
 
@@ -58,17 +62,22 @@ def draw_response(row: Filter, folder: Path) -> None:
     gain, for_noise = response(row, hz), noise_response(row)
 
     figure = Figure(figsize=(8, 2.3), layout="constrained")
-    whole, close = figure.subplots(1, 2, width_ratios=[5, 2], sharey=True)
-    for axes in (whole, close):
+    # A filter with no notch has nothing to show close up. Its slope says how much hum it lets through.
+    widths, floor = ([1], -80) if row.ignores_mains else ([5, 2], -45)
+    whole, *close = figure.subplots(1, len(widths), width_ratios=widths, sharey=True, squeeze=False)[0]
+    for axes in (whole, *close):
         axes.plot(hz, gain, color="#f0b84f", linewidth=2.5, label="a tone")
         axes.plot(*for_noise, color=BLUE, linewidth=0.8, label="white noise")
         axes.grid(color="#dddddd")
         axes.spines[["top", "right"]].set_visible(False)
     whole.set_title(f"{row.name} at {row.usual_fs:g} Hz, with {MAINS:g} Hz hum", loc="left", fontsize=10)
-    whole.set(xlabel="Hz", ylabel="gain, dB", ylim=(-45, max(5, gain.max() + 2)), xmargin=0)
-    whole.set_xscale("linear" if row.is_for_hum_alone else "log")
-    figure.legend(*close.get_legend_handles_labels(), loc="upper right", ncols=2, frameon=False, borderpad=0)
-    close.set(xlabel="Hz", xlim=(MAINS - 5, MAINS + 5))
+    whole.set(xlabel="Hz", ylabel="gain, dB", ylim=(floor, max(5, gain.max() + 2)), xmargin=0)
+    if not row.is_for_hum_alone:
+        marks = [it for it in (0.1, 0.5, 2, 10, 20, 50, 100, 250) if it < nyquist]
+        whole.set(xscale="log", xticks=marks, xticklabels=[f"{it:g}" for it in marks])
+    figure.legend(*whole.get_legend_handles_labels(), loc="upper right", ncols=2, frameon=False, borderpad=0)
+    for axes in close:
+        axes.set(xlabel="Hz", xlim=(MAINS - 5, MAINS + 5))
     figure.savefig(folder / f"{row.name}.png", dpi=100)
 
 
