@@ -21,6 +21,10 @@ class Bands(Core[BandsParameters]):
     If switchable, `select` has line A in bit 0 and line B in bit 1: 0 EEG, 1 ECG, 2 EOG, 3 EMG. It is read
     with channel 0's sample. On a change the high-pass carries on, as it holds the baseline, while the
     low-passes and the canceller start from rest. Otherwise only what the one band needs is built.
+
+    Parameters: `BandsParameters`, with `fs`, `mains`, `width`, `channels`, `band`, `low`, `high`,
+    `switchable`, `rates`, `bandwidth`, `paper`.
+    Ports: the streams `i` and `o` of signed samples, in which the channels take turns; and `select`.
     """
 
     def __init__(self, parameters: BandsParameters) -> None:

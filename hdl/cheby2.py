@@ -7,4 +7,9 @@ from unhum.model.cheby2 import Cheby2Parameters
 
 
 class Cheby2(BiquadCascade[Cheby2Parameters]):
-    """The biquad cascade with `order` sections."""
+    """A `BiquadCascade` with `order` sections.
+
+    Parameters: `Cheby2Parameters`, with `fs`, `mains`, `width`, `channels`, `order`, `attenuation`,
+    `stopband`.
+    Ports: the streams `i` and `o` of signed samples, in which the channels take turns.
+    """

@@ -9,6 +9,11 @@ from unhum.model.notch import NotchParameters
 
 
 class Notch(EitherForm[NotchParameters]):
-    """The biquad cascade with one section for each notch. Its zeros stay on the unit circle when rounded."""
+    """A `BiquadCascade` with one section for each notch. Its zeros stay on the unit circle when rounded.
+
+    Parameters: `NotchParameters`, with `fs`, `mains`, `width`, `channels`, `q`, `radius`, `harmonics`,
+    `pipelined`.
+    Ports: the streams `i` and `o` of signed samples, in which the channels take turns.
+    """
 
     compact, pipeline = BiquadCascade, PipelinedCascade

@@ -32,13 +32,13 @@ class Passband(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class BandsParameters(BiquadParameters):
-    """`low` and `high` are the half-power edges in Hz. `high` defaults to Table I's, if the rate holds it.
+    """`band` is "eeg", "eog", "ecg" or "emg". `low` and `high` are its half-power edges in Hz.
+
+    `high` defaults to Table I's, if the rate holds it. `bandwidth` and `paper` go to the canceller.
 
     `switchable=True` builds all four bands and adds the control `select`, which starts at `band`. They
     share `low`; `high` is for `band` alone. All run at `fs`, unless `rates` gives the rates at which
     samples will come while line A is low and high, such as the paper's (128, 512).
-
-    `bandwidth` and `paper` go to the canceller.
     """
 
     band: str = "ecg"

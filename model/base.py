@@ -83,7 +83,7 @@ class Parameters:
 
 @dataclass(frozen=True, kw_only=True)
 class MainsParameters(Parameters):
-    """For a filter that is told the mains frequency, in Hz."""
+    """For a filter that is told the frequency of the `mains`, in Hz."""
 
     mains: float = 50.0
 

@@ -1,5 +1,6 @@
 """The manual's examples run, and its links and paths lead somewhere."""
 
+import dataclasses
 import re
 
 import numpy as np
@@ -43,6 +44,18 @@ def test_each_filter_has_its_plot_beside_a_diagram(name):
         it for page in PAGES for it in page.read_text().split("\n## `") if f"figures/{name}.png" in it
     ]
     assert len(sections) == 1 and " x ──" in sections[0]
+
+
+@pytest.mark.parametrize("name", ["comb", "clms", "apalms", "ecg", "notch", "cheby2", "kalman-fir"])
+def test_the_public_classes_name_their_parameters_and_ports(name):
+    def unnamed(names, *classes):
+        return [it for it in names if not any(re.search(rf"`{it}\b", kind.__doc__ or "") for kind in classes)]
+
+    row = FILTERS[name]
+    p = row.parameters(fs=row.usual_fs, **{"switchable": True} if name == "ecg" else {})
+    core, fields = row.core(p), [it.name for it in dataclasses.fields(p)]
+    assert unnamed([*fields, *core.signature.members], type(core)) == []
+    assert unnamed(fields, *type(p).__mro__) == []
 
 
 def test_a_plotted_response_is_scipys():

@@ -23,20 +23,7 @@ _RAM_BITS = 16
 
 
 class CompactApalms(Core[ApalmsParameters]):
-    """With `e` the output less its baseline, and `lead = limit(e / amplitude, 2) sin(phase)`:
-
-        output = input - amplitude cos(phase)        amplitude += step e cos(phase)
-        phase += advance - step (lead + drift)       drift += lead / 2**drift_shift, unless at that limit
-
-    With the printed steps there is no baseline, division or drift: `phase += advance - step e sin(phase)`.
-
-    The table has 15 fraction bits, the error 3. Products round to nearest and the output ties to even.
-    The phase wraps and the output saturates; amplitude and drift skip a step that would not fit.
-    One multiplier serves all six products.
-
-    A sample takes 31 clocks, 3 fewer without interpolation and 11 fewer with the printed steps. With
-    several channels, the state also moves to and from block RAM at 16 bits a clock: 4 to 10 more.
-    """
+    """One multiplier serves all six products."""
 
     @property
     def latency(self) -> int:
@@ -231,6 +218,22 @@ def _queue_up(m: Module, state: Value, words: int, waiting: int, shift: Value) -
 
 
 class Apalms(EitherForm[ApalmsParameters]):
-    """The amplitude-phase LMS canceller."""
+    """With `e` the output less its baseline, and `lead = limit(e / amplitude, 2) sin(phase)`:
+
+        output = input - amplitude cos(phase)        amplitude += step e cos(phase)
+        phase += advance - step (lead + drift)       drift += lead / 2**drift_shift, unless at that limit
+
+    With the printed steps there is no baseline, division or drift: `phase += advance - step e sin(phase)`.
+
+    The table has 15 fraction bits, the error 3. Products round to nearest and the output ties to even.
+    The phase wraps and the output saturates; amplitude and drift skip a step that would not fit.
+
+    Compact, a sample takes 31 clocks, 3 fewer without interpolation and 11 fewer with the printed steps. With
+    several channels, the state also moves to and from block RAM at 16 bits a clock: 4 to 10 more.
+
+    Parameters: `ApalmsParameters`, with `fs`, `mains`, `width`, `channels`, `bandwidth`, `table_size`,
+    `interpolate`, `steps`, `paper`, `pipelined`.
+    Ports: the streams `i` and `o` of signed samples, in which the channels take turns.
+    """
 
     compact, pipeline = CompactApalms, PipelinedApalms

@@ -15,7 +15,7 @@ _ANGLE_BITS, _TABLE_BITS = 16, 15  # fraction bits of a turn, and of a cosine
 
 
 class PipelinedApalms(Pipeline[ApalmsParameters]):
-    """The numbers are those of `CompactApalms`. The printed steps skip the high-pass and the division.
+    """The numbers are those of `Apalms`. The printed steps skip the high-pass and the division.
 
     ```
     x ──►(-)──┬────────────────────────────────────────────────────────────────► y

@@ -27,21 +27,7 @@ _FLAGS = (
 
 
 class CompactClms(Core[ClmsParameters]):
-    """A notch at `a1`, as wide as `b2` says. `e` is the output less its baseline:
-
-        zeros:  a1 += step e q / level**2      q: the hum, a quarter wave on; level: its amplitude
-        poles:  b2 -= step (sign(e) p - penalty (b2_rest - b2))      p: the part of sign(e) in the notch
-
-    Each new b2 is reflected into the unit circle and nudged off it. With `steps`, `e` and `q` enter as
-    they are. equations.py has the equations of all variants, and printed.py those of `paper`.
-
-    They run on one multiply-accumulator, from a timetable in ROM, with all state in block RAM. Words
-    span +-16 full scales with `fraction_bits` (26 or more); a product's second factor is cut to 26.
-    Products round to nearest, and every stored word saturates.
-
-    A sample takes 73 clocks with poles and zeros, 66 with fixed zeros and 56 for the FIR. With a
-    reference it takes up to 82.
-    """
+    """One multiply-accumulator, run from a timetable in ROM, with all state in block RAM."""
 
     def __init__(self, parameters: ClmsParameters) -> None:
         super().__init__(parameters)
@@ -186,6 +172,21 @@ class CompactClms(Core[ClmsParameters]):
 
 
 class Clms(EitherForm[ClmsParameters]):
-    """The constrained-LMS notches."""
+    """A notch at `a1`, as wide as `b2` says. `e` is the output less its baseline:
+
+        zeros:  a1 += step e q / level**2      q: the hum, a quarter wave on; level: its amplitude
+        poles:  b2 -= step (sign(e) p - penalty (b2_rest - b2))      p: the part of sign(e) in the notch
+
+    Each new b2 is reflected into the unit circle and nudged off it. With `steps`, `e` and `q` enter as
+    they are. equations.py has the equations of all variants, and printed.py those of `paper`.
+
+    Words span +-16 full scales with `fraction_bits` (26 or more); a product's second factor is cut to 26.
+    Products round to nearest, and every stored word saturates. Compact, a sample takes 73 clocks with poles
+    and zeros, 66 with fixed zeros and 56 for the FIR; with a reference up to 82, and with `steps` 109.
+
+    Parameters: `ClmsParameters`, with `fs`, `mains`, `width`, `channels`, `variant`, `reference`,
+    `bandwidth`, `deviation`, `penalty`, `steps`, `paper`, `pipelined`.
+    Ports: the streams `i` and `o` of signed samples, in which the channels take turns.
+    """
 
     compact, pipeline = CompactClms, PipelinedClms

@@ -15,7 +15,7 @@ from unhum.model.clms import ClmsParameters
 
 
 class PipelinedClms(Pipeline[ClmsParameters]):
-    """The numbers are those of `CompactClms`. Every product of the equations has a multiplier of its own:
+    """The numbers are those of `Clms`. Every product of the equations has a multiplier of its own:
 
     ```
     x ───► notch ───────────────────────────────► y      without a reference

@@ -86,17 +86,7 @@ class _SerialMultiplier(wiring.Component):
 
 
 class CompactComb(Core[CombParameters]):
-    """Per stage, with `v` the state `u` delayed by half a mains period:
-
-        hum = (signal - v) / 2**(n + 1)        u = 2 (signal - hum) - v
-
-    Signals have `guard_bits` fraction bits; state has n + 1 more integer bits. Shifts round ties to
-    even, and every stored word saturates. Nothing needs a DSP: the all-pass of a fractional delay
-    multiplies one bit a clock.
-
-    A sample takes 4 clocks, 6 for each stage, and about `tap_bits` + 4 for each all-pass tap. After a
-    channel's first sample the core also fills that channel's delay lines with it, a slot a clock.
-    """
+    """The stages take turns on four registers, and all delay lines lie in one RAM."""
 
     @property
     def latency(self) -> int:
@@ -258,6 +248,20 @@ class CompactComb(Core[CombParameters]):
 
 
 class Comb(EitherForm[CombParameters]):
-    """The high-Q comb on the odd harmonics."""
+    """The high-Q comb. Per stage, with `v` the state `u` delayed by half a mains period:
+
+        hum = (signal - v) / 2**(n + 1)        u = 2 (signal - hum) - v
+
+    Signals have `guard_bits` fraction bits; state has n + 1 more integer bits. Shifts round ties to
+    even, and every stored word saturates.
+
+    The compact form needs no DSP: the all-pass of a fractional delay multiplies one bit a clock. A sample
+    takes 4 clocks, 6 for each stage, and about `tap_bits` + 4 for each all-pass tap. After a channel's first
+    sample it also fills that channel's delay lines with it, a slot a clock.
+
+    Parameters: `CombParameters`, with `fs`, `mains`, `width`, `channels`, `k`, `stages`, `even`, `output`,
+    `pipelined`.
+    Ports: the streams `i` and `o` of signed samples, in which the channels take turns.
+    """
 
     compact, pipeline = CompactComb, PipelinedComb

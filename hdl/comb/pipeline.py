@@ -11,7 +11,7 @@ from unhum.model.comb import CombParameters
 
 
 class PipelinedComb(Pipeline[CombParameters]):
-    """The numbers are those of `CompactComb`. Each branch is `stages` of these in a row:
+    """The numbers are those of `Comb`. Each branch is `stages` of these in a row:
 
     ```
     signal ──┬─►(-)──► / 2**(n + 1) ──┬──────────────────► hum

@@ -28,6 +28,10 @@ class KalmanFir(Core[KalmanFirParameters]):
 
     With the projection start the core takes `lookahead` frames, gives all their results, each within
     `latency` of the one before, and then gives one result for each sample.
+
+    Parameters: `KalmanFirParameters`, with `fs`, `mains`, `width`, `channels`, `notches`, `bandwidth`,
+    `schedule`, `projection`, `scaling`, `design`, `seed`.
+    Ports: the streams `i` and `o` of signed samples, in which the channels take turns.
     """
 
     @property

@@ -62,6 +62,7 @@ class Printed(NamedTuple):
 class ClmsParameters(TwoForms, MainsParameters):
     """`bandwidth` is the notch's width at rest, in Hz (default 1); it also sets how fast the rest adapts.
 
+    `variant` says what adapts: "pole-zero" both, "fixed-zero" the poles, and "fir" zeros without poles.
     `deviation` is how far in Hz the zeros may move (default 4 % of the mains). `penalty` weighs the pull
     on the poles (default 1); at 0 they adapt by plain recursive LMS. With `reference`, channel 0 carries
     the hum alone and passes unchanged, and what follows it in each other channel is subtracted.

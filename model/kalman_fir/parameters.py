@@ -15,15 +15,21 @@ MAX_ORDER = 32_768
 
 @dataclass(frozen=True, kw_only=True)
 class KalmanFirParameters(MainsParameters):
-    """Away from Table I, the notches keep its widths and lengths, measured in mains periods."""
+    """Away from Table I, the notches keep its widths and lengths, measured in mains periods.
 
-    notches: int = 1  # 2 adds the second harmonic
-    bandwidth: float | None = None  # of the first notch at -3 dB, in Hz; a sixth of `mains` by default
-    schedule: bool = True  # start wide, and narrow along a Bézier curve
-    projection: bool = False  # fit the hum to the first samples, which delays their results
-    scaling: str = "dc"  # where the gain is 1: "dc", or at its "peak"
-    design: str = "auto"  # "paper" for Table I, "search", or "auto" for Table I wherever it applies
-    seed: int = 0  # of the search
+    `notches=2` adds the second harmonic. `bandwidth` is the first notch's at -3 dB, in Hz (default a sixth of
+    `mains`). With `schedule` it starts wide, and narrows along a Bézier curve. `projection` fits the hum to
+    the first samples, which delays their results. `scaling` puts a gain of 1 at "dc" or at the "peak".
+    `design` is "paper" for Table I, "search" from `seed`, or "auto" for Table I wherever it applies.
+    """
+
+    notches: int = 1
+    bandwidth: float | None = None
+    schedule: bool = True
+    projection: bool = False
+    scaling: str = "dc"
+    design: str = "auto"
+    seed: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
