@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import functools
 import hashlib
 import os
 import shutil
@@ -46,9 +48,21 @@ def telling_line(log: str) -> str:
 
 def cache_folder() -> Path:
     """Where builds are kept: $UNHUM_CACHE, or the user's cache folder. It is safe to delete."""
-    folder = Path(os.environ.get("UNHUM_CACHE") or platformdirs.user_cache_dir("unhum")).resolve()
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
+    chosen = os.environ.get("UNHUM_CACHE")
+    folder = Path(chosen or platformdirs.user_cache_dir("unhum")).resolve()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        if chosen:
+            raise
+    return folder if chosen or os.access(folder, os.W_OK) else _folder_for_this_run()
+
+
+@functools.cache
+def _folder_for_this_run() -> Path:
+    folder = tempfile.mkdtemp(prefix="unhum-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
 
 
 def cached(kind: str, inputs: Sequence[str], make: Callable[[Path], object]) -> Path:

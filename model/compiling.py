@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 from collections.abc import Callable
@@ -14,7 +15,7 @@ F = TypeVar("F", bound=Callable[..., object])
 
 
 def compiled(function: F) -> F:
-    """Compile with Numba, cached on disk. With NUMBA_DISABLE_JIT=1 it runs as plain Python."""
+    """Compile with Numba, cached on disk if possible. With NUMBA_DISABLE_JIT=1 it runs as plain Python."""
     return _compile(function)
 
 
@@ -36,7 +37,10 @@ def _compile(function: F, **options: bool) -> F:
     digest = _sources_at_import_of(function.__module__)
     function.__qualname__ += f"_{digest}"
     # After an edit, a running process holds a mix of old and new modules, which no other may inherit.
-    return cast(F, numba.njit(cache=digest == _SOURCES_AT_START, nogil=True, **options)(function))
+    if digest == _SOURCES_AT_START:
+        with contextlib.suppress(RuntimeError):  # Numba finds no folder that it may write to
+            return cast(F, numba.njit(cache=True, nogil=True, **options)(function))
+    return cast(F, numba.njit(nogil=True, **options)(function))
 
 
 @functools.cache

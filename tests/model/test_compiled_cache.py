@@ -56,3 +56,12 @@ def test_a_process_that_outlives_an_edit_leaves_nothing_stale_behind(models):
     edit = f"import unhum.model.arithmetic as it; open(it.__file__, 'w').write({edited(models)!r})"
     assert python(models, f"{edit}; {REPORT}") == "1000 0\n"
     assert python(models, REPORT) == "7 0\n"
+
+
+def test_it_runs_where_no_cache_can_be_written(models, monkeypatch):
+    """As in a read-only container. Files stand in the folders' way, since permissions would not stop root."""
+    for folder in [models, *(it for it in models.rglob("*") if it.is_dir())]:
+        (folder / "__pycache__").touch()
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, os.devnull)
+    assert [python(models, REPORT) for _ in range(2)] == ["1000 0\n"] * 2

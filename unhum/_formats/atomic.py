@@ -79,8 +79,8 @@ def _staging(parent: Path, destination: Path) -> Iterator[Path]:
 
 
 def _flush(file: Path) -> None:
-    """Some file systems report a full disk only now."""
-    with file.open("rb") as stream:
+    """Some file systems report a full disk only now. Windows flushes only a handle that may write."""
+    with file.open("r+b") as stream:
         os.fsync(stream.fileno())
 
 
