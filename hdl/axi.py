@@ -89,22 +89,33 @@ class FramedAxiStream(AxiStream):
         i, o, takes = core.i, core.o, core.i.valid & core.i.ready
         channel, _ = take_turns(m, p.channels, takes)
         is_last = channel == p.channels - 1
-        has_ended_early = Signal()
+        # A word that comes to the last channel without `tlast` is taken, and held for channel 0. To refuse it
+        # would be a path from the inputs to `tready`.
+        has_ended_early, is_holding = Signal(), Signal()
+        offered = Cat(self.s_axis_tdata[: p.width], self.s_axis_tuser)
+        held = Signal(len(offered), reset_less=True)
+        is_busy = has_ended_early | is_holding
+        is_early = is_last & ~has_ended_early & ~self.s_axis_tlast & (p.channels > 1)
         with m.If(takes):
-            m.d.sync += has_ended_early.eq(~is_last & (has_ended_early | self.s_axis_tlast))
-        fills = has_ended_early | (is_last & self.s_axis_tvalid & ~self.s_axis_tlast & (p.channels > 1))
+            m.d.sync += [
+                has_ended_early.eq(~is_last & ~is_holding & (has_ended_early | self.s_axis_tlast)),
+                is_holding.eq(is_early),
+                held.eq(offered),
+            ]
+        fills = has_ended_early | is_early
+        word = Mux(fills, 0, Mux(is_holding, held, offered))
 
         # Deep enough never to hold the core back.
         under_way = core.lookahead * p.channels + (core.latency if core.clocks_one_at_a_time else 0)
         m.submodules.tags = tags = SyncFIFOBuffered(width=1 + len(self.s_axis_tuser), depth=under_way + 3)
         m.d.comb += [
-            i.payload.eq(Mux(fills, 0, self.s_axis_tdata)),
-            i.valid.eq((self.s_axis_tvalid | has_ended_early) & tags.w_rdy),
+            i.payload.eq(word[: p.width]),
+            i.valid.eq((self.s_axis_tvalid | is_busy) & tags.w_rdy),
             tags.w_en.eq(takes),
-            tags.w_data.eq(Cat(fills, Mux(fills, 0, self.s_axis_tuser))),
+            tags.w_data.eq(Cat(fills, word[p.width :])),
             tags.r_en.eq(o.valid & self.m_axis_tready),
             o.ready.eq(self.m_axis_tready & tags.r_rdy),
-            Cat(self.frame_error, self.m_axis_tuser).eq(Mux(self.m_axis_tvalid, tags.r_data, 0)),
+            Cat(self.frame_error, self.m_axis_tuser).eq(Mux(o.valid & tags.r_rdy, tags.r_data, 0)),
             self.m_axis_tid.eq(out_channel),
         ]
-        return i.ready & tags.w_rdy & ~fills, o.valid & tags.r_rdy
+        return i.ready & tags.w_rdy & ~is_busy, o.valid & tags.r_rdy

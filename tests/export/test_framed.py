@@ -86,6 +86,21 @@ def test_the_frame_after_a_fault_is_in_place_and_the_fault_is_flagged(fault, pip
     assert np.array_equal(y, unhum.clean(x, 250, "comb", **OPTIONS).T.ravel())
 
 
+@pytest.mark.parametrize(("channels", "stalls"), [(2, 0), (2, 0.5), (3, 0), (5, 0.3)])
+def test_words_with_tlast_at_random_go_where_the_manual_says(channels, stalls):
+    words, placed = whole_frames(channels, 60), []
+    words[:-1, 1] = np.random.default_rng(2).random(len(words) - 1) < 0.4
+    for _, is_last, number in words:
+        placed += [0] * (len(placed) % channels == channels - 1 and not is_last) + [number]
+        placed += [0] * (-len(placed) % channels * is_last)
+    (y, _, _, user, error), _ = stream(
+        "comb", words, len(placed), stalls=stalls, channels=channels, pipelined=True
+    )
+    assert user.tolist() == placed and np.array_equal(error, user == 0)
+    x = np.r_[0, words[:, 0]][placed].reshape(-1, channels).T
+    assert np.array_equal(y, unhum.clean(x, 250, "comb", **OPTIONS).T.ravel())
+
+
 def test_one_channel_needs_no_tlast():
     words = whole_frames(1, 10) * [1, 0, 1]
     (_, last, _, user, error), _ = stream("comb", words, 10)
