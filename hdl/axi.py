@@ -91,7 +91,8 @@ class FramedAxiStream(AxiStream):
         is_last = channel == p.channels - 1
         # A word that comes to the last channel without `tlast` is taken, and held for channel 0. To refuse it
         # would be a path from the inputs to `tready`.
-        has_ended_early, is_holding = Signal(), Signal()
+        has_ended_early = Signal()
+        is_holding = Signal()
         offered = Cat(self.s_axis_tdata[: p.width], self.s_axis_tuser)
         held = Signal(len(offered), reset_less=True)
         is_busy = has_ended_early | is_holding
