@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from unhum.hdl.track import samples
+from unhum.hdl.track import compact, samples
 from unhum.hdl.track.processor.expressions import Value
 from unhum.hdl.track.processor.isa import Port
 from unhum.hdl.track.words import TrackRoutine
+from unhum.model.track.formats import CARRIER_BITS
 
 
 def coast(r: TrackRoutine) -> None:
     """Take away the hum as last known. It runs on copies of the words, made at the block's end."""
-    design = r.design
-    cleaned = r.kept(r.sample().times(1, design.hum_shift)) - samples.synthesise(r).times(1, design.hum_shift)
-    r.ports[Port.CLEANED] = cleaned.clamped(-design.full_scale, design.full_scale - 1)
+    r.shared.ramp = (1 << CARRIER_BITS) - 1  # the gain stays where the block left it
+    r.ports[Port.CLEANED] = samples.subtract(r, compact.given(r), compact.synthesise(r))
 
 
 def catch_up(r: TrackRoutine) -> None:
@@ -25,5 +25,5 @@ def catch_up(r: TrackRoutine) -> None:
         )
 
     shared.phase += advance(shared.step)
-    if r.design.fundamental:
-        shared.rival_phase += advance(r.wide_constant(lambda it: it.rival_step))
+    if r.design.has_rival:
+        shared.apart += advance(r.clock.apart_step)

@@ -25,7 +25,7 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     keep_trailing_newline=True,
 )
-_NAMES = {"switch": "switch_nominal"}  # a keyword of C
+_RATE = Word("shared.rate_index", Place.SHARED)
 _STATUS = ("channel.locked", "channel.level")
 _PARAMETERS = {"shared": "shared_words *shared", "channel": "channel_words *channel", "tone": "int tone"}
 
@@ -50,7 +50,7 @@ def c_files(p: TrackParameters, name: str, preamble: str = "") -> dict[str, str]
     design = Design.of(p)
     writers = [*(write for stage in compact.STAGES for write in stage.routines), late.coast, late.catch_up]
     routines = {write.__name__: _written(write, p) for write in writers}
-    words = [*PORTS.values(), *(word for it in routines.values() for word in [*it.reads, *it.results])]
+    words = [*PORTS.values(), _RATE, *(word for it in routines.values() for word in [*it.reads, *it.results])]
     lengths, members = lengths_of(words, design.tones), {word.name: word for word in words}.values()
     copied = _copied(routines["frame"], routines["coast"], [it for it in members if it.name in _STATUS])
     in_late_channel = {
@@ -83,6 +83,8 @@ def c_files(p: TrackParameters, name: str, preamble: str = "") -> dict[str, str]
         "copied": [(owner(it), member(it) + f"[{it.index}]" * is_array(it)) for it in copied],
         "program": compact,
         "each_tone": EACH_TONE,
+        "hold": ", const bool *hold" * p.hold,
+        "rate": ", int rate" * bool(p.rates),
     }
     templates = {f"{name}.h": "header.h.j2", f"{name}.c": "source.c.j2"}
     return {file: _TEMPLATES.get_template(template).render(facts) for file, template in templates.items()}
@@ -96,21 +98,20 @@ def _written(write: Writer, p: TrackParameters) -> Statements:
 def _copied(frame: Statements, coast: Statements, status: list[Word]) -> list[Word]:
     """The words whose values a late frame or the status needs, whichever those are."""
     needed = [*frame.reads, *(word for word in coast.reads if word not in frame.results), *status]
-    needed += [PORTS[Port.CHOICE], PORTS[Port.FREQUENCY]]  # the first picks the table
+    needed += [PORTS[Port.FREQUENCY], PORTS[Port.CHOICE], _RATE]  # the last two pick the table
     return [word for word in dict.fromkeys(needed) if word.place != Place.TABLE]
 
 
 def _function(name: str, lines: list[str]) -> _Function:
     """It takes only what its body uses."""
     if any("table->" in line for line in lines):
-        lines = ["const table_words *table = &tables[shared->port_choice < 0];", *lines]
+        lines = ["const table_words *table = TABLE(shared);", *lines]
     body = "\n".join(_wrapped(line, 4) for line in lines)
-    marks = {"shared": "shared->", "channel": "channel->", "tone": "[tone", "x": ")x <<"}
+    marks = {"shared": "shared->", "channel": "channel->", "tone": "[tone", "x": "(x)"}
     used = [it for it, mark in marks.items() if any(mark in line for line in lines)]
     parameters = ", ".join(_PARAMETERS.get(it, "word x") for it in used)
     if name == late.coast.__name__:
         parameters = parameters.replace("channel_words", "late_channel_words")
-    name = _NAMES.get(name, name)
     return _Function(name, parameters, f"{name}({', '.join(used)});", body)
 
 

@@ -24,7 +24,7 @@ def owner(word: Word) -> str:
 
 def member(word: Word) -> str:
     kind, name = word.name.split(".")
-    return name if kind in ("shared", "channel", "candidate") else f"{kind}_{name}"
+    return name if kind in ("shared", "channel", "clock") else f"{kind}_{name}"
 
 
 def is_array(word: Word) -> bool:
@@ -36,7 +36,7 @@ class Statements:
 
     def __init__(self, routine: TrackRoutine, *, each_tone: bool) -> None:
         self.lines: list[str] = []
-        self._routine, self._each_tone = routine, each_tone
+        self._each_tone = each_tone
         self._texts: dict[Value, str] = {}
         self._numbers = count(1)
         ports = {PORTS[port]: value for port, value in routine.ports.items() if port in PORTS}
@@ -65,7 +65,7 @@ class Statements:
                 Term.TIMES: a if (b, operation.shift) == ("1", 0) else f"TIMES({a}, {b}, {operation.shift})",
                 Term.SCALE: f"scale({a}, {b})",
                 Term.LOG_SQUARE: f"log_square({a})",
-                Term.SAMPLE: f"(word)((unsigned_word)x << {self._routine.design.hum_shift})",
+                Term.SAMPLE: "(x)",
             }[operation.term]
             text = (
                 term if (operation.join, c) == (Join.ADD, "0") else f"{_JOINS[operation.join]}({c}, {term})"

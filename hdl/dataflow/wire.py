@@ -116,6 +116,14 @@ class Wire:
         """Of two conditions."""
         return stage("either", (0, 1), operator.or_, self, other)
 
+    def __invert__(self) -> Wire:
+        """Of a condition."""
+        return (
+            wire(1 - self.constant)
+            if self.constant is not None
+            else wiring("not", (0, 1), operator.inv, self)
+        )
+
     def rounded(self, bits: int) -> Wire:
         """`self / 2**bits` to the nearest integer, ties upward."""
         if self._factors[1] % (1 << bits) == 0:
@@ -154,6 +162,12 @@ class Wire:
 
     def at_most(self, other: Operand) -> Wire:
         return _choice("smaller", min, operator.lt, self, wire(other))
+
+    def clamped(self, low: Operand, high: Operand) -> Wire:
+        return self.at_least(low).at_most(high)
+
+    def magnitude(self) -> Wire:
+        return stage("magnitude", (0, max(map(abs, self.bounds))), abs, self)
 
     @property
     def _factors(self) -> tuple[Wire, int]:

@@ -1,75 +1,102 @@
-"""The program of the compact core, in which one processor filters the samples and, between blocks, learns.
-
-Each routine here adds what the samples need to the shared one of the same name.
-"""
+"""The program of the compact core, in which one processor filters the samples and, between blocks, learns."""
 
 from __future__ import annotations
 
-from unhum.hdl.track import learning, samples, search, weights
+from unhum.hdl.track import learning, samples
+from unhum.hdl.track.processor.expressions import Operand, Value
+from unhum.hdl.track.processor.isa import Port
 from unhum.hdl.track.processor.sequencer import Stage
-from unhum.hdl.track.words import FALSE, TRUE, TrackRoutine
-from unhum.model.track.constants import MOST_EXPONENT
-from unhum.model.track.formats import LOG_BITS, OCTAVE
+from unhum.hdl.track.words import TrackRoutine
+from unhum.model.track.carriers import QUARTER, SINE, SINE_BITS, factors_of
+from unhum.model.track.formats import ANGLE_BITS, CARRIER_BITS, PHASE_BITS
+
+Wave = tuple[Value, Value]  # a cosine and a sine
 
 
-def reset(r: TrackRoutine) -> None:
-    search.reset(r)
-    r.shared.fresh, r.shared.phase = 2 * TRUE, 0
-    if r.design.fundamental:
-        r.shared.rival_phase = 0
+def frame(r: TrackRoutine) -> None:
+    """Advance the oscillator. Branches if this frame ends a block."""
+    shared = r.shared
+    for carrier, wave in zip(r.carriers, _oscillate(r), strict=False):
+        carrier.cos, carrier.sin = wave
+    shared.ramp = (1 + shared.frame.times(2)).times(r.clock.ramp_step, r.design.ramp_shift)
+    shared.was_fresh, shared.is_fresh = shared.is_fresh, False
+    shared.phase += shared.step
+    if r.design.has_rival:
+        shared.apart += r.clock.apart_step
+    shared.frame += 1
+    r.ports[Port.BRANCH] = (shared.frame >= r.clock.block).sign
 
 
-def reset_channel(r: TrackRoutine) -> None:
-    search.reset_channel(r)
-    channel = r.channel
-    channel.previous = channel.first = channel.second = channel.direct = channel.quadrature = 0
-    channel.leftover_size = channel.rest_size = channel.wait = 0
-    channel.until_flat, channel.shrink = r.design.flat_samples - 1, -MOST_EXPONENT * OCTAVE
+def _oscillate(r: TrackRoutine) -> list[Wave]:
+    p, shared = r.parameters, r.shared
+    waves = {0: _series(r, shared.phase)}
+    if r.design.has_rival:
+        waves[r.design.low_tones] = _series(r, shared.phase + shared.apart)
+    chosen: dict[tuple[int, int], Wave] = {}
+
+    def either(*places: int) -> Wave:
+        """A high harmonic is made from the low ones of the chosen nominal."""
+        first, last = places[0], places[-1]
+        if first != last and (first, last) not in chosen:
+            cos, sin = (r.select(shared.choice, *it) for it in zip(waves[last], waves[first], strict=True))
+            chosen[first, last] = cos, sin
+        return chosen.get((first, last), waves[first])
+
+    for rows in zip(*(factors_of(p, choice) for choice in range(len(p.nominals))), strict=True):
+        (at, *_), ones, others = zip(*rows, strict=True)
+        (a, b), (c, d) = either(*ones), either(*others)
+        real = a.times(c, CARRIER_BITS) - b.times(d, CARRIER_BITS)
+        waves[at] = real, a.times(d, CARRIER_BITS) + b.times(c, CARRIER_BITS)
+    return [waves[at] for at in range(r.design.tones)]
 
 
-def open_shared(r: TrackRoutine) -> None:
-    search.open_shared(r)
-    r.shared.frames_left = r.candidate.block - 1
+def _series(r: TrackRoutine, phase: Value) -> Wave:
+    angle = r.kept(phase.times(1, PHASE_BITS - ANGLE_BITS))
+    return _cosine(r, angle), _cosine(r, angle - QUARTER)
 
 
-def open_channel(r: TrackRoutine) -> None:
-    search.open_channel(r)
-    r.channel.power, r.channel.is_dead = r.candidate.least_power, FALSE
+def _cosine(r: TrackRoutine, angle: Value) -> Value:
+    """The multiplier reads only 16 bits of its factor, which wraps the angle."""
+    quarter, one = r.kept(QUARTER), r.kept(1)
+    u = (quarter + one.times(angle)).at_most(quarter - one.times(angle))
+    square, series = r.kept(u.times(u, ANGLE_BITS - 2)), r.kept(SINE[0])
+    for term in SINE[1:]:
+        series = term + series.times(square, ANGLE_BITS - 2)
+    return r.kept(series.times(u, SINE_BITS + ANGLE_BITS - 2 - CARRIER_BITS))
 
 
-def steer(r: TrackRoutine) -> None:
-    learning.steer(r)
-    r.shared.frames_left = r.candidate.block - 1
+def sample(r: TrackRoutine) -> None:
+    channel, x, hum = r.channel, given(r), synthesise(r)
+    parts = samples.split(r)
+    is_flat = samples.find_flat(r, x)
+    is_held = is_flat & channel.locked
+    if r.parameters.hold:
+        is_held |= r.sample() > x.times(2)
+    r.ports[Port.CLEANED] = samples.subtract(r, x, hum, is_flat)
+    r.ports[Port.LEVEL_AND_LOCK] = channel.level.times(2) - channel.locked.sign
+    samples.blank(r, x, hum, is_held)
+    for weight, carrier in zip(r.weights, r.carriers, strict=True):
+        samples.correlate(r, weight, carrier, *parts)
 
 
-def follow_level(r: TrackRoutine) -> None:
-    learning.follow_level(r)
-    weight = r.weights[r.design.fundamental]
-    r.shared.was_re, r.shared.was_im = weight.shown_re, weight.shown_im
+def given(r: TrackRoutine) -> Value:
+    """`hold` arrives as one more bit below the sample."""
+    return r.kept((r.sample() - 1).halved()) if r.parameters.hold else r.sample()
 
 
-def move(r: TrackRoutine) -> None:
-    weights.move(r)
-    weight = r.weight
-    weight.shown_re, weight.shown_im = (it.times(weight.fade, LOG_BITS) for it in (weight.re, weight.im))
-    weight.sum_re = weight.sum_im = 0
-
-
-def hand_over(r: TrackRoutine) -> None:
-    learning.hand_over(r, {name: getattr(r.channel, name) for name in learning.SPLIT_STATES})
-    r.channel.power, r.channel.is_dead = r.candidate.least_power, FALSE
+def synthesise(r: TrackRoutine) -> Value:
+    """In several sums side by side, so that no addition waits for the one before."""
+    terms = [it for pair in zip(r.weights, r.carriers, strict=True) for it in samples.tone_of(r, *pair)]
+    lanes = 1 if len(terms) <= 4 else 3
+    sums: list[Operand] = [0] * lanes
+    for at, term in enumerate(terms):
+        sums[at % lanes] += term
+    hum: Value = samples.synthesise(r, r.kept(sum(sums[1:], sums[0])))
+    return hum
 
 
 # A stage runs its routines once, or once for each channel.
-RESET = [Stage([reset]), Stage([reset_channel, search.reset_tone], each_channel=True)]
-SEARCH = [Stage([search.switch, open_shared]), Stage([open_channel, search.open_tone], each_channel=True)]
-FRAME = [Stage([samples.frame]), Stage([samples.sample], each_channel=True, unless_branching=samples.frame)]
-LEARNING = [
-    Stage([learning.begin]),
-    Stage([learning.gauge, weights.learn, learning.conclude], each_channel=True),
-    Stage([steer]),
-    Stage(
-        [follow_level, move, hand_over], each_channel=True, unless_branching=samples.frame, then=search.switch
-    ),
-]
-STAGES = [*RESET, *SEARCH, *FRAME, *LEARNING]  # in the order in which they run
+RESET = learning.RESET
+FRAME = [Stage([frame]), Stage([sample], each_channel=True, unless_branching=frame)]
+LEARNING = learning.stages(then=frame)
+STAGES = [*RESET, *FRAME, *LEARNING]  # in the order in which they run

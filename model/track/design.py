@@ -8,287 +8,217 @@ import math
 from collections import namedtuple
 from typing import Any, NamedTuple, get_args, get_type_hints
 
-import numpy as np
-
-from unhum.model.track.constants import SUM_SHIFT
 from unhum.model.track.formats import (
     CARRIER_BITS,
-    COARSE_RATE_BITS,
     EVERYTHING,
-    FACTOR_BITS,
-    GAIN_BITS,
-    NOTHING,
     OCTAVE,
     ONE,
     PHASE_BITS,
     RATE_BITS,
-    SURPRISE_BITS,
-    WEIGHT_BITS,
+    UNIT_BITS,
     octaves,
 )
 from unhum.model.track.pace import lag_frames
-from unhum.model.track.parameters import TrackParameters
-from unhum.model.track.split import Split
-from unhum.model.track.tuning import TUNING, Loop, Tuning
+from unhum.model.track.parameters import USUAL_REACH, TrackParameters
+from unhum.model.track.tuning import TUNING, Tuning
 
-_GUARD_HZ = 2  # a harmonic that can come this near the Nyquist frequency is beside its own image
+_GUARD_HZ = 2  # a harmonic this near the Nyquist frequency lies on its own image
 _USUAL_OFFSET_HZ = 0.5
-_HIGHEST_LOW_ORDER = 3  # higher ones alone could confuse 50 Hz with 60 Hz
-_BLIND = 0.12  # the split's response to an alias, below which it is left alone
-_MOST_EXPLAINED = 0.36  # of a block's degrees of freedom. The others must tell its noise
-_MOST_FACTOR = 7.99
+_BLIND = 0.2  # the high-pass's response to an alias, below which it is left alone
 _MOST_RATE = 1.9  # radians a block
-_RESCUES_FROM = 2.8  # samples a cycle
-_HEADROOM_BITS = 5  # of the split's states, over full scale
-# These multiply the rest's envelope, which the high-pass enlarges at low rates.
-_OVER_REST = (
-    "sure_ratio",
-    "first_ratio",
-    "least_ratio",
-    "most_ratio",
-    "ratio_fall",
-    "ratio_rise",
-    "peak_margin",
-)
+_LONG_CYCLE = 1.1  # holds a whole cycle at any frequency in the range
 
-FixedLoop = namedtuple("FixedLoop", Loop._fields)  # type: ignore[misc]
 FixedTuning = namedtuple("FixedTuning", Tuning._fields)  # type: ignore[misc]
-_HINTS = {kind: get_type_hints(kind, include_extras=True).values() for kind in (Loop, Tuning)}
-
-
-class Tone(NamedTuple):
-    """What is fixed about one weight: a harmonic's, or the rival's, which listens at the other nominal."""
-
-    order: int  # zero for the rival, which the oscillator does not turn
-    log_order: int
-    inverse_re: int  # from a block's sums to the error in the weight
-    inverse_im: int
-    log_inverse: int  # the same for noise
-    least_noise: int  # over the variance
-    most_offset: int  # the oscillator's coarse rate, beyond which the tone is not believed
-    say: int  # in steering and locking
-    alone: int  # zero if it can lock without company
-    lone_margin: int
-
-
-class Candidate(NamedTuple):
-    """A nominal frequency to search around."""
-
-    step: int  # of the phase, per sample
-    rival_step: int
-    block: int  # samples between updates
-    lag_share: int  # of a block
-    most_rate: int
-    step_per_rate: int
-    least_power: int  # what rounding may drop from a block's sum of squares
-    log_mean: int  # from a block's sum of squares to their mean
-    explained: int  # from the square of a tone's sums to its part of that sum
-    coupling: int
-    skew: int  # the tangent of the angle by which the fundamental lags with `open_coupling`
-    leftover_corrected: int  # from the resonator's states to the fundamental that is left
-    leftover_quadrature: int
-    # What each state of the split holds for a fundamental, by that tone's value and its quadrature.
-    first_re: int
-    first_im: int
-    second_re: int
-    second_im: int
-    direct_re: int
-    direct_im: int
-    quadrature_re: int
-    quadrature_im: int
+_UNITS = [get_args(hint)[1] for hint in get_type_hints(Tuning, include_extras=True).values()]
 
 
 class Design(NamedTuple):
-    """Shifts are between formats: `hum_shift` from counts to hum, `signal_shift` from there to the split."""
+    """What all rates have in common. A format's `bits` are those of full scale."""
 
     tuning: Any
-    full_scale: int
+    width: int
     word_bits: int
-    signal_bits: int
+    weight_bits: int
+    shown_bits: int
     hum_bits: int
-    hum_shift: int
-    signal_shift: int
-    sum_shift: int  # dropped from each term of a block's sums, which then cannot outgrow one whole term
+    signal_bits: int  # of the high-pass
+    residual_bits: int
+    sum_bits: int  # of the whole word
+    sum_shift: int  # dropped from each term of a window's sums
+    error_shift: int  # from those sums times a tone's inverse to a weight
+    high_pass_shift: int  # the pole of each section is 1 - 2**-shift
+    envelope_shift: int
+    ramp_shift: int
     rate_shift: int
-    coupling_bits: int
-    open_coupling: int  # while either nominal may be the one
-    leak: int
-    correction: int
-    envelope: int
-    jump: int  # the square of a trend
-    sum_to_weight: int  # a logarithm, for a block that was not scaled
-    log_gain: int  # from a power in the split to one in weights
-    flat_samples: int  # repeats that make a gap or a rail: hum cannot stand still for a cycle
-    wait_per_ratio: int  # samples, with FACTOR_BITS after the point
-    fundamental: int  # its place among the tones, after the rival if there is one
     tones: int
-    explaining: int  # the tones before this place count as explaining part of a block's power
+    low_tones: int  # of each nominal
+    has_rival: bool
     is_pipelined: bool
-    lag: int  # frames from a block's end until the samples have what was learnt from it
 
     @classmethod
     @functools.lru_cache(maxsize=16)
     def of(cls, p: TrackParameters, tuning: Tuning = TUNING) -> Design:
-        split, blocks = _split(p, tuning), [_block(p.fs, hz) for hz in p.nominals]
-        # Below the last bit of a sample, the slowest state must still move.
-        signal_bits = max(p.width - 1 + math.floor(-math.log2(split.leak)), 31 - _HEADROOM_BITS)
-        word_bits, has_rival = signal_bits + _HEADROOM_BITS + 1, len(p.nominals) - 1
-        hum_bits = word_bits - 1 - (2 * len(p.orders) + 2**_HEADROOM_BITS).bit_length()
-        coupling_bits = GAIN_BITS - 1 - math.floor(math.log2(split.coupling(_radians(p, p.nominals[-1]))))
-        unaliased = sum(not _is_aliased(p, order, p.nominals[-1]) for order in p.orders)
+        blocks, bits = [block_of(p, fs) for fs in p.all_rates], max(p.width, 16) - 1
+        middle = 2 * math.pi * _middle_hz(p) / math.sqrt(min(p.all_rates) * max(p.all_rates))
+        high_pass, envelope = (
+            max(round(-math.log2(1 - math.exp(-corner * middle))), 1)
+            for corner in (tuning.high_pass_corner, tuning.envelope_corner)
+        )
+        # Below the last bit of a sample, the high-pass must still move. Its states can reach 12 full scales.
+        word_bits = max(bits + high_pass + 5, 32)
+        hum_bits = min(bits + 5, word_bits - 1 - max((3 * len(p.orders)).bit_length(), 4))
+        weight_bits, sum_bits = min(bits + 9, 28), min(bits + 10, word_bits - 2)
+        longest = (max(blocks) - 1).bit_length()
+        scales = {"octaves": OCTAVE, "factor": ONE, "blocks": OCTAVE}
         return cls(
-            tuning=fixed(
-                tuning._replace(**{name: getattr(tuning, name) / split.high_gain for name in _OVER_REST})
-            ),
-            full_scale=p.full_scale,
+            tuning=FixedTuning(*(round(it * scales[unit]) for it, unit in zip(tuning, _UNITS, strict=True))),
+            width=p.width,
             word_bits=word_bits,
-            signal_bits=signal_bits,
+            weight_bits=weight_bits,
+            shown_bits=bits + 2,
             hum_bits=hum_bits,
-            hum_shift=hum_bits + 1 - p.width,
-            signal_shift=signal_bits - hum_bits,
-            sum_shift=(max(blocks) - 1).bit_length(),
+            signal_bits=max(bits + high_pass, hum_bits),
+            residual_bits=bits + 1,
+            sum_bits=sum_bits + 2,
+            sum_shift=bits + 1 + CARRIER_BITS + longest - sum_bits,
+            error_shift=sum_bits - weight_bits + 10 - (longest - (min(blocks) - 1).bit_length()),
+            high_pass_shift=high_pass,
+            envelope_shift=envelope,
+            ramp_shift=min(blocks).bit_length() - 1,
             rate_shift=min(blocks).bit_length() + 12,
-            coupling_bits=coupling_bits,
-            open_coupling=math.floor(split.coupling(_middle(p)) * 2**coupling_bits),
-            leak=round(split.leak * 2**GAIN_BITS),
-            correction=round(split.correction * 2**GAIN_BITS),
-            envelope=round(split.envelope * 2**GAIN_BITS),
-            jump=round(2 ** (2 * SURPRISE_BITS + tuning.jump_from)),
-            # An inverse is half its value, so that a response down to an eighth fits.
-            sum_to_weight=octaves(WEIGHT_BITS - signal_bits + SUM_SHIFT + 1 - FACTOR_BITS - CARRIER_BITS),
-            log_gain=octaves(2 * (WEIGHT_BITS - signal_bits - math.log2(split.high_gain))),
-            flat_samples=max(round(p.fs / p.nominals[0]), 3),
-            wait_per_ratio=round(tuning.search_wait * split.high_gain * 2 * math.pi / _middle(p) * ONE),
-            fundamental=has_rival,
-            tones=has_rival + len(p.orders),
-            explaining=has_rival + min(unaliased, math.floor(_MOST_EXPLAINED * min(blocks) / 2)),
+            tones=len(p.tones),
+            low_tones=sum(side == 0 for _, side in p.tones),
+            has_rival=len(p.nominals) > 1,
             is_pipelined=bool(p.pipelined),
-            lag=lag_frames(p, min(blocks)) if p.pipelined else 0,
         )
 
 
-@functools.lru_cache(maxsize=16)
-def fixed(tuning: Tuning | Loop) -> Any:
-    """The same fields as integers, each in the format of its unit."""
-    scales = {"octaves": OCTAVE, "factor": ONE, "blocks": 1}
-    values: list[Any] = list(tuning)
-    for at, hint in enumerate(_HINTS[type(tuning)]):
-        values[at] = fixed(values[at]) if hint is Loop else round(values[at] * scales[get_args(hint)[1]])
-    return (FixedLoop if isinstance(tuning, Loop) else FixedTuning)(*values)
+class Clock(NamedTuple):
+    """What depends on the rate. Times are in frames."""
 
+    step: int  # of the first nominal's phase
+    apart_step: int  # what the second nominal's has more
+    most_rate: int  # of the oscillator, away from nominal, with UNIT_BITS
+    step_per_rate: int
+    block: int
+    log_window: int
+    ramp_step: int
+    cycle: int
+    tail: int
+    buzz: int
+    least_noise: int
+    lag: int  # from a block's end until the samples have what was learnt from it
+    # The samples of the next window run on old settings at first. These are shares of that window.
+    old_share: int
+    older_share: int
+    old_moment: int  # the same, each weighted by its time from the window's start, in blocks
+    lead: int  # blocks from the middle of the last window until the samples have what was learnt
+    # The gain goes in straight lines through one value in each block. Each has a share in the window's mean.
+    before_share: int
+    start_share: int
+    end_share: int
+    rate_share: int
 
-@functools.lru_cache(maxsize=16)
-def candidates_of(p: TrackParameters, tuning: Tuning = TUNING) -> list[Candidate]:
-    design, split, found = Design.of(p, tuning), _split(p, tuning), []
-    for hz, rival_hz in zip(p.nominals, reversed(p.nominals), strict=True):
-        block, centre = _block(p.fs, hz), _radians(p, hz)
-        response = split.response(centre, centre)
-        mixed = np.array([response.corrected, response.quadrature])
-        corrected, quadrature = np.linalg.solve([mixed.real, mixed.imag], [1, 0])
-        for_rescue = {
-            "skew": (response.band / split.response(centre, _middle(p)).band).imag,
-            "leftover_corrected": corrected,
-            "leftover_quadrature": quadrature,
+    @classmethod
+    @functools.lru_cache(maxsize=64)
+    def of(cls, p: TrackParameters, fs: float, tuning: Tuning = TUNING) -> Clock:
+        design, block, cycle = Design.of(p, tuning), block_of(p, fs), fs / p.nominals[0]
+        lag = lag_frames(p, fs, block) if p.pipelined else 0
+        late = (lag + 1) / block  # a residual is correlated with the next frame
+        shares = {
+            "old_share": 1 - (1 - late) ** 2 / 2,
+            "older_share": late**2 / 2,
+            "old_moment": 1 / 3 + late - late**3 / 3,
+            "lead": 1 + lag / block,
+            "before_share": (1 + 3 * late + 3 * late**2 - 2 * late**3) / 6,
+            "start_share": (4 - 6 * late**2 + 3 * late**3) / 6,
+            "end_share": (1 - late) ** 3 / 6,
+            "rate_share": -(late**3) / 6,
         }
-        for name in ("first", "second", "direct", "quadrature"):
-            state = getattr(response, name)
-            for_rescue |= {f"{name}_re": state.real, f"{name}_im": -state.imag}
-        rescues = p.fs >= _RESCUES_FROM * hz  # nearer its image, the resonator cannot tell a tone's phase
-        found.append(
-            Candidate(
-                step=round(hz / p.fs * 2**PHASE_BITS),
-                rival_step=round(rival_hz / p.fs * 2**PHASE_BITS),
-                block=block,
-                lag_share=round(design.lag / block * ONE),
-                most_rate=round(min(_radians(p, p.range_hz) * block, _MOST_RATE) * 2**RATE_BITS),
-                step_per_rate=round(
-                    2 ** (PHASE_BITS - RATE_BITS + design.rate_shift) / (2 * math.pi * block)
-                ),
-                least_power=block // 4 + 1,
-                log_mean=octaves(design.sum_shift - math.log2(block)),
-                explained=round(2 ** (design.sum_shift + 1) / block * ONE),
-                coupling=math.floor(split.coupling(centre) * 2**design.coupling_bits),
-                **{name: round(float(factor) * ONE) * rescues for name, factor in for_rescue.items()},
-            )
+        return cls(
+            step=round(p.nominals[0] / fs * 2**PHASE_BITS),
+            apart_step=round((p.nominals[-1] - p.nominals[0]) / fs * 2**PHASE_BITS),
+            most_rate=round(min(2 * math.pi * p.range_hz / fs * block, _MOST_RATE) * 2**UNIT_BITS),
+            step_per_rate=round(2 ** (PHASE_BITS - RATE_BITS + design.rate_shift) / (2 * math.pi * block)),
+            block=block,
+            log_window=_log_square(2 * block),
+            ramp_step=(1 << CARRIER_BITS - 1 + design.ramp_shift) // block,
+            cycle=max(round(_LONG_CYCLE * cycle), 3),
+            tail=math.floor(tuning.impulse_tail * cycle),
+            buzz=round(tuning.buzz_from * cycle),
+            # What rounding to whole counts leaves in a window's measurement.
+            least_noise=octaves(2 * (design.weight_bits - p.width + 1) - math.log2(3 * block)),
+            lag=lag,
+            **{name: round(share * ONE) for name, share in shares.items()},
         )
-    return found
 
 
-@functools.lru_cache(maxsize=16)
-def tones_for(p: TrackParameters, hz: float, tuning: Tuning = TUNING) -> list[Tone]:
-    """For the candidate at `hz`."""
-    split, block, settings = _split(p, tuning), _block(p.fs, hz), fixed(tuning)
-    to_amplitude = 2 ** (Design.of(p, tuning).sum_shift + 1) / block
+class Tone(NamedTuple):
+    """What is fixed about one weight, at one rate and while one nominal is chosen."""
 
-    def tone(order: int, at_hz: float) -> Tone:
-        at, is_aliased = _radians(p, at_hz), _is_aliased(p, order, hz)
-        response = split.response(at, at).band if order <= 1 else split.response(at, _radians(p, hz)).rest
-        size = max(abs(response), _BLIND)
-        inverse = cmath.rect(min(to_amplitude / 2 / size, _MOST_FACTOR), -cmath.phase(response)) * ONE
-        # As the oscillator moves, an alias must stay on its own side of the split's two zeros.
-        lands = abs(math.remainder(at_hz, p.fs))
-        room_hz = min(lands, abs(lands - hz)) / (1.5 * order) if is_aliased else 2 * p.range_hz
-        is_low = 1 <= order <= _HIGHEST_LOW_ORDER and not is_aliased
-        is_near_image = at_hz + max(order, 1) * p.range_hz >= p.fs / 2 - _GUARD_HZ
-        most_offset = round(min(_radians(p, room_hz) * block, 1.05 * _MOST_RATE) * 2**COARSE_RATE_BITS)
+    order: int
+    log_order: int  # of its square
+    inverse_re: int  # from a window's sums to a weight. Zero for a tone that cannot be measured
+    inverse_im: int
+    log_inverse: int  # from the envelope's square to the power of a tone that would explain it
+    is_aliased: bool
+    is_own: bool  # it belongs to the chosen nominal
+    is_low: bool  # it can lock and vote, and needs no larger harmonic below it
+    steers: bool
+    wait: int
+    lone_margin: int
+
+
+@functools.lru_cache(maxsize=64)
+def tones_of(p: TrackParameters, fs: float, choice: int, tuning: Tuning = TUNING) -> list[Tone]:
+    design, block = Design.of(p, tuning), block_of(p, fs)
+    to_weight = design.weight_bits - design.residual_bits + design.sum_shift - CARRIER_BITS
+
+    def tone(order: int, side: int | None) -> Tone:
+        hz = p.nominals[choice if side is None else side]
+        z, lands = cmath.exp(2j * math.pi * order * hz / fs), abs(math.remainder(order * hz, fs))
+        response = ((z - 1) / (z - 1 + 2.0**-design.high_pass_shift)) ** 2
+        is_own = side in (None, choice)
+        is_aliased = order > 1 and order * (hz + _USUAL_OFFSET_HZ) >= fs / 2 - _GUARD_HZ
+        is_apart = abs(response) > _BLIND and abs(lands - hz) > p.range_hz
+        is_wanted = fs == max(p.all_rates) or order <= max(USUAL_REACH * fs / p.nominals[0], 3)
+        is_measured = not is_aliased or (is_own and is_apart and is_wanted)
+        # On its own image, a tone is measured at up to twice its size.
+        copies = 2 if is_aliased and lands > fs / 2 - _GUARD_HZ else 1
+        inverse = z / response / copies if is_measured else 0j
+        scaled = inverse * 2 ** (1 + to_weight + design.error_shift) / block
+        is_low = side is not None and not is_aliased
         return Tone(
             order=order,
-            log_order=octaves(math.log2(max(order, 1))),
-            inverse_re=round(inverse.real),
-            inverse_im=round(inverse.imag),
-            log_inverse=octaves(2 * math.log2(split.high_gain / size)) if order > 1 else 0,
-            # Beside its own image, a tone is measured at up to twice its size.
-            least_noise=settings.aliased_noise
-            if is_aliased
-            else 0
-            if is_near_image
-            else settings.least_noise,
-            most_offset=most_offset if abs(response) > _BLIND else -1,
-            say=NOTHING if is_aliased or not order else 0 if is_low else settings.high_say,
-            alone=0 if is_low else NOTHING,
-            lone_margin=settings.lone_margin if isinstance(p.harmonics, int) and not is_low else EVERYTHING,
+            log_order=octaves(2 * math.log2(order)),
+            inverse_re=round(scaled.real),
+            inverse_im=round(scaled.imag),
+            log_inverse=octaves(2 * (design.weight_bits - design.signal_bits + math.log2(abs(inverse) or 1))),
+            is_aliased=is_aliased,
+            is_own=is_own,
+            is_low=is_low,
+            steers=is_own and not is_aliased,
+            wait=design.tuning.wait if order == 1 else design.tuning.harmonic_wait,
+            lone_margin=EVERYTHING
+            if is_low or not isinstance(p.harmonics, int)
+            else design.tuning.lone_margin,
         )
 
-    rivals = [tone(0, other) for other in p.nominals if other != hz]
-    return rivals + [tone(order, order * hz) for order in p.orders]
+    return [tone(*it) for it in p.tones]
 
 
-def factors_of(p: TrackParameters) -> list[tuple[int, int, int]]:
-    """Each carrier above the first as the product of two below it: three orders, in working order."""
-    known: dict[int, tuple[int, int, int]] = {}
-
-    def need(order: int) -> None:
-        if order > 1 and order not in known:
-            need(order // 2)
-            need(order - order // 2)
-            known[order] = order, order // 2, order - order // 2
-
-    for order in p.orders:
-        need(order)
-    return list(known.values())
+def block_of(p: TrackParameters, fs: float) -> int:
+    """Two cycles and eight samples at least, and enough to tell the fundamental from its image."""
+    apart = min(0.6 * fs / (fs - 2 * p.nominals[-1]), 8 * fs / p.nominals[-1])
+    return round(max(2 * fs / _middle_hz(p), 8, apart))
 
 
-def _radians(p: TrackParameters, hz: float) -> float:
-    return 2 * math.pi * hz / p.fs
+def _middle_hz(p: TrackParameters) -> float:
+    """All the usual mains share their constants, so that `auto` can change over at any time."""
+    return 55.0 if 45 <= p.nominals[0] <= 65 else p.nominals[0]
 
 
-def _middle(p: TrackParameters) -> float:
-    return _radians(p, sum(p.nominals) / len(p.nominals))
-
-
-def _split(p: TrackParameters, tuning: Tuning) -> Split:
-    return Split.around(_middle(p), tuning)
-
-
-def _is_aliased(p: TrackParameters, order: int, hz: float) -> bool:
-    return order > 1 and order * (hz + _USUAL_OFFSET_HZ) >= p.fs / 2 - _GUARD_HZ
-
-
-def _block(fs: float, hz: float) -> int:
-    """Two cycles and eight samples at least, near whole cycles so that the harmonics stay apart."""
-    period = fs / hz
-    apart = min(0.6 * fs / (fs - 2 * hz), 8 * period)  # from its image beyond Nyquist
-    cycles = max(2, math.ceil(max(7.5, apart) / period))
-    lengths = (cycles * period, (cycles + 1) * period)
-    misfits = [max(abs(1 - round(length) / length), 0.025) for length in lengths]
-    return round(lengths[misfits.index(min(misfits))])
+def _log_square(count: int) -> int:
+    """As `formats.log_square`, which would have to be compiled first."""
+    place = count.bit_length() - 1
+    return 2 * OCTAVE * (place - 1) + ((count | 1) * 2 * OCTAVE >> place)

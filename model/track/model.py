@@ -3,192 +3,138 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unhum.model.arithmetic import clamp, times
 from unhum.model.base import Counts, Model
 from unhum.model.compiling import inlined, inner
-from unhum.model.track.constants import MOST_SCALED
 from unhum.model.track.design import Design
-from unhum.model.track.formats import (
-    CARRIER_BITS,
-    FACTOR_BITS,
-    GAIN_BITS,
-    LOG_BITS,
-    OCTAVE,
-    ONE,
-    WEIGHT_BITS,
-    scale,
-    share,
-)
-from unhum.model.track.learning import rescue
-from unhum.model.track.learning.lag import adopt, report
-from unhum.model.track.learning.update import update
-from unhum.model.track.oscillator import VECTOR, oscillate, padded, short_times
-from unhum.model.track.parameters import HIGHEST_ORDER, TrackParameters
-from unhum.model.track.state import Record, Records, State, Tables, records, start_search
+from unhum.model.track.formats import CARRIER_BITS, GAIN_BITS, share
+from unhum.model.track.learning import adopt, learn
+from unhum.model.track.oscillator import oscillate, padded
+from unhum.model.track.parameters import TrackParameters
+from unhum.model.track.records import STRETCH, Record, Records, State
 from unhum.model.track.tuning import TUNING, Tuning
 
-_COUPLING_BITS = 24
-# Samples are taken a stretch at a time, in loops that the compiler can turn into vector code.
-_STRETCH = 64
-_STEPS = "hum left band rest leftover leftover_size rest_size is_called_for"
-_WORK = [
-    *((name, np.int64, (_STRETCH,)) for name in _STEPS.split()),
-    *((name, np.int32, (HIGHEST_ORDER + 1, _STRETCH)) for name in ("cos", "sin")),  # the rival's order is 0
-    ("scaled", np.int32, (2, _STRETCH)),
-]
+Marks = NDArray[np.bool_]
 
 
 class TrackModel(Model[TrackParameters]):
     def __init__(self, parameters: TrackParameters, tuning: Tuning = TUNING) -> None:
         super().__init__(parameters)
-        self.controls = {"bypass": 0}
-        self._design, self._tables = Design.of(parameters, tuning), Tables.of(parameters, tuning)
-        self._state = State.at_reset(self._design, parameters.channels)
-        self._learner = (
-            State.at_reset(self._design, parameters.channels) if parameters.pipelined else self._state
-        )
-        self._scratch = records(1, _WORK)
+        self.controls = dict.fromkeys(("bypass", "hold")[: 1 + parameters.hold], 0)
+        self._design, self._state = Design.of(parameters, tuning), State.at_reset(parameters, tuning)
 
     def process(self, x: Counts) -> Counts:
         y = np.empty_like(x)
-        _run(self._design, self._tables, self._state, self._learner, self._scratch, x, y)
+        hold = np.full(x.shape, self.controls.get("hold", 0), bool)
+        _run(self._design, self._state, x, hold, y)
         return x.copy() if self.controls["bypass"] else y
 
     def status(self) -> dict[str, Counts]:
-        step = self._state.shared["step"][0] or self._tables.candidates["step"][0]
-        frequency = times(int(step), 1, self.parameters.frequency_shift)
+        shared, channels = self._state.shared[0], self._state.channels
+        step = shared["step"] + shared["adopted_choice"] * self._state.clock[0]["apart_step"]
         return {
-            "frequency": np.full(self.parameters.channels, frequency),
-            "locked": self._state.channels["locked"].copy(),
-            "level": self._state.channels["level"].copy(),
+            "frequency": np.full(len(channels), times(int(step), 1, self.parameters.frequency_shift)),
+            "locked": channels["locked"].copy(),
+            "level": channels["level"].copy(),
         }
 
 
 @inlined
-def _run(
-    design: Design, tables: Tables, state: State, learner: State, scratch: Records, x: Counts, y: Counts
-) -> None:
-    shared, work, start = state.shared[0], scratch[0], 0
-    if shared.is_fresh:
-        start_search(design, tables, state, 0)
-        start_search(design, tables, learner, 0)
+def _run(design: Design, state: State, x: Counts, hold: Marks, y: Counts) -> None:
+    shared, clock, work, start = state.shared[0], state.clock[0], state.work[0], 0
     while start < x.shape[1]:
-        # The update waits for the next sample, so that the status still belongs to the last one.
-        if shared.frames_left == 0:
-            if design.is_pipelined:
-                report(design, tables, state, learner)
-            update(design, tables, learner)
-        if shared.until_due == 0:
-            adopt(design, tables, state, learner)
-        candidate, tones = tables.candidates[shared.choice], tables.tones[shared.choice]
-        count = min(shared.frames_left, x.shape[1] - start, _STRETCH)
-        if shared.until_due > 0:
-            count = min(count, shared.until_due)
-            shared.until_due -= count
-        oscillate(design, tables, shared, work, count)
+        # The learning waits for the next sample, so that the status still belongs to the last one.
+        if shared.frame == clock.block:
+            learn(design, state)
+            shared.frame, shared.until_adopted = 0, clock.lag
+        if shared.until_adopted == 0:
+            adopt(design, state)
+        count = min(clock.block - shared.frame, x.shape[1] - start, STRETCH)
+        if shared.until_adopted > 0:
+            count = min(count, shared.until_adopted)
+        oscillate(design, state, count)
         for index, channel in enumerate(state.channels):
-            given, cleaned = x[index, start : start + count], y[index, start : start + count]
-            _synthesise(design, tones, state.weights[index], work, count)
-            _split(design, shared, candidate, channel, given, work)
-            _subtract(design, shared, channel, given, cleaned, work)
-            _correlate(design, tones, channel, state.weights[index], work, count)
-        shared.is_fresh, shared.frames_left, start = 0, shared.frames_left - count, start + count
+            span = slice(start, start + count)
+            _synthesise(design, channel, state.weights[index], work, count)
+            _subtract(design, state, channel, x[index, span], hold[index, span], y[index, span])
+            _correlate(design, state.weights[index], work, count)
+        shared.is_fresh, shared.frame, start = 0, shared.frame + count, start + count
+        shared.until_adopted = max(shared.until_adopted - count, -1)
 
 
 @inner
-def _synthesise(design: Design, tones: Record, weights: Record, work: Record, count: int) -> None:
-    shift = CARRIER_BITS + WEIGHT_BITS - design.hum_bits
-    for n in range(count):
+def _synthesise(design: Design, channel: Record, weights: Records, work: Record, count: int) -> None:
+    shift, most = CARRIER_BITS + design.shown_bits - design.hum_bits, 3 << design.hum_bits - 1
+    for n in range(padded(count)):
         work.hum[n] = 0
-    for h in range(design.fundamental, design.tones):
-        re, im, order = weights.shown_re[h], weights.shown_im[h], np.uint8(tones.order[h])
-        if re | im:
-            for n in range(padded(count, VECTOR // 2)):
-                work.hum[n] += times(re, work.cos[order, n], shift) + times(im, work.sin[order, n], shift)
-
-
-@inner
-def _split(
-    design: Design, shared: Record, candidate: Record, channel: Record, x: Counts, work: Record
-) -> None:
-    """Split what the weights leave into the band and the rest, and size up the leftover fundamental."""
-    most = 2 << design.hum_bits
-    for n in range(len(x)):
-        work.left[n] = clamp((x[n] << design.hum_shift) - work.hum[n], -most, most) << design.signal_shift
-    coupling = candidate.coupling if shared.is_locked else design.open_coupling
-    coupling <<= _COUPLING_BITS - design.coupling_bits  # a shift that is a constant is quicker
-    first = -work.left[0] if shared.is_fresh else channel.first
-    second, direct, quadrature = channel.second, channel.direct, channel.quadrature
-    leftover_size, rest_size = channel.leftover_size, channel.rest_size
-    for n in range(len(x)):
-        high = first + work.left[n]
-        first -= times(high, design.leak, GAIN_BITS)
-        high += second
-        second -= times(high, design.leak, GAIN_BITS)
-        correction = times(high - direct, design.correction, GAIN_BITS)
-        band = direct + correction
-        quadrature += times(band, coupling, _COUPLING_BITS)
-        direct = band + correction - times(quadrature, coupling, _COUPLING_BITS)
-        leftover = share(band + correction, candidate.leftover_corrected)
-        leftover += share(quadrature, candidate.leftover_quadrature)
-        leftover_size += times(abs(leftover) - leftover_size, design.envelope, GAIN_BITS)
-        rest_size += times(abs(high - band) - rest_size, design.envelope, GAIN_BITS)
-        work.band[n], work.rest[n], work.leftover[n] = band, high - band, leftover
-        work.leftover_size[n], work.rest_size[n] = leftover_size, rest_size
-    channel.first, channel.second, channel.direct, channel.quadrature = first, second, direct, quadrature
-    channel.leftover_size, channel.rest_size = leftover_size, rest_size
-
-
-@inner
-def _subtract(design: Design, shared: Record, channel: Record, x: Counts, y: Counts, work: Record) -> None:
-    """The hum, and the leftover too where a rescue is called for. A flat stretch is a gap or a rail."""
-    unusual = rescue.threshold(design, channel)
-    ratio, peak, blend = channel.ratio, channel.peak, channel.blend
-    for n in range(len(x)):
-        rest = work.rest_size[n]
-        tonal = min(max(share(rest, ratio), peak), share(rest, design.tuning.sure_ratio))
-        work.is_called_for[n] = work.leftover_size[n] > max(unusual, tonal)
-        y[n] = _cleaned(design, x[n], work.hum[n], work.leftover[n], max(blend, 0))
-
-    longest_wait = 0 if shared.is_locked else times(design.wait_per_ratio, ratio, 2 * FACTOR_BITS)
-    wait, previous, repeats = channel.wait, channel.previous, channel.repeats
-    for n in range(len(x)):
-        wait = wait - 1 if work.is_called_for[n] else longest_wait
-        previous, repeats = x[n], repeats + 1 if x[n] == previous else 0
-        if repeats >= design.flat_samples:
-            y[n], channel.is_dead = x[n], 1
-        elif wait < 0:
-            y[n] = _cleaned(design, x[n], work.hum[n], work.leftover[n], ONE)
-    channel.wait, channel.previous = max(wait, -1), previous
-    channel.repeats = min(repeats, design.flat_samples)
-
-
-@inner
-def _cleaned(design: Design, x: int, hum: int, leftover: int, taken: int) -> int:
-    removed = times(hum + times(leftover, taken, FACTOR_BITS + design.signal_shift), 1, design.hum_shift)
-    return clamp(x - removed, -design.full_scale, design.full_scale - 1)
-
-
-@inner
-def _correlate(
-    design: Design, tones: Record, channel: Record, weights: Record, work: Record, count: int
-) -> None:
-    """Add to the block's sums: the band for the fundamental and its rival, and the rest for the others."""
-    shrink, power = channel.shrink, channel.power
-    most = scale(MOST_SCALED << LOG_BITS, -shrink - LOG_BITS * OCTAVE)
-    for n in range(np.uint8(count), np.uint8(padded(count))):
-        work.scaled[0, n] = work.scaled[1, n] = 0
-    for n in range(count):
-        work.scaled[0, n] = band = scale(clamp(work.band[n], -most, most), shrink)
-        work.scaled[1, n] = rest = scale(clamp(work.rest[n], -most, most), shrink)
-        power += times(band, band, design.sum_shift) + times(rest, rest, design.sum_shift)
-    channel.power = power
     for h in range(design.tones):
-        part, order = np.uint8(h > design.fundamental), np.uint8(tones.order[h])
-        re = im = np.int32(0)
+        re, im = np.int32(weights[h].shown_re), np.int32(weights[h].shown_im)
+        if re | im:
+            for n in range(padded(count)):
+                work.hum[n] += times(re, work.cos[h, n], shift) + times(im, work.sin[h, n], shift)
+    for n in range(count):
+        hum = clamp(work.hum[n], -most, most)
+        gain = channel.gain + times(channel.gain_slope, work.gain_ramp[n], CARRIER_BITS)
+        work.hum[n] = hum + times(hum, gain, GAIN_BITS)
+
+
+@inner
+def _subtract(design: Design, state: State, it: Record, x: Counts, hold: Marks, y: Counts) -> None:
+    """Take the hum away, and make the residual: what is left, high-passed, and zero where it is blanked."""
+    clock, work = state.clock[0], state.work[0]
+    to_hum, to_signal = design.hum_bits + 1 - design.width, design.signal_bits - design.hum_bits
+    full_scale, most = 1 << design.width - 1, 2 << design.residual_bits
+    first = x[0] << to_hum + to_signal if state.shared[0].is_fresh else it.first
+    second, envelope, residual, live = it.second, it.envelope, it.residual, it.live
+    previous, flat_for, quiet_for, until_buzz = it.previous, it.flat_for, it.quiet_for, it.until_buzz
+    for n in range(len(x)):
+        work.falling[n] = residual
+        # Hum cannot stand still for a cycle. Where there was hum, that is a gap or a rail.
+        previous, flat_for = x[n], min(flat_for + 1, clock.cycle) if x[n] == previous else 0
+        is_flat = flat_for == clock.cycle
+        y[n] = x[n] if is_flat else clamp(x[n] - times(work.hum[n], 1, to_hum), -full_scale, full_scale - 1)
+        is_held = hold[n] or (is_flat and it.locked)
+
+        high = ((x[n] << to_hum) - work.hum[n] << to_signal) - first - second
+        limit = share(envelope, design.tuning.impulse_from) + (1 << to_hum + to_signal)
+        is_impulse = abs(high) > limit and not is_held
+        is_blanked = is_held or (until_buzz > 0 and (is_impulse or quiet_for < clock.tail))
+        until_buzz = clock.buzz if quiet_for >= clock.cycle else max(until_buzz - 1, 0)
+        quiet_for = 0 if is_impulse else min(quiet_for + 1, clock.cycle)
+        if not is_held:
+            envelope += times(min(abs(high), limit) - envelope, 1, design.envelope_shift)
+        if is_blanked:
+            residual = 0
+        else:
+            first += times(second + high, 1, design.high_pass_shift)
+            second += times(high, 1, design.high_pass_shift)
+            residual = clamp(times(high, 1, design.signal_bits - design.residual_bits), -most, most - 1)
+            live += 1
+    it.first, it.second, it.envelope, it.residual, it.live = first, second, envelope, residual, live
+    it.previous, it.flat_for, it.quiet_for, it.until_buzz = previous, flat_for, quiet_for, until_buzz
+
+
+@inner
+def _correlate(design: Design, weights: Records, work: Record, count: int) -> None:
+    """Two triangular windows overlap in each block, and share its residuals."""
+    for n in range(count):
+        work.rising[n] = times(work.falling[n], work.ramp[n], CARRIER_BITS)
+        work.falling[n] -= work.rising[n]
+    for n in range(np.uint8(count), np.uint8(padded(count))):
+        work.rising[n] = work.falling[n] = 0
+    shift = np.uint64(design.sum_shift)
+    bias = (1 << 50) + (1 << design.sum_shift - 1)
+    surplus = padded(count) << 50 - design.sum_shift
+    for h in range(design.tones):
+        a = b = c = d = np.uint64(0)
         for n in range(padded(count)):
-            re = np.add(re, short_times(work.scaled[part, n], work.cos[order, n], design.sum_shift))
-            im = np.add(im, short_times(work.scaled[part, n], work.sin[order, n], design.sum_shift))
-        weights.error_re[h] += re
-        weights.error_im[h] += im
+            a += np.uint64(work.falling[n] * work.cos[h, n] + bias) >> shift
+            b += np.uint64(work.falling[n] * work.sin[h, n] + bias) >> shift
+            c += np.uint64(work.rising[n] * work.cos[h, n] + bias) >> shift
+            d += np.uint64(work.rising[n] * work.sin[h, n] + bias) >> shift
+        weights[h].falling_re += np.int64(a) - surplus
+        weights[h].falling_im += np.int64(b) - surplus
+        weights[h].rising_re += np.int64(c) - surplus
+        weights[h].rising_im += np.int64(d) - surplus

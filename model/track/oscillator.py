@@ -1,8 +1,4 @@
-"""The carriers of `track`: a cosine and a sine for each tone.
-
-The compact core works out the fundamental's once a frame, by a series, and the others as products. The
-pipeline has no time to wait for that, and looks each one up in a table.
-"""
+"""The oscillator of the model of `track`: each tone's carriers, for a stretch of frames."""
 
 from __future__ import annotations
 
@@ -13,12 +9,41 @@ import numpy as np
 from unhum.model.arithmetic import times
 from unhum.model.base import Counts
 from unhum.model.compiling import inner
-from unhum.model.track.constants import BETWEEN_BITS, QUARTER, SINE, SINE_BITS
+from unhum.model.track.carriers import BETWEEN_BITS, QUARTER, SINE, SINE_BITS
 from unhum.model.track.design import Design
 from unhum.model.track.formats import ANGLE_BITS, CARRIER_BITS, FINE_ANGLE_BITS, PHASE_BITS
-from unhum.model.track.state import Record, Tables
+from unhum.model.track.records import Record, State
 
-VECTOR = 16  # samples that the compiler can take at once
+
+@inner
+def oscillate(design: Design, state: State, count: int) -> None:
+    """Fill the carriers and the ramps, and advance the phases."""
+    shared, clock, work = state.shared[0], state.clock[0], state.work[0]
+    for h in range(design.tones):
+        order = state.tones[0, h].order
+        is_second = (
+            h >= design.low_tones if h < design.low_tones << design.has_rival else shared.adopted_choice > 0
+        )
+        phase, step = shared.phase + is_second * shared.apart, shared.step + is_second * clock.apart_step
+        if design.is_pipelined:
+            _look_up(state.wave, phase, step, order, work.cos[h], work.sin[h], count)
+        elif order == 1:
+            _series(phase, step, work.cos[h], work.sin[h], count)
+    if not design.is_pipelined:
+        _multiply(state.factors[shared.adopted_choice], work, count)
+    since = (shared.frame - clock.lag) % clock.block
+    for n in range(count):
+        work.ramp[n] = times(2 * (shared.frame + n) + 1, clock.ramp_step, design.ramp_shift)
+        work.gain_ramp[n] = times(2 * (since + n) + 1, clock.ramp_step, design.ramp_shift)
+    shared.phase = (shared.phase + count * shared.step) % (1 << PHASE_BITS)
+    shared.apart = (shared.apart + count * clock.apart_step) % (1 << PHASE_BITS)
+
+
+@inner
+def _series(phase: int, step: int, cos: Counts, sin: Counts, count: int) -> None:
+    for n in range(padded(count)):
+        angle = times(phase + n * step, 1, PHASE_BITS - ANGLE_BITS)
+        cos[n], sin[n] = _cosine(angle), _cosine(angle - QUARTER)
 
 
 @inner
@@ -31,42 +56,29 @@ def _cosine(angle: int) -> int:
 
 
 @inner
-def _wave(phase: int, step: int, cos: Counts, sin: Counts, count: int) -> None:
-    for n in range(count):
-        angle = times(phase + n * step, 1, PHASE_BITS - ANGLE_BITS)
-        cos[n], sin[n] = _cosine(angle), _cosine(angle - QUARTER)
+def _multiply(factors: Counts, work: Record, count: int) -> None:
+    for row in range(len(factors)):
+        # An unsigned index needs no test for being negative.
+        at, one, other = np.uint8(factors[row, 0]), np.uint8(factors[row, 1]), np.uint8(factors[row, 2])
+        for n in range(padded(count)):
+            a, b, c, d = work.cos[one, n], work.sin[one, n], work.cos[other, n], work.sin[other, n]
+            work.cos[at, n] = np.subtract(_short_times(a, c), _short_times(b, d))
+            work.sin[at, n] = np.add(_short_times(a, d), _short_times(b, c))
 
 
 @inner
-def short_times(one: Any, other: Any, bits: int) -> Any:
-    """`times` in 32 bits, of which the compiler can take twice as many at once."""
-    return np.right_shift(np.add(np.multiply(one, other), np.int32((1 << bits) >> 1)), np.int32(bits))
-
-
-@inner
-def oscillate(design: Design, tables: Tables, shared: Record, work: Record, count: int) -> None:
-    """Fill `work.cos` and `work.sin`, by order, and advance the phases."""
-    rival_step = tables.candidates[shared.choice].rival_step
-    _wave(shared.phase, shared.step, work.cos[1], work.sin[1], count)
-    shared.cos, shared.sin = work.cos[1, count - 1], work.sin[1, count - 1]
-    if design.is_pipelined:
-        for order in tables.tones[shared.choice].order[: design.tones]:
-            phase, step = (shared.phase, shared.step) if order else (shared.rival_phase, rival_step)
-            _look_up(tables.wave, phase, step, max(order, 1), work.cos[order], work.sin[order], count)
-    else:
-        if design.fundamental:
-            _wave(shared.rival_phase, rival_step, work.cos[0], work.sin[0], count)
-        _multiply(tables.factors, work, count)
-    shared.phase = (shared.phase + count * shared.step) % (1 << PHASE_BITS)
-    shared.rival_phase = (shared.rival_phase + count * rival_step) % (1 << PHASE_BITS)
+def _short_times(one: Any, other: Any) -> Any:
+    """`times` of two carriers in 32 bits, of which the compiler can take twice as many at once."""
+    return np.right_shift(
+        np.add(np.multiply(one, other), np.int32(1 << CARRIER_BITS - 1)), np.int32(CARRIER_BITS)
+    )
 
 
 @inner
 def _look_up(wave: Counts, phase: int, step: int, order: int, cos: Counts, sin: Counts, count: int) -> None:
     for n in range(count):
-        angle = ((phase + n * step) >> (PHASE_BITS - FINE_ANGLE_BITS)) * order >> (
-            FINE_ANGLE_BITS - ANGLE_BITS
-        )
+        fine = (phase + n * step) >> (PHASE_BITS - FINE_ANGLE_BITS)
+        angle = fine * order >> (FINE_ANGLE_BITS - ANGLE_BITS)
         cos[n], sin[n] = _interpolate(wave, angle), _interpolate(wave, angle - QUARTER)
 
 
@@ -78,16 +90,6 @@ def _interpolate(wave: Counts, angle: int) -> int:
 
 
 @inner
-def _multiply(factors: Counts, work: Record, count: int) -> None:
-    for row in range(len(factors)):
-        # An unsigned index needs no test for being negative.
-        order, one, other = np.uint8(factors[row, 0]), np.uint8(factors[row, 1]), np.uint8(factors[row, 2])
-        for n in range(padded(count)):
-            a, b, c, d = work.cos[one, n], work.sin[one, n], work.cos[other, n], work.sin[other, n]
-            work.cos[order, n] = np.subtract(short_times(a, c, CARRIER_BITS), short_times(b, d, CARRIER_BITS))
-            work.sin[order, n] = np.add(short_times(a, d, CARRIER_BITS), short_times(b, c, CARRIER_BITS))
-
-
-@inner
-def padded(count: int, lanes: int = VECTOR) -> int:
-    return (count + lanes - 1) & -lanes
+def padded(count: int) -> int:
+    """Up to a whole number of what the compiler takes at once."""
+    return (count + 7) & -8

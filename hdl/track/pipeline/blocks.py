@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from amaranth import Module, Mux, Signal, Value
+from collections.abc import Sequence
+
+from amaranth import Array, Const, Module, Mux, Signal, Value
 
 from unhum.hdl.dsp.channels import take_turns
+from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.track.pipeline.learner import Learner
 from unhum.model.track import TrackParameters
-from unhum.model.track.design import Design, candidates_of
-from unhum.model.track.formats import FINE_ANGLE_BITS, PHASE_BITS
+from unhum.model.track.design import Clock, Design
+from unhum.model.track.formats import CARRIER_BITS, FINE_ANGLE_BITS, PHASE_BITS
+
+
+def by_rate(m: Module, rate: Value, values: Sequence[int]) -> Value:
+    return delayed(m, Array(values)[rate], "by_rate") if len(set(values)) > 1 else Const(values[0])
 
 
 class Blocks:
@@ -18,29 +25,35 @@ class Blocks:
     `may_go_on`, and the one after it must keep the learner's pace if `is_learning`.
     """
 
-    def __init__(self, m: Module, p: TrackParameters, learner: Learner, takes: Value) -> None:
-        lag, first, last = Design.of(p).lag, candidates_of(p)[0], candidates_of(p)[-1]
-        phase = Signal(PHASE_BITS)
-        rival_phase = Signal(PHASE_BITS)
-        step = Signal(PHASE_BITS, init=first.step)
-        frame = Signal(range(max(first.block, last.block)))
+    def __init__(self, m: Module, p: TrackParameters, learner: Learner, takes: Value, rate: Value) -> None:
+        clocks, shift = [Clock.of(p, fs) for fs in p.all_rates], Design.of(p).ramp_shift
+        apart_step, ramp_step = (
+            by_rate(m, rate, [getattr(it, name) for it in clocks]) for name in ("apart_step", "ramp_step")
+        )
+        last_but_one = by_rate(m, rate, [it.block - 2 for it in clocks])
+        due_after = by_rate(m, rate, [(it.lag - 1) % it.block for it in clocks])
+        first_ramp = by_rate(m, rate, [it.ramp_step + (1 << shift >> 1) for it in clocks])
+        phase, apart, step = (Signal(PHASE_BITS, name=name) for name in ("phase", "apart", "step"))
+        ramp, gain_ramp = (Signal(CARRIER_BITS + shift, name=name) for name in ("ramp", "gain_ramp"))
+        frame = Signal(range(max(it.block for it in clocks)))
         ends_block = Signal()
         choice = Signal()
-        is_locked = Signal()
         adopts = Signal()
         is_reporting = Signal()
         has_reported = Signal()
-        is_due = Signal()
+        is_due = Signal(init=1)  # the learner works out the first step too
         channel, in_first_frame = take_turns(m, p.channels, takes)
         ends_frame = channel == p.channels - 1
 
         with m.If(takes & ends_frame):
             m.d.sync += [
                 phase.eq(phase + step),
-                rival_phase.eq(rival_phase + Mux(choice, last.rival_step, first.rival_step)),
+                apart.eq(apart + apart_step),
+                ramp.eq(Mux(ends_block, first_ramp, ramp + (ramp_step << 1))),
+                gain_ramp.eq(gain_ramp + (ramp_step << 1)),
                 frame.eq(Mux(ends_block, 0, frame + 1)),
-                ends_block.eq(frame == Mux(choice, last.block - 2, first.block - 2)),
-                is_due.eq(has_reported & (frame == lag - 1) if lag else ends_block),
+                ends_block.eq(frame == last_but_one),
+                is_due.eq((has_reported | ends_block) & (frame == due_after)),
                 adopts.eq(0),
             ]
             with m.If(ends_block):
@@ -50,23 +63,27 @@ class Blocks:
 
         is_busy = is_reporting | ~learner.is_idle
         with m.If(is_due & ~is_busy):
-            m.d.sync += [is_due.eq(0), has_reported.eq(0), adopts.eq(1)]
-            m.d.sync += [phase.eq(learner.phase), step.eq(learner.step)]
-            m.d.sync += [choice.eq(learner.choice), is_locked.eq(learner.is_locked)]
-            with m.If(learner.restarts):
-                m.d.sync += frame.eq(0)
+            m.d.sync += [is_due.eq(0), has_reported.eq(0), adopts.eq(has_reported), gain_ramp.eq(first_ramp)]
+            m.d.sync += [
+                phase.eq(phase + learner.jump),
+                step.eq(learner.step),
+                choice.eq(learner.processor.choice),
+            ]
+            with m.If(~has_reported):
+                m.d.sync += ramp.eq(first_ramp)
 
         self.is_learning = is_busy | (ends_block & ends_frame)
-        # After a reset, the learner also has to be ready for the first report.
-        self.may_go_on = ~is_due & ~(ends_block & ~learner.is_idle)
+        self.may_go_on = ~is_due
         self.turn = {
             "phase": phase[-FINE_ANGLE_BITS:],
-            "rival_phase": rival_phase[-FINE_ANGLE_BITS:],
+            "second_phase": (phase + apart)[PHASE_BITS - FINE_ANGLE_BITS : PHASE_BITS],
+            "ramp": ramp[shift:],
+            "gain_ramp": gain_ramp[shift:],
+            "rate": rate,
             "ends_frame": ends_frame,
             "in_first_frame": in_first_frame,
             "starts_block": frame == 0,
             "ends_block": ends_block,
             "adopts": adopts,
             "choice": choice,
-            "is_locked": is_locked,
         }

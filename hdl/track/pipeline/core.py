@@ -6,17 +6,17 @@ import math
 from collections.abc import Iterator, Mapping
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.core import Core
 from unhum.hdl.dataflow.core import Outlet, loop_has_room
 from unhum.hdl.dataflow.graph import Graph
-from unhum.hdl.track.pipeline.blocks import Blocks
+from unhum.hdl.track.pipeline.blocks import Blocks, by_rate
 from unhum.hdl.track.pipeline.learner import Learner
 from unhum.hdl.track.pipeline.stages import Stages, turn_layout
 from unhum.hdl.track.processor.listing import listing
+from unhum.hdl.track.program import ports_of, rate_at_reset
 from unhum.model.track import TrackParameters
-from unhum.model.track.design import Design, candidates_of
+from unhum.model.track.design import Clock
 from unhum.model.track.pace import clocks_for_tones
 from unhum.model.track.parameters import STATUS_BITS
 
@@ -24,28 +24,27 @@ _HANDSHAKE_CLOCKS = 4  # from the learner's end until a sample can use its resul
 
 
 class PipelinedTrack(Core[TrackParameters]):
-    """The ports and number formats are those of `Track`.
+    """`Track` as a pipeline for the samples, and a processor that only learns.
 
     ```
                                  i ──┐
                                      ▼
-    oscillate ──► synthesise ──► split, rescue ──┬──► o
+    oscillate ──► synthesise ──► subtract, blank ─┬──► o
         ▲             ▲              ▲           └──► correlate
         │             └── mailbox ───┴────────────────────┘
         │                   ▲ ▼
         └──────────────── learner
     ```
 
-    A sample takes a clock for every two tones. The samples report to the mailbox with a block's last frame,
-    and adopt what was learnt a fixed number of frames later, so results never depend on timing. Meanwhile
-    they are spaced out evenly, as far as the learner needs to be done by then.
+    A sample takes a clock for each group of tones. The samples report to the mailbox with a block's last
+    frame, and adopt what was learnt a fixed number of frames later, so results never depend on timing.
+    Meanwhile they are spaced out evenly, as far as the learner needs to be done by then.
     """
 
     def __init__(self, parameters: TrackParameters) -> None:
-        status = {"frequency": Out(STATUS_BITS), "locked": Out(1), "level": Out(STATUS_BITS)}
-        super().__init__(parameters, bypass=In(1), **status)
-        self._groups, self._candidates = clocks_for_tones(parameters), candidates_of(parameters)
-        self._lag, self._learner = Design.of(parameters).lag, Learner(parameters)
+        super().__init__(parameters, **ports_of(parameters))
+        self._groups, self._learner = clocks_for_tones(parameters), Learner(parameters)
+        self._clock = Clock.of(parameters, parameters.fs)
         self._is_valid, self._turn = Signal(name="is_valid"), Signal(turn_layout(parameters), name="turn")
         stages = Stages(parameters, self._is_valid, self._turn, self._learner.mailbox)
         ends_report = stages.turn["ends_block"] & stages.channels.ends_frame
@@ -62,26 +61,25 @@ class PipelinedTrack(Core[TrackParameters]):
         """From a block's last sample."""
         return self.latency + self._learner.processor.learning_clocks + _HANDSHAKE_CLOCKS
 
-    @property
-    def _pace(self) -> int:
+    def _pace(self, clock: Clock) -> int:
         """The clocks from one sample to the next while the learner is at work."""
-        samples = self._lag * self.parameters.channels
+        samples = clock.lag * self.parameters.channels
         return max(math.ceil(self._learning_clocks / (samples + 1)) if samples else 0, self._groups)
 
     @property
     def longest_stall(self) -> int:
-        return self._pace if self._lag else self._learning_clocks
+        return self._pace(self._clock) if self._clock.lag else self._learning_clocks
 
     @property
     def most_clocks_per_sample(self) -> float:
-        channels, block = self.parameters.channels, min(it.block for it in self._candidates)
+        channels, clock = self.parameters.channels, self._clock
         usual = self._graph.loop_depth / channels
-        learning = max(self._pace - usual, 0) * self._lag * channels + self.longest_stall
-        return float(usual + learning / (block * channels))
+        learning = max(self._pace(clock) - usual, 0) * clock.lag * channels + self.longest_stall
+        return float(usual + learning / (clock.block * channels))
 
     @property
     def clocks_one_at_a_time(self) -> float:
-        learning = self._pace if self._lag else self.latency + self.most_clocks_per_sample
+        learning = self._pace(self._clock) if self._clock.lag else self.latency + self.most_clocks_per_sample
         return max(self.latency + 1, self._graph.loop_depth / int(self.parameters.channels), learning)
 
     def listing(self) -> Iterator[str]:
@@ -89,14 +87,15 @@ class PipelinedTrack(Core[TrackParameters]):
 
     def elaborate(self, platform: object) -> Module:
         m, p, learner = Module(), self.parameters, self._learner
-        learner.build(m)
+        rate = rate_at_reset(m, p, self.controls.get("rate"))
+        learner.build(m, rate)
         is_valid, adopts, ends_report, y, locked, level, *_ = self._graph.build(m)
         m.d.comb += learner.start.eq(is_valid & ends_report)
 
         # The frequency is the same for all, so it need not travel through the stages.
-        nominal = (self._candidates[0].step + (1 << p.frequency_shift >> 1)) >> p.frequency_shift
-        frequency = Signal(STATUS_BITS, init=nominal)
-        newest = Mux(is_valid & adopts, learner.frequency, frequency)
+        frequency, has_begun = Signal(STATUS_BITS), Signal()
+        newest = Mux((is_valid & adopts) | ~has_begun, learner.frequency, frequency)
+        m.d.sync += has_begun.eq(has_begun | is_valid)
         m.d.sync += frequency.eq(newest)
 
         result = Cat(self.o.payload, self.frequency, self.locked, self.level[: p.width])
@@ -111,10 +110,11 @@ class PipelinedTrack(Core[TrackParameters]):
             outlet.o.ready.eq(self.o.ready),
         ]
 
-        blocks = Blocks(m, p, learner, takes)
+        blocks = Blocks(m, p, learner, takes, rate)
         self._issue_turns(m, takes, blocks.turn)
-        waiting = Signal(range(self._pace))
-        gap = Mux(blocks.is_learning, self._pace, self._groups)
+        paces = [self._pace(Clock.of(p, fs)) for fs in p.all_rates]
+        waiting = Signal(range(max(paces)))
+        gap = Mux(blocks.is_learning, by_rate(m, rate, paces), self._groups)
         m.d.sync += waiting.eq(Mux(takes, gap - 1, waiting - waiting.any()))
         has_room = outlet.has_room & loop_has_room(m, takes, p.channels, self._graph.loop_depth, self._groups)
         m.d.comb += self.i.ready.eq(has_room & blocks.may_go_on & ~waiting.any())
@@ -125,6 +125,7 @@ class PipelinedTrack(Core[TrackParameters]):
         with m.If(takes):
             m.d.sync += [turn[name].eq(value) for name, value in of_frame.items()]
             m.d.sync += [turn.sample.eq(self.i.payload), turn.bypass.eq(self.bypass)]
+            m.d.sync += turn.hold.eq(self.controls.get("hold", 0))
             m.d.sync += [self._is_valid.eq(1), turn.group.eq(0), turn.ends_sample.eq(self._groups == 1)]
         with m.Elif(self._is_valid & ~turn.ends_sample):
             m.d.sync += [turn.group.eq(turn.group + 1), turn.ends_sample.eq(turn.group == self._groups - 2)]

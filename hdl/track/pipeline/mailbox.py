@@ -6,11 +6,10 @@ from __future__ import annotations
 from functools import reduce
 from operator import or_
 
-from amaranth import Const, Module, Mux, Shape, Value, signed, unsigned
+from amaranth import Array, Const, Module, Mux, Shape, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
-from amaranth.utils import exact_log2
 
 from unhum.hdl.dataflow import Operand, Turns, Wire
 from unhum.hdl.dataflow.wire import bounds_of, stage, wire
@@ -19,10 +18,10 @@ from unhum.hdl.track.processor.assembler import Program
 from unhum.hdl.track.processor.datapath import Datapath
 from unhum.hdl.track.processor.isa import C_READ, NARROW_BITS, WRITE, Place
 from unhum.hdl.track.processor.sequencer import Sequencer
-from unhum.hdl.track.words import MAILED, MAILED_ALIASES
+from unhum.hdl.track.words import MAILED, REPORTED
 from unhum.model.track import TrackParameters
 from unhum.model.track.design import Design
-from unhum.model.track.pace import LANES, clocks_for_tones
+from unhum.model.track.pace import clocks_for_tones, lanes
 
 
 class Slot(wiring.Component):
@@ -80,60 +79,57 @@ class Mailbox:
     """A slot for each of a channel's words, and one in each lane for each of a weight's."""
 
     def __init__(self, p: TrackParameters) -> None:
-        self._groups, self._word = clocks_for_tones(p), signed(Design.of(p).word_bits)
-        shapes = dict.fromkeys(("shrink", "ratio", "blend", "recent"), signed(NARROW_BITS))
-        shapes |= {"level": unsigned(p.width), "locked": signed(1)}
+        design, self._groups, self._lanes = Design.of(p), clocks_for_tones(p), lanes(p)
+        bits = {"locked": 1, "level": design.signal_bits + 5}  # which also holds the envelope
         self._slots: dict[str, list[Slot]] = {}
-        for name in MAILED.split():
+        for name in MAILED:
             if name.startswith("shown"):
-                slots = [Slot(name, self._word, p.channels * self._groups) for _ in range(LANES)]
-                self._slots[f"weight.{name}"] = slots
+                shape, depth = signed(design.sum_bits), p.channels * self._groups
+                self._slots[f"weight.{name}"] = [Slot(name, shape, depth) for _ in range(self._lanes)]
             else:
-                self._slots[f"channel.{name}"] = [Slot(name, shapes.get(name, self._word), p.channels)]
+                self._slots[f"channel.{name}"] = [Slot(name, signed(bits.get(name, NARROW_BITS)), p.channels)]
 
     def channel(self, name: str) -> Slot:
-        return self._slots[f"channel.{MAILED_ALIASES.get(name, name)}"][0]
+        return self._slots[f"channel.{REPORTED.get(name, name)}"][0]
 
-    def weight(self, part: str, lane: int) -> Slot:
-        """The shown weight one way, and the block's sum the other."""
-        return self._slots[f"weight.shown_{part}"][lane]
+    def weight(self, name: str, lane: int) -> Slot:
+        return self._slots[f"weight.{REPORTED.get(name, name)}"][lane]
 
     def build(self, m: Module, program: Program, sequencer: Sequencer, datapath: Datapath) -> None:
         """The learner's side. The slots lie all over the chip, so each step there and back takes a clock."""
         first = program.first_of(Place.MAILBOX)
         # The datapath runs a clock behind the sequencer.
         now, channel = delayed(m, sequencer.instruction, "running"), delayed(m, sequencer.channel, "channel")
-        own_tone, issue = (
-            delayed(m, sequencer.tone, "tone"),
+        issue, tones = (
             delayed(m, sequencer.issue, "issue", reset_less=False),
+            range(self._groups * self._lanes),
         )
-        first_row, lane_bits = delayed(m, channel * self._groups, "first_row"), exact_log2(LANES)
+        group = delayed(m, Array(tone // self._lanes for tone in tones)[sequencer.tone], "group")
+        in_lane = delayed(m, Array(1 << tone % self._lanes for tone in tones)[sequencer.tone], "in_lane")
+        first_row = delayed(m, sequencer.channel * self._groups, "first_row")
+        channel_row, tone_row = delayed(m, channel, "row"), delayed(m, first_row + group, "tone_row")
 
-        def locate(
-            field: Value, offsets: range, is_by_tone: bool, is_live: Value
-        ) -> tuple[Value, list[Value]]:
-            """Two clocks later: the row, and for each lane whether it is meant."""
-            is_meant = is_live & (field >= offsets.start) & (field < offsets.stop)
-            if not is_by_tone:
-                return row, [delayed(m, is_meant, "is_meant", 2, reset_less=False)]
-            is_meant = delayed(m, is_meant, "is_meant", reset_less=False)
-            tone = delayed(m, (field - offsets.start + own_tone)[: len(own_tone)], "mail_tone")
-            lanes = [delayed(m, is_meant & (tone[:lane_bits] == lane), "in_lane") for lane in range(LANES)]
-            return delayed(m, first_row + tone[lane_bits:], "row"), lanes
+        def are_meant(field: Value, offset: int, is_by_tone: bool, is_live: Value) -> list[Value]:
+            """Two clocks later, for each lane. A routine reaches only its own tone's words."""
+            is_meant = delayed(m, is_live & (field == offset), "is_meant", reset_less=False)
+            return [
+                delayed(m, is_meant & it, "is_meant", reset_less=False)
+                for it in (in_lane if is_by_tone else [1])
+            ]
 
-        row, result = delayed(m, channel, "row"), delayed(m, datapath.result, "mail")
+        result = delayed(m, datapath.result, "mail")
         read_field = delayed(m, now.c, "mail_field")
         write_field = delayed(m, now.target, "mail_target", WRITE)
         stores = delayed(m, issue & (now.place == Place.MAILBOX), "mails", WRITE, reset_less=False)
         words = []
         for name, slots in self._slots.items():
-            offsets, is_by_tone = program.offsets[name], len(slots) > 1
-            fields = range(first + offsets.start, first + offsets.stop)
-            read_at, are_read = locate(read_field, fields, is_by_tone, Const(1))
-            write_at, are_written = locate(write_field, offsets, is_by_tone, stores)
+            offset, is_by_tone = program.offsets[name].start, name.startswith("weight.")
+            are_read = are_meant(read_field, first + offset, is_by_tone, Const(1))
+            are_written = are_meant(write_field, offset, is_by_tone, stores)
+            row = tone_row if is_by_tone else channel_row
             for lane, (slot, is_read, writes) in enumerate(zip(slots, are_read, are_written, strict=True)):
                 m.submodules[f"mail_{name.partition('.')[2]}_{lane}"] = slot
-                m.d.comb += [slot.far.read_at.eq(read_at), slot.far.write_at.eq(write_at)]
+                m.d.comb += [slot.far.read_at.eq(row), slot.far.write_at.eq(row)]
                 m.d.comb += [slot.far.word.eq(result), slot.far.writes.eq(writes)]
                 words.append(Mux(delayed(m, is_read, "is_read", 2), delayed(m, slot.word, "read_word"), 0))
         m.d.sync += datapath.mail.eq(reduce(or_, words))

@@ -1,41 +1,34 @@
-"""The stages that a sample of `track` goes through. It takes a turn for each group of `LANES` tones."""
+"""The stages that a sample of `track` goes through. It takes a turn for each group of tones."""
 
 from __future__ import annotations
+
+from types import SimpleNamespace
 
 from amaranth import Module, Mux, Shape, Signal, Value, signed, unsigned
 from amaranth.lib import data
 
 from unhum.hdl.dataflow import Operand, State, Turns, Wire, select, total
 from unhum.hdl.dataflow.table import interpolate, look_up
-from unhum.hdl.dataflow.wire import port
+from unhum.hdl.dataflow.wire import port, wire
 from unhum.hdl.track import samples
-from unhum.hdl.track.learning import SPLIT_STATES
-from unhum.hdl.track.pipeline.lowering import WiredRoutine
 from unhum.hdl.track.pipeline.mailbox import Mailbox, Slot
 from unhum.hdl.track.processor.isa import NARROW_BITS
-from unhum.model.track import TrackParameters, constants
-from unhum.model.track.design import Design, candidates_of
-from unhum.model.track.formats import (
-    ANGLE_BITS,
-    CARRIER_BITS,
-    EVERYTHING,
-    FINE_ANGLE_BITS,
-    LOG_BITS,
-    WEIGHT_BITS,
-)
-from unhum.model.track.pace import LANES, clocks_for_tones
+from unhum.model.track import TrackParameters
+from unhum.model.track.carriers import BETWEEN_BITS, QUARTER, WAVE
+from unhum.model.track.design import Clock, Design
+from unhum.model.track.formats import ANGLE_BITS, CARRIER_BITS, FINE_ANGLE_BITS
+from unhum.model.track.pace import clocks_for_tones, lanes
 
-_PARTS = ("re", "im")
-_NARROW, _CONDITION = signed(NARROW_BITS), signed(1)
-Carrier = tuple[Wire, Wire]  # a cosine and a sine
+_SUMS = ("falling_re", "falling_im", "rising_re", "rising_im")
 
 
 def turn_layout(p: TrackParameters) -> data.StructLayout:
     """All that enters the stages with a turn. In a frame that `adopts`, the mailbox has new settings."""
-    flags = "ends_sample ends_frame in_first_frame starts_block ends_block adopts choice is_locked bypass"
+    flags = "ends_sample ends_frame in_first_frame starts_block ends_block adopts choice bypass hold"
     return data.StructLayout(
-        {"sample": signed(p.width), "group": range(clocks_for_tones(p))}
-        | dict.fromkeys(("phase", "rival_phase"), FINE_ANGLE_BITS)
+        {"sample": signed(p.width), "group": range(clocks_for_tones(p)), "rate": range(len(p.all_rates))}
+        | dict.fromkeys(("phase", "second_phase"), FINE_ANGLE_BITS)
+        | dict.fromkeys(("ramp", "gain_ramp"), CARRIER_BITS)
         | dict.fromkeys(flags.split(), 1)
     )
 
@@ -43,55 +36,116 @@ def turn_layout(p: TrackParameters) -> data.StructLayout:
 class Stages:
     """`y`, `locked` and `level` are valid with `channels.is_valid`. `reports` write to the mailbox.
 
-    A sample's turns must enter on successive clocks.
+    A sample's turns must enter on successive clocks. To the functions of `samples`, this is their `r`.
     """
 
+    select, kept = staticmethod(select), staticmethod(wire)
+
     def __init__(self, p: TrackParameters, is_valid: Value, turn: data.View, mailbox: Mailbox) -> None:
-        self._p, self._design, self._mailbox, self._groups = p, Design.of(p), mailbox, clocks_for_tones(p)
-        self._word = signed(self._design.word_bits)
+        self._p, self._mailbox, self._groups, self._lanes = p, mailbox, clocks_for_tones(p), lanes(p)
+        self.design, self.tuning = Design.of(p), Design.of(p).tuning
         self.turn = it = {name: port(turn[name], name=name) for name in turn_layout(p).members}
         ends_frame, in_first_frame = it["ends_frame"] & it["ends_sample"], it["in_first_frame"]
         self._tones = Turns(
             p.channels * self._groups, port(is_valid, has_reset=True), ends_frame, in_first_frame
         )
         self.channels = self._tones.only(it["ends_sample"], p.channels, ends_frame)
-        self._is_first_group = it["group"] < 1
         self.reports: list[Wire] = []
+        self.shared = SimpleNamespace(ramp=it["ramp"], gain_ramp=it["gain_ramp"], was_fresh=in_first_frame)
+        self.clock = SimpleNamespace(**{name: self._by_rate(name) for name in ("cycle", "tail", "buzz")})
 
-        carriers = [self._oscillate(lane) for lane in range(LANES)]
-        hum = self._over_groups(total(map(self._synthesise, range(LANES), carriers)))
-        y, band, rest = self._clean(hum)
-        band, rest = (self.channels.held(part, ahead=self._groups - 1) for part in (band, rest))
-        for lane, carrier in enumerate(carriers):
-            is_in_band = self._is_first_group if lane <= self._design.fundamental else 0
-            self._correlate(lane, select(is_in_band, band, rest), carrier)
-
-        self.y = select(it["bypass"], it["sample"], y)
-        self.locked = self._setting("locked", _CONDITION, 0)
-        self.level = self._setting("level", unsigned(p.width), 0)
-
-    def _oscillate(self, lane: int) -> Carrier:
-        has_rival = self._design.fundamental
-        orders = [*[1] * has_rival, *self._p.orders, *[0] * LANES][lane::LANES][: self._groups]
-        is_rival = self._is_first_group if has_rival and lane == 0 else 0
-        phase = select(is_rival, self.turn["rival_phase"], self.turn["phase"])
-        angle = phase * look_up("order", orders, self.turn["group"]) >> FINE_ANGLE_BITS - ANGLE_BITS
-        cosine, sine = (
-            interpolate("wave", constants.WAVE, it.wrapped(unsigned(ANGLE_BITS)), constants.BETWEEN_BITS)
-            for it in (angle, angle - constants.QUARTER)
-        )
-        return cosine, sine
-
-    def _synthesise(self, lane: int, carrier: Carrier) -> Wire:
-        """One tone of the hum. A lane without a tone is sent nothing, and keeps a weight of zero."""
-        is_idle = self.turn["ends_sample"] if (self._groups - 1) * LANES + lane >= self._design.tones else 0
+        states = self._open_channel()
+        parts = [self.channels.held(part, ahead=self._groups - 1) for part in samples.split(self)]
         terms = []
-        for part, wave in zip(_PARTS, carrier, strict=True):
-            state = State(self._tones, f"shown_{part}", signed(WEIGHT_BITS + 2), first=0)
-            sent = self._received(self._mailbox.weight(part, lane), self._tones).wrapped(state.old.shape)
-            state.store(weight := select(self.turn["adopts"], select(is_idle, 0, sent), state.old))
-            terms.append(weight.times(wave, CARRIER_BITS + WEIGHT_BITS - self._design.hum_bits))
-        return total(terms)
+        for lane in range(self._lanes):
+            carrier = self._oscillate(lane)
+            terms += samples.tone_of(self, self._shown(lane), carrier)
+            self._correlate(lane, carrier, *parts)
+
+        x, hum = (
+            it["sample"] << self.design.hum_bits + 1 - p.width,
+            samples.synthesise(self, self._over_groups(total(terms))),
+        )
+        is_flat = samples.find_flat(self, it["sample"])
+        self.y = select(it["bypass"], it["sample"], samples.subtract(self, x, hum, is_flat))
+        is_held = is_flat & self.locked
+        samples.blank(self, x, hum, is_held | it["hold"] if p.hold else is_held)
+        for name, state in states.items():
+            state.store(getattr(self.channel, name))
+        for name in ("live", "envelope"):
+            self._report(mailbox.channel(name), self.channels, getattr(self.channel, name))
+
+    def _by_rate(self, name: str) -> Wire:
+        values = [getattr(Clock.of(self._p, fs), name) for fs in self._p.all_rates]
+        return look_up(name, values, self.turn["rate"]) if len(set(values)) > 1 else wire(values[0])
+
+    def _open_channel(self) -> dict[str, State]:
+        """Set `channel`, and give the states among its words that change with each sample."""
+        design, clock = self.design, Clock.of(self._p, max(self._p.all_rates))
+        shapes = dict.fromkeys(("first", "second"), signed(design.signal_bits + 5))
+        shapes |= {"envelope": unsigned(design.signal_bits + 4), "residual": signed(design.residual_bits + 2)}
+        counts = {
+            "flat_for": clock.cycle,
+            "quiet_for": clock.cycle,
+            "until_buzz": clock.buzz,
+            "live": clock.block,
+        }
+        shapes |= {name: Shape.cast(range(most + 1)) for name, most in counts.items()}
+        shapes["previous"] = signed(design.width)
+        states = {name: State(self.channels, name, shape, first=0) for name, shape in shapes.items()}
+        self.channel = channel = SimpleNamespace(**{name: state.old for name, state in states.items()})
+        channel.live = select(self.turn["starts_block"], 0, channel.live)
+        channel.gain, channel.gain_slope = (
+            self._setting(it, signed(NARROW_BITS)) for it in ("gain", "gain_slope")
+        )
+        self.locked, self.level = (
+            self._setting("locked", unsigned(1)),
+            self._setting("level", unsigned(design.width)),
+        )
+        return states
+
+    def _oscillate(self, lane: int) -> SimpleNamespace:
+        tones = [*self._p.tones, *[(0, 0)] * self._lanes][lane :: self._lanes][: self._groups]
+        group, phase = self.turn["group"], self.turn["phase"]
+        if self.design.has_rival:
+            is_chosen = self._of_group([side is None for _, side in tones], group)
+            is_second = select(
+                is_chosen, self.turn["choice"], self._of_group([side == 1 for _, side in tones], group)
+            )
+            phase = select(is_second, self.turn["second_phase"], phase)
+        # By shifts and sums, since a DSP for so short a factor would be wasted.
+        order = self._of_group([order for order, _ in tones], group)
+        bits = [(order >> bit).wrapped(unsigned(1)) for bit in range(order.shape.width)]
+        multiples = (
+            select(is_set, (phase << bit).wrapped(phase.shape), 0) for bit, is_set in enumerate(bits)
+        )
+        angle = total(multiples) >> FINE_ANGLE_BITS - ANGLE_BITS
+        cos, sin = (
+            interpolate("wave", WAVE, it.wrapped(unsigned(ANGLE_BITS)), BETWEEN_BITS)
+            for it in (angle, angle - QUARTER)
+        )
+        return SimpleNamespace(cos=cos, sin=sin)
+
+    @staticmethod
+    def _of_group(values: list[int], group: Wire) -> Wire:
+        return (
+            look_up("of_group", list(map(int, values)), group)
+            if len(set(values)) > 1
+            else wire(int(values[0]))
+        )
+
+    def _shown(self, lane: int) -> SimpleNamespace:
+        """A lane without a tone is sent nothing, and keeps a weight of zero."""
+        is_idle = (
+            self.turn["ends_sample"] if (self._groups - 1) * self._lanes + lane >= self.design.tones else 0
+        )
+        weight = {}
+        for name in ("shown_re", "shown_im"):
+            state = State(self._tones, name, signed(self.design.shown_bits + 1), first=0)
+            sent = self._received(self._mailbox.weight(name, lane), self._tones).wrapped(state.old.shape)
+            weight[name] = select(self.turn["adopts"], select(is_idle, 0, sent), state.old)
+            state.store(weight[name])
+        return SimpleNamespace(**weight)
 
     def _over_groups(self, value: Wire) -> Wire:
         """The sum over a sample's turns, with its last."""
@@ -102,70 +156,24 @@ class Stages:
             return so_far
 
         low, high = (bound * self._groups for bound in value.bounds)
-        result = Wire("hum", (low, high), build, (self._is_first_group, value), clocks=1)
-        return result.wrapped(self._word)
+        result = Wire("hum", (low, high), build, (self.turn["group"] < 1, value), clocks=1)
+        return result
 
-    def _clean(self, hum: Wire) -> tuple[Wire, Wire, Wire]:
-        """The split and the rescue, from the compact core's routines. The band and the rest are shrunk."""
-        r, turn = WiredRoutine(self._p), self.turn
-        self._bind_settings(r)
-        states = self._bind_states(r)
-        exponent = State(self.channels, "exponent", signed(5), first=constants.MOST_EXPONENT)
-        r.bind(r.channel, shrink=-exponent.old << LOG_BITS)
+    def _correlate(self, lane: int, carrier: SimpleNamespace, falling: Wire, rising: Wire) -> None:
+        """At a block's end the falling window is reported, and the rising one takes its place."""
+        states = {name: State(self._tones, name, signed(self.design.sum_bits), first=0) for name in _SUMS}
+        sums, ends = SimpleNamespace(**{name: it.old for name, it in states.items()}), self.turn["ends_block"]
+        samples.correlate(self, sums, carrier, falling, rising)
+        for part in ("re", "im"):
+            fallen, risen = getattr(sums, f"falling_{part}"), getattr(sums, f"rising_{part}")
+            states[f"falling_{part}"].store(select(ends, risen, fallen))
+            states[f"rising_{part}"].store(select(ends, 0, risen))
+            self._report(self._mailbox.weight(f"falling_{part}", lane), self._tones, fallen)
 
-        y, band, rest = samples.clean(r, r.given(turn["sample"] << self._design.hum_shift), r.given(hum))
-        band, rest = samples.shrink(r, band, rest)
-        next_shrink = r.wire(samples.next_shrink(r, r.channel.power.log_square()))
-
-        exponent.store(select(turn["ends_block"], -(next_shrink >> LOG_BITS), exponent.old))
-        for name, state in states.items():
-            state.store(r.wire(getattr(r.channel, name)))
-        for name in ("power", "leftover_size", "rest_size", "is_dead", "shrink"):
-            self._report(self._mailbox.channel(name), self.channels, r.wire(getattr(r.channel, name)))
-        return r.wire(y), r.wire(band).wrapped(_NARROW), r.wire(rest).wrapped(_NARROW)
-
-    def _bind_settings(self, r: WiredRoutine) -> None:
-        """The words that the routines only read."""
-        turn, tuning = self.turn, self._design.tuning
-        for name in ("coupling", "leftover_corrected", "leftover_quadrature", "least_power", "log_mean"):
-            one, *other = (getattr(candidate, name) for candidate in candidates_of(self._p))
-            r.bind(r.candidate, **{name: select(turn["choice"], other[0], one) if other else one})
-        r.bind(r.shared, fresh=-turn["in_first_frame"], is_locked=-turn["is_locked"])
-        r.bind(
-            r.channel,
-            ratio=self._setting("ratio", _NARROW, tuning.first_ratio),
-            blend=self._setting("blend", _NARROW, -tuning.blend_bias),
-            recent=self._setting("recent", _NARROW, EVERYTHING),
-            peak=self._setting("peak", self._word, 0),
-            previous=self.channels.delayed(turn["sample"], first=0) << self._design.hum_shift,
-        )
-
-    def _bind_states(self, r: WiredRoutine) -> dict[str, State]:
-        """The words that they change with each sample."""
-        shapes = dict.fromkeys((*SPLIT_STATES, "leftover_size", "rest_size", "power"), self._word)
-        shapes |= {"until_flat": _NARROW, "wait": _NARROW, "is_dead": _CONDITION}
-        firsts = dict.fromkeys(shapes, 0) | {"until_flat": self._design.flat_samples - 1}
-        states = {name: State(self.channels, name, it, first=firsts[name]) for name, it in shapes.items()}
-        old = {name: state.old for name, state in states.items()}
-        for name in SPLIT_STATES:
-            handed_over = self._received(self._mailbox.channel(name), self.channels)
-            old[name] = (old[name] + select(self.turn["adopts"], handed_over, 0)).wrapped(self._word)
-        old["power"] = select(self.turn["starts_block"], r.wire(r.candidate.least_power), old["power"])
-        old["is_dead"] = select(self.turn["starts_block"], 0, old["is_dead"])
-        r.bind(r.channel, **old)
-        return states
-
-    def _correlate(self, lane: int, signal: Wire, carrier: Carrier) -> None:
-        for part, wave in zip(_PARTS, carrier, strict=True):
-            state = State(self._tones, f"sum_{part}", self._word)
-            term = signal.times(wave, self._design.sum_shift)
-            state.store(so_far := select(self.turn["starts_block"], 0, state.old) + term)
-            self._report(self._mailbox.weight(part, lane), self._tones, so_far)
-
-    def _setting(self, name: str, shape: Shape, first: int) -> Wire:
+    def _setting(self, name: str, shape: Shape) -> Wire:
         """A word that the learner decides. The samples keep a copy, as it is at work on the next."""
-        state = State(self.channels, name, shape, first=first)
-        sent = self._received(self._mailbox.channel(name), self.channels)
+        state = State(self.channels, name, shape, first=0)
+        sent = self._received(self._mailbox.channel(name), self.channels).wrapped(shape)
         state.store(value := select(self.turn["adopts"], sent, state.old))
         return value
 

@@ -39,7 +39,7 @@ _LONG_ROUTINE = 100
 class Program:
     """An operand's field counts through the shared words, its constants, and the places that it reaches.
 
-    In the memories of `a` and `c`, the channels follow the constants. In that of `b`, the tables do.
+    In the memory of `c`, the channels follow the constants. In that of `b`, the tables do.
     """
 
     layout: data.StructLayout
@@ -47,11 +47,11 @@ class Program:
     forms: list[tuple[Term, Join, int]]  # with the shift; an instruction names one by its index
     entries: dict[str, int]
     clocks: dict[str, int]  # from a routine's first instruction to its last, both counted
-    sizes: dict[Place, int]  # in words, for one channel or candidate
+    sizes: dict[Place, int]  # in words, for one channel or table
     places: dict[str, Place]  # of the words of each name
     offsets: dict[str, range]  # of the same, within their place
     constants: dict[str, list[int]]  # by port
-    tables: list[list[int]]  # by candidate
+    tables: list[list[int]]  # by rate, and then by nominal frequency
 
     @property
     def is_large(self) -> bool:
@@ -73,7 +73,7 @@ class Program:
 def assemble(
     routines: Mapping[str, Routine], tables: Sequence[Mapping[str, Sequence[int]]], tones: int
 ) -> Program:
-    """`tables` has each candidate's constants, by their words' names."""
+    """`tables` has each table's constants, by their words' names."""
     words = [word for routine in routines.values() for word in routine.words]
     lengths, places = lengths_of(words, tones), {word.name: word.place for word in words}
     ports = 1 + max(port for routine in routines.values() for port in routine.ports)
@@ -85,6 +85,7 @@ def assemble(
     issues: dict[str, dict[Operation, int]] = {}
     temporaries: dict[Value, int] = {}
     for name, routine in routines.items():
+        _drop_unused(routine)
         _route_operands(routine)
         _store_results(routine)
         issues[name] = _schedule(routine.operations, is_large=sizes[Place.MAILBOX] > 0)
@@ -153,6 +154,14 @@ def _copy(routine: Routine, value: Value) -> Operation:
     return Operation(routine, Join.ADD, c, Term.TIMES, a, b, 0)
 
 
+def _drop_unused(routine: Routine) -> None:
+    needed: set[Value] = {*routine.words.values(), *routine.ports.values()}
+    for operation in reversed(routine.operations):
+        if operation in needed:
+            needed.update(operation.operands.values())
+    routine.operations[:] = [it for it in routine.operations if it in needed]
+
+
 def _route_operands(routine: Routine) -> None:
     """A word that no order of the operands brings within reach is first copied to a temporary one."""
     copies: dict[Value, Operation] = {}
@@ -216,8 +225,11 @@ def _schedule(operations: list[Operation], *, is_large: bool) -> dict[Operation,
                 waits[writers[value.word]].append((operation, 1))
 
     def port_is_free(operation: Operation, now: int, starts: Mapping[Operation, int]) -> bool:
-        is_writing = (_is_in(Place.NARROW, other) for other, start in starts.items() if start + WRITE == now)
-        return is_large or not (_is_in(Place.NARROW, operation.b) and any(is_writing))
+        written = [other for other, start in starts.items() if start + WRITE == now]
+        reads = [(Place.BANK_A, operation.a), (Place.NARROW, operation.b)]
+        return is_large or not any(
+            _is_in(bank, it) and _is_in(bank, other) for bank, it in reads for other in written
+        )
 
     # A long routine has work to spare. Leaning toward its written order keeps fewer temporaries alive.
     leaning = 1 if len(operations) > _LONG_ROUTINE else 0

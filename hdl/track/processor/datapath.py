@@ -30,8 +30,9 @@ class Datapath(wiring.Component):
     A large program runs a clock later. While `has_mail`, `mail` takes the place of its operand `c`.
     """
 
-    def __init__(self, program: Program, word_bits: int, channels: int) -> None:
+    def __init__(self, program: Program, word_bits: int, bank_bits: int, channels: int) -> None:
         self._program, self._word, self._channels = program, signed(word_bits), channels
+        self._bank_bits = bank_bits
         inputs = {
             "instruction": In(program.layout),
             "issue": In(1),
@@ -44,7 +45,9 @@ class Datapath(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, program, result = Module(), self._program, self.result
-        memories = Memories(m, program, self._channels, self.instruction, self.issue, self.bases, result)
+        memories = Memories(
+            m, program, self._channels, self._bank_bits, self.instruction, self.issue, self.bases, result
+        )
         a, b, c, now = memories.a, memories.b, memories.c, memories.instruction
         if program.is_large:
             c = Mux(self.has_mail, self.mail, c)

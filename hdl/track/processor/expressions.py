@@ -5,19 +5,31 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 from unhum.hdl.track.processor.isa import Join, Place, Port, Term
 from unhum.model.track.formats import FACTOR_BITS, OCTAVE
-
-_NONE: Mapping[str, Any] = MappingProxyType({})
 
 
 class Value:
     """`+`, `-` and the methods each take one instruction, in which a product rides along free."""
 
     routine: Routine
+
+    def __bool__(self) -> bool:
+        raise TypeError("a word has no value until the program runs: compare it, and use `select`")
+
+    def __lt__(self, other: Operand) -> Condition:
+        return Condition(self.routine.kept(self if isinstance(other, int) and not other else self - other))
+
+    def __gt__(self, other: Operand) -> Condition:
+        return Condition(other - self)
+
+    def __le__(self, other: Operand) -> Condition:
+        return self < other + 1 if isinstance(other, int) else ~(self > other)
+
+    def __ge__(self, other: Operand) -> Condition:
+        return self > other - 1 if isinstance(other, int) else ~(self < other)
 
     def __add__(self, other: Operand) -> Operation:
         return self.routine.join(Join.ADD, self, other)
@@ -48,12 +60,12 @@ class Value:
     def share(self, factor: Operand) -> Product:
         return self.times(factor, FACTOR_BITS)
 
-    def negated(self) -> Product:
+    def __neg__(self) -> Product:
         return self.times(-1)
 
     def magnitude(self) -> Operation:
         kept = self.routine.kept(self)
-        return kept.at_least(kept.negated())
+        return kept.at_least(-kept)
 
     def scaled(self, logarithm: Operand) -> Product:
         return self.routine.product(Term.SCALE, self, logarithm)
@@ -66,12 +78,37 @@ class Value:
         larger = one.at_least(other)
         return larger + self.routine.product(Term.SCALE, OCTAVE, one.at_most(other) - larger)
 
-    def if_negative(self, then: Operand, otherwise: Operand) -> Operation:
-        kept = self.routine.kept
-        return self.routine.add(Join.IF_NEGATIVE, kept(otherwise), Term.TIMES, kept(then), kept(self), 0)
-
 
 Operand = Value | int
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """Comes from comparing values, and takes `&`, `|` and `~`. It is held as the sign of a word."""
+
+    word: Value
+    is_inverted: bool = False  # it then holds where the word is not negative
+
+    def __bool__(self) -> bool:
+        raise TypeError("a condition has no value until the program runs: use `select`")
+
+    def __invert__(self) -> Condition:
+        return Condition(self.word, not self.is_inverted)
+
+    def __and__(self, other: Condition) -> Condition:
+        if self.is_inverted and other.is_inverted:
+            return Condition(self.word.at_most(other.word), is_inverted=True)
+        return Condition(self.sign.at_least(other.sign))
+
+    def __or__(self, other: Condition) -> Condition:
+        if self.is_inverted and other.is_inverted:
+            return Condition(self.word.at_least(other.word), is_inverted=True)
+        return Condition(self.sign.at_most(other.sign))
+
+    @property
+    def sign(self) -> Value:
+        """Negative where it holds."""
+        return -1 - self.word if self.is_inverted else self.word
 
 
 @dataclass(frozen=True)
@@ -155,35 +192,43 @@ class Operation(Value):
         return orders + [(b, a, c) for (a, b, c), swaps in zip(orders, is_narrow, strict=True) if swaps]
 
 
-class Words:
-    """State, read and assigned as attributes. All are at `place`, but those that `elsewhere` names.
+class Declared(NamedTuple):
+    """`name` is the word's own, or that of another whose place it takes for a part of its life."""
 
-    `aliases` gives a word a second name, for a part of its life.
-    """
+    name: str
+    place: Place
+    is_condition: bool = False
+
+
+class Words:
+    """The `declared` words, read and assigned as attributes. Any other name is refused."""
 
     def __init__(
-        self,
-        routine: Routine,
-        prefix: str,
-        place: Place,
-        index: int = 0,
-        elsewhere: Mapping[str, Place] = _NONE,
-        aliases: Mapping[str, str] = _NONE,
+        self, routine: Routine, prefix: str, declared: Mapping[str, Declared], index: int = 0
     ) -> None:
-        def word(name: str) -> Word:
-            name = aliases.get(name, name)
-            return Word(f"{prefix}.{name}", elsewhere.get(name, place), index)
+        vars(self).update(_routine=routine, _prefix=prefix, _declared=declared, _index=index)
 
-        vars(self).update(_routine=routine, _word=word)
+    def _find(self, name: str) -> tuple[Routine, Word, bool]:
+        own = vars(self)
+        if name not in own["_declared"]:
+            raise AttributeError(
+                f"{own['_prefix']} has no word {name!r}: it has {', '.join(own['_declared'])}"
+            )
+        it = own["_declared"][name]
+        return own["_routine"], Word(f"{own['_prefix']}.{it.name}", it.place, own["_index"]), it.is_condition
 
-    def __getattr__(self, name: str) -> Value:
-        routine, word = vars(self)["_routine"], vars(self)["_word"](name)
-        value: Value = routine.words.setdefault(word, Stored(routine, word))
-        return value
+    def __getattr__(self, name: str) -> Any:
+        routine, word, is_condition = self._find(name)
+        value = routine.words.setdefault(word, Stored(routine, word))
+        return Condition(value) if is_condition else value
 
-    def __setattr__(self, name: str, value: Operand) -> None:
-        routine = vars(self)["_routine"]
-        routine.words[vars(self)["_word"](name)] = routine.kept(value)
+    def __setattr__(self, name: str, value: Operand | Condition) -> None:
+        routine, word, is_condition = self._find(name)
+        if is_condition != isinstance(value, Condition | bool):
+            raise TypeError(f"{word.name} holds {'a condition' if is_condition else 'a number'}")
+        if isinstance(value, Condition):
+            value = value.sign if word.place == Place.SHARED else routine.select(value, -1, 0)
+        routine.words[word] = routine.kept(-value if isinstance(value, bool) else value)
 
 
 class Routine:
@@ -194,6 +239,15 @@ class Routine:
 
     def sample(self) -> Value:
         return self.product(Term.SAMPLE, 0, 1).alone
+
+    def select(self, condition: Condition, then: Operand, otherwise: Operand) -> Value:
+        if condition.is_inverted:
+            then, otherwise = otherwise, then
+        if isinstance(condition.word, Constant):
+            return self.kept(then if condition.word.number < 0 else otherwise)
+        return self.add(
+            Join.IF_NEGATIVE, self.kept(otherwise), Term.TIMES, self.kept(then), condition.word, 0
+        )
 
     def kept(self, value: Operand) -> Value:
         """The value as something that a memory holds."""

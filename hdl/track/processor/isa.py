@@ -32,10 +32,10 @@ class Place(IntEnum):
     """Where a word lives. All but the tables can be written."""
 
     SHARED = 0  # in the memories of all three operands
-    BANK_A = 1  # a channel's word, in the memory of `a`
-    BANK_C = 2
+    BANK_A = 1  # a channel's word, which `a` reads from a memory with a single port
+    BANK_C = 2  # one in the memory of `c`
     NARROW = 3  # a channel's word of 16 bits, which `b` reads from a memory with a single port
-    TABLE = 4  # a candidate's constant, in the memory of `b`
+    TABLE = 4  # a constant of the rate or of a tone, in the memory of `b`
     MAILBOX = 5  # a channel's word that the pipeline shares, which `c` reaches from afar
 
 
@@ -49,7 +49,6 @@ class Port(IntEnum):
     FREQUENCY = 1
     LEVEL_AND_LOCK = 2
     BRANCH = 3  # the sign goes to the sequencer
-    CHOICE = 4  # the sign chooses the candidate whose table is read
-    PHASE = 5  # these three are for the pipeline to adopt
+    CHOICE = 4  # the sign chooses the nominal frequency whose table is read
+    JUMP = 5  # these two are for the pipeline's oscillator to adopt
     STEP = 6
-    IS_LOCKED = 7

@@ -1,4 +1,4 @@
-"""The memories of the processor inside `track`: one for each operand, and one for narrow words."""
+"""The memories of the processor inside `track`: one for each operand, and the channels' banks."""
 
 from __future__ import annotations
 
@@ -21,8 +21,8 @@ B_BITS = LOG_BITS + 10  # of a logarithm. The word's own sign is kept above them
 class Memories:
     """`a` and `b` come two clocks after `instruction`, and `c` comes `C_READ` clocks after them.
 
-    The channels of a large program fill the chip. Their words then have memories of their own, which are
-    read a clock ahead, and `instruction` is the fetched one a clock later.
+    The channels of a large program fill the chip. Their words are then read a clock ahead, and have only
+    `bank_bits`, and `instruction` is the fetched one a clock later.
     """
 
     def __init__(
@@ -30,6 +30,7 @@ class Memories:
         m: Module,
         program: Program,
         channels: int,
+        bank_bits: int,
         fetched: data.View,
         issue: Value,
         bases: data.View,
@@ -43,49 +44,59 @@ class Memories:
             delayed(m, now.target, "offset", WRITE),
         )
 
-        self.a = self._operand("a", Place.BANK_A, fetched.a, result)
-        self.c = self._operand("c", Place.BANK_C, delayed(m, fetched.c, "c_field", C_READ), result)
+        c_field = delayed(m, fetched.c, "c_field", C_READ)
+        own_a = self._bank("a_bank", Place.BANK_A, fetched.a, result[:bank_bits])
+        narrow = self._bank("narrow", Place.NARROW, fetched.b, result[:NARROW_BITS])
+        self.a = self._either("a", now.a, Place.BANK_A, own_a, self._joint("a", None, now.a, result))
         wide = self._joint("b", Place.TABLE, now.b, Cat(result[:B_BITS], result[-1]))
+        self.b = self._either("b", now.b, Place.NARROW, narrow, wide)
         if program.is_large:
-            narrow = self._bank("narrow", Place.NARROW, fetched.b, result[:NARROW_BITS])
+            own_c, running = (
+                self._bank("c_bank", Place.BANK_C, c_field, result[:bank_bits]),
+                delayed(m, c_field, "c"),
+            )
+            self.c = self._either("c", running, Place.BANK_C, own_c, self._joint("c", None, running, result))
         else:
-            narrow = self._single_port(now.b, result)
-        self.b = Signal.like(wide, name="b")
-        is_narrow = delayed(m, now.b >= program.first_of(Place.NARROW), "is_narrow", 2)
-        m.d.comb += self.b.eq(Mux(is_narrow, narrow, wide))
+            self.c = self._joint("c", Place.BANK_C, c_field, result)
 
     def writes(self, place: Place) -> Value:
         """Whether the next clock's result goes to `offset` in that place."""
         return self._is_live & (self._place == place)
 
-    def _operand(self, port: str, bank: Place, fetched: Value, word: Value) -> Value:
-        m, program = self._m, self._program
-        if not program.is_large:
-            return self._joint(port, bank, fetched, word)
-        field, writes = delayed(m, fetched, f"{port}_running"), self.writes(Place.SHARED)
-        shared = self._ram(
-            port, program.first_of(bank), program.constants[port], field, self.offset, writes, word
-        )
-        is_own = delayed(m, field >= program.first_of(bank), f"{port}_is_own", 2)
-        return Mux(is_own, self._bank(f"{port}_bank", bank, fetched, word), shared)
+    def _either(self, port: str, field: Value, bank: Place, own: Value, shared: Value) -> Value:
+        operand = Signal.like(shared, name=port)
+        is_own = delayed(self._m, field >= self._program.first_of(bank), f"{port}_is_own", 2)
+        self._m.d.comb += operand.eq(Mux(is_own, own, shared))
+        return operand
 
-    def _joint(self, port: str, bank: Place, field: Value, word: Value) -> Value:
+    def _joint(self, port: str, bank: Place | None, field: Value, word: Value) -> Value:
         """The shared words, the operand's constants, and then the bank."""
-        program, base = self._program, self._bases[bank.name]
-        first, constants = program.first_of(bank), program.constants[port]
-        is_written, to = self.writes(Place.SHARED), self.offset
+        program, constants = self._program, self._program.constants[port]
+        is_written, to, depth = (
+            self.writes(Place.SHARED),
+            self.offset,
+            program.sizes[Place.SHARED] + len(constants),
+        )
+        if bank is not None:
+            field += Mux(field >= depth, self._bases[bank.name], 0)
         if bank == Place.TABLE:
-            constants, copies = [*chain(constants, *program.tables)], len(program.tables)
-        else:
-            is_written, copies = is_written | self.writes(bank), self._channels
-            to += Mux(self._place == Place.SHARED, 0, base + first)
-        at = field + Mux(field >= first, base, 0)
-        return self._ram(port, first + copies * program.sizes[bank], constants, at, to, is_written, word)
+            constants = [*chain(constants, *program.tables)]
+            depth += len(program.tables) * program.sizes[bank]
+        elif bank is not None:
+            is_written |= self.writes(bank)
+            to += Mux(self._place == Place.SHARED, 0, self._bases[bank.name] + depth)
+            depth += self._channels * program.sizes[bank]
+        return self._ram(port, depth, constants, field, to, is_written, word)
 
     def _bank(self, name: str, bank: Place, fetched: Value, word: Value) -> Value:
+        """A memory of its own for a place."""
         base, depth = self._bases[bank.name], self._channels * self._program.sizes[bank]
-        at = base + fetched - self._program.first_of(bank)
-        read = self._ram(name, depth, [], at, base + self.offset, self.writes(bank), word)
+        offset = fetched - self._program.first_of(bank)
+        if not self._program.is_large:
+            return self._single_port(
+                name, depth, base + Mux(self.writes(bank), self.offset, offset), bank, word
+            )
+        read = self._ram(name, depth, [], base + offset, base + self.offset, self.writes(bank), word)
         return delayed(self._m, read, f"{name}_arrived")
 
     def _ram(
@@ -109,20 +120,18 @@ class Memories:
         ]
         return ram.word
 
-    def _single_port(self, field: Value, word: Value) -> Value:
-        """Nor does it read a narrow word in a clock that writes one, so the UP5K's large RAM can serve."""
-        m, program = self._m, self._program
-        depth = self._channels * program.sizes[Place.NARROW]
-        m.submodules.narrow = ram = Memory(
-            shape=signed(NARROW_BITS), depth=depth, init=[], attrs={"single_port": 1}
+    def _single_port(self, name: str, depth: int, address: Value, bank: Place, word: Value) -> Value:
+        """The schedule reads no word of it in a clock that writes one, so the UP5K's large RAM can serve."""
+        m = self._m
+        m.submodules[name] = ram = Memory(
+            shape=signed(len(word)), depth=depth, init=[], attrs={"single_port": 1}
         )
-        writer, reader, writes = ram.write_port(), ram.read_port(), self.writes(Place.NARROW)
-        offset = Mux(writes, self.offset, field - program.first_of(Place.NARROW))
-        at = delayed(m, (self._bases.NARROW + offset)[: len(reader.addr)], "narrow_at")
+        writer, reader = ram.write_port(), ram.read_port()
+        at = delayed(m, address[: len(reader.addr)], f"{name}_at")
         m.d.comb += [
             writer.addr.eq(at),
             writer.data.eq(word),
-            writer.en.eq(delayed(m, writes, "narrow_is_written")),
+            writer.en.eq(delayed(m, self.writes(bank), f"{name}_is_written")),
         ]
         m.d.comb += [reader.addr.eq(at), reader.en.eq(~writer.en)]
         return reader.data

@@ -46,7 +46,7 @@ class Sequencer(wiring.Component):
         self._channels, self._tones = channels, tones
         self._routines = [routine for stage in stages for routine in stage.routines]
         self._routine = Signal(range(len(self._routines)), name="routine")
-        inputs = {name: In(1) for name in ("start", "branches", "choice")}
+        inputs = {name: In(1) for name in ("start", "branches")} | {"table": In(range(len(program.tables)))}
         outputs = {"is_idle": Out(1, init=1), "has_ended": Out(1), "issue": Out(1)}
         shapes = {"instruction": Out(program.layout), "bases": Out(bases_layout(program, channels))}
         counts = {"channel": Out(range(channels)), "tone": Out(range(tones))}
@@ -93,7 +93,8 @@ class Sequencer(wiring.Component):
         firsts = {
             it: Signal.like(self.bases[it.name], name=f"first_{it.name.lower()}") for it in CHANNEL_PLACES
         }
-        for place, first in (firsts | {Place.TABLE: Mux(self.choice, sizes[Place.TABLE], 0)}).items():
+        tables = Array(at * sizes[Place.TABLE] for at in range(len(self._program.tables)))
+        for place, first in (firsts | {Place.TABLE: tables[self.table]}).items():
             m.d.sync += self.bases[place.name].eq(first + tone)
         repeats = Cat(map(self.is_at, self._each_tone)).any() & (tone != self._tones - 1)
         with m.If(self.has_ended & repeats):

@@ -1,1 +1,0 @@
-"""What the model of `track` does after each block."""

@@ -1,0 +1,177 @@
+"""The first pass of the learning: what a window says about each weight of a channel, and about them all."""
+
+from __future__ import annotations
+
+from unhum.model.arithmetic import clamp, times
+from unhum.model.compiling import inner
+from unhum.model.track.design import Design
+from unhum.model.track.formats import (
+    COARSE_BITS,
+    ERROR_BITS,
+    LEAST_SIZE,
+    NOTHING,
+    OCTAVE,
+    TO_UNIT,
+    UNIT_BITS,
+    UNMEASURED,
+    half,
+    log_add,
+    log_power,
+    log_square,
+    scale,
+    share,
+)
+from unhum.model.track.loops import pool
+from unhum.model.track.records import Record, Records
+
+
+@inner
+def measure_channel(
+    design: Design, clock: Record, shared: Record, channel: Record, tones: Records, weights: Records
+) -> None:
+    live = channel.live + channel.was_live
+    channel.was_live, channel.live, channel.is_alive = channel.live, 0, 2 * live >= clock.block
+    # Blanked samples are missing from the sums.
+    to_whole = min(half(clock.log_window - log_square(live)), OCTAVE) if channel.is_alive else NOTHING
+    envelope = log_square(channel.envelope)
+    for h in range(design.tones):
+        tone, weight = tones[h], weights[h]
+        left, change = _measure(design, clock, tone, weight, to_whole)
+        _estimate_noise(design, shared, channel, tone, weight, left, change, envelope + tone.log_inverse)
+        _count_repeats(design, shared, tone, weight, left, change, envelope + tone.log_inverse)
+    has_jumped = _detect_jump(design, channel, tones, weights)
+    _discriminate(design, shared, channel, tones, weights, channel.is_alive and not has_jumped)
+    if design.has_rival:
+        _vote(design, shared, channel, tones, weights)
+
+
+@inner
+def _measure(design: Design, clock: Record, tone: Record, weight: Record, to_whole: int) -> tuple[int, int]:
+    """Gives the power of the hum that is left in the output, and that of its change since the last window."""
+    shift, most = design.error_shift + COARSE_BITS, 2 << design.weight_bits - COARSE_BITS
+    re = times(weight.falling_re, tone.inverse_re, shift) + times(weight.falling_im, tone.inverse_im, shift)
+    im = times(weight.falling_im, tone.inverse_re, shift) - times(weight.falling_re, tone.inverse_im, shift)
+    weight.falling_re, weight.falling_im = weight.rising_re, weight.rising_im
+    weight.rising_re = weight.rising_im = 0
+    re = scale(clamp(re, -most, most), to_whole + COARSE_BITS * OCTAVE)
+    im = scale(clamp(im, -most, most), to_whole + COARSE_BITS * OCTAVE)
+    left, most = log_power(re, im), 2 << design.weight_bits
+    re, im = clamp(weight.used_re + re, -most, most), clamp(weight.used_im + im, -most, most)
+    change = max(log_power(re - weight.measured_re, im - weight.measured_im), clock.least_noise)
+    weight.measured_re, weight.measured_im = re, im
+    weight.error = log_power(re - weight.re, im - weight.im)
+    return left, change
+
+
+@inner
+def _estimate_noise(
+    design: Design,
+    shared: Record,
+    channel: Record,
+    tone: Record,
+    weight: Record,
+    left: int,
+    change: int,
+    envelope: int,
+) -> None:
+    """From the change between windows, which steady hum does not enter."""
+    tuning, weight.now = design.tuning, UNMEASURED
+    if channel.is_alive:
+        noise = min(weight.noise, max(left, change, envelope + 2 * OCTAVE))
+        excess = min(change + tuning.noise_margin - noise, tuning.most_noise_rise)
+        weight.noise = noise + share(excess, tuning.noise_follows)
+        weight.now, weight.unsteadiness = max(weight.noise, change + tuning.change_noise), max(change, noise)
+    # The loops' own errors are no outliers.
+    common = weight.size + max(channel.variance, shared.variance + tone.log_order)
+    weight.usual = max(weight.now, common if weight.fade else NOTHING)
+
+
+@inner
+def _count_repeats(
+    design: Design, shared: Record, tone: Record, weight: Record, left: int, change: int, envelope: int
+) -> None:
+    """A fundamental that is still sought may rotate, if it is most of the signal."""
+    is_sought = tone.order == 1 and not (shared.is_locked and tone.is_own) and left > envelope
+    repeats = left > change + (0 if is_sought else design.tuning.repeats_from)
+    weight.repeats = clamp(weight.repeats + (OCTAVE if repeats else -design.tuning.lapse), 0, tone.wait)
+
+
+@inner
+def _detect_jump(design: Design, channel: Record, tones: Records, weights: Records) -> bool:
+    """A jump is an error that stands still, and only where hum is established."""
+    tuning, jump, noise, established, is_new = design.tuning, NOTHING, NOTHING, 0, False
+    for h in range(design.tones):
+        tone, weight = tones[h], weights[h]
+        if tone.steers:
+            established = max(established, weight.established)
+            if measured_size(weight) < weight.established + tuning.most_jump:
+                jump, noise = max(jump, weight.error), max(noise, weight.unsteadiness)
+            elif weight.error > weight.noise + tuning.outlier_from:
+                noise = max(noise, weight.error + tuning.foreign_margin)
+            is_new |= tone.is_low != 0 and weight.repeats == tone.wait and weight.fade == 0
+    counts = channel.is_alive and jump > established + tuning.least_jump
+    evidence = max(channel.evidence + jump - noise - tuning.jump_from, 0) if counts else 0
+    has_jumped: bool = evidence > tuning.jump_evidence
+    channel.evidence, channel.reopens = 0 if has_jumped else evidence, has_jumped or is_new
+    return has_jumped
+
+
+@inner
+def measured_size(weight: Record) -> int:
+    return max(log_square(weight.measured_re), log_square(weight.measured_im))
+
+
+@inner
+def assumed_noise(design: Design, weight: Record, variance: int) -> int:
+    """An error far beyond what is expected counts as noise."""
+    excess: int = weight.error - design.tuning.outlier_from
+    return excess if excess > max(variance, weight.usual) else weight.now
+
+
+@inner
+def _discriminate(
+    design: Design, shared: Record, channel: Record, tones: Records, weights: Records, counts: bool
+) -> None:
+    """The errors along the weights are one of level, and those across them one of phase."""
+    tuning, level, phase, level_information, phase_information = design.tuning, 0, 0, NOTHING, NOTHING
+    for h in range(design.tones):
+        tone, weight = tones[h], weights[h]
+        pulls = not shared.is_locked and tone.order == 1 and weight.repeats == tone.wait
+        is_clear = pulls or weight.size > weight.variance + tuning.steers_from
+        if not (is_clear and tone.steers and (weight.fade or tone.is_low)):
+            continue
+        reach = tuning.reach_at_noise + share(weight.size - weight.noise, tuning.reach_slope)
+        shared.reach = max(shared.reach, tuning.pull_reach if pulls else min(reach, tuning.most_reach))
+        information = weight.size - log_add(weight.variance, assumed_noise(design, weight, weight.variance))
+        to_unit = TO_UNIT - half(weight.size)
+        re, im = scale(weight.re, to_unit), scale(weight.im, to_unit)
+        error_re, error_im = weight.measured_re - weight.re, weight.measured_im - weight.im
+        relative = ERROR_BITS * OCTAVE - half(max(weight.size, weight.error, LEAST_SIZE))
+        along = scale(times(error_re, re, UNIT_BITS) + times(error_im, im, UNIT_BITS), relative)
+        across = times(error_re, im, UNIT_BITS) - times(error_im, re, UNIT_BITS)
+        across = scale(across, relative - half(tone.log_order))
+        level, level_information = pool(level, level_information, along, information)
+        phase, phase_information = pool(phase, phase_information, across, information + tone.log_order)
+    channel.level_error, channel.level_information = level, level_information if counts else NOTHING
+    if counts and phase_information > NOTHING:
+        # No channel has much more say than the usual one, however sure of itself it is.
+        say = min(phase_information, shared.usual_say + tuning.most_say)
+        shared.phase_error, shared.phase_say = pool(shared.phase_error, shared.phase_say, phase, say)
+        shared.spread = log_add(shared.spread, 2 * say - phase_information)
+        shared.usual_say += share(phase_information - shared.usual_say, tuning.noise_follows)
+
+
+@inner
+def _vote(design: Design, shared: Record, channel: Record, tones: Records, weights: Records) -> None:
+    """For a nominal frequency: once for a line, and twice for more. A locked channel stays loyal."""
+    tuning, own_lines, rival_lines, own, rival = design.tuning, 0, 0, 0, 0
+    for h in range(2 * design.low_tones):
+        tone, weight = tones[h], weights[h]
+        is_line = weight.size > weight.variance + tuning.locks_from or weight.repeats > tuning.doubt_from
+        size = measured_size(weight) if is_line and tone.is_low else 0
+        if tone.is_low and tone.is_own:
+            own_lines, own = own_lines + is_line, max(own, size, weight.established)
+        elif tone.is_low:
+            rival_lines, rival = rival_lines + is_line, max(rival, size)
+    defects = rival > own and not channel.is_locked
+    shared.poll += -min(rival_lines, 2) if defects else clamp(own_lines, channel.is_locked, 2)

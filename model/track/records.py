@@ -1,0 +1,77 @@
+"""The model's state and tables, as the NumPy records that compiled code can take."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unhum.model.base import Counts
+from unhum.model.track import state
+from unhum.model.track.carriers import WAVE, factors_of
+from unhum.model.track.design import Clock, Design, Tone, tones_of
+from unhum.model.track.formats import OCTAVE
+from unhum.model.track.parameters import TrackParameters
+from unhum.model.track.tuning import Tuning
+
+Record = Any
+Records = NDArray[np.void]
+
+STRETCH = 64  # samples are taken this many at a time, in loops that the compiler can turn into vector code
+_MOST_CARRIERS = 72
+_CACHE_LINE = 64
+# What one step of the learning leaves for a later one.
+_FOR_ALL = "phase_error phase_say spread reach poll turn behind was_locked adopted_choice until_adopted"
+_FOR_WEIGHT = "size error error_re error_im now usual unsteadiness"
+
+
+class State(NamedTuple):
+    clock: Records  # just one
+    tones: Records  # by choice
+    factors: Counts
+    wave: Counts
+    shared: Records  # just one
+    channels: Records
+    weights: Records  # by channel
+    work: Records  # just one
+
+    @classmethod
+    def at_reset(cls, p: TrackParameters, tuning: Tuning) -> State:
+        clock, tones = _records((1,), Clock), _records((len(p.nominals), len(p.tones)), Tone)
+        clock[0] = Clock.of(p, p.fs, tuning)
+        tones[:] = [tones_of(p, p.fs, choice, tuning) for choice in range(len(p.nominals))]
+        shared = _records((1,), state.Shared, state.Loop, more=_FOR_ALL)
+        channels = _records(
+            (p.channels,), state.Samples, state.Adopted, state.Channel, state.Loop, more="is_alive"
+        )
+        weights = _records((p.channels, len(p.tones)), state.Sums, state.Weight, more=_FOR_WEIGHT)
+        fixed = Design.of(p, tuning).tuning
+        shared["step"], shared["until_adopted"] = clock["step"], -1
+        channels["variance"] = channels["rate_variance"] = fixed.first_level_variance
+        channels["drift"], weights["size"] = fixed.first_drift, OCTAVE  # the `log_power` of zero
+        work = [
+            *((name, np.int64, (STRETCH,)) for name in ("hum", "ramp", "gain_ramp")),
+            *((name, np.int32, (STRETCH,)) for name in ("rising", "falling")),
+            *((name, np.int32, (_MOST_CARRIERS, STRETCH)) for name in ("cos", "sin")),
+        ]
+        factors = np.array([factors_of(p, choice) for choice in range(len(p.nominals))], np.int64)
+        factors = factors.reshape(len(p.nominals), -1, 3)
+        return cls(clock, tones, factors, np.array(WAVE), shared, channels, weights, _aligned(work))
+
+
+def _records(shape: tuple[int, ...], *kinds: Any, more: str = "") -> Records:
+    names = [*(name for kind in kinds for name in kind._fields), *more.split()]
+    records = np.zeros(shape, np.dtype((np.record, [(name, np.int64) for name in names]), align=True))
+    for kind in kinds:
+        for name, first in kind._field_defaults.items():
+            records[name] = first
+    return records
+
+
+def _aligned(fields: Iterable[tuple[str, type, tuple[int, ...]]]) -> Records:
+    """One record that starts at a line of the cache, which vector code is much quicker with."""
+    dtype = np.dtype((np.record, np.dtype(list(fields), align=True)))
+    space = np.zeros(dtype.itemsize + _CACHE_LINE, np.uint8)
+    return space[-space.ctypes.data % _CACHE_LINE :][: dtype.itemsize].view(dtype)
