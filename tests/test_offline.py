@@ -111,3 +111,36 @@ def test_counts_at_a_rail_do_not_wrap():
     x = np.rint(10 * hummy(FS, 20)).astype(np.int16)
     x[:, 2000:2500] = 32767
     assert unhum.clean(x, FS, width=16, offline=True)[:, 2000:2500].min() > 28_000
+
+
+class Recorder:
+    """Stands in for a cleaner, and leaves the hum in the first half of its run."""
+
+    def __init__(self, hum):
+        self.parameters, self.status = unhum.Cleaner(FS, len(hum)).parameters, dict
+        self.hum, self.holds = hum * (np.arange(hum.shape[1]) > hum.shape[1] / 2), []
+
+    def process(self, x, hold):
+        self.holds.append(hold)
+        taken, self.hum = np.split(self.hum, [x.shape[1]], axis=1)
+        return x - taken
+
+    def flush(self):
+        return self.hum
+
+    def close(self):
+        pass
+
+
+def test_hold_reaches_both_runs_and_what_is_held_does_not_sway_the_mix():
+    hum, hold = np.tile(_synthetic.hum(FS, 8, 50, 20), (2, 1)), np.arange(8 * FS) % 35 < 2
+    errors = []
+    for signal in (truth(8), truth(8) + 5000 * hold):
+        forward, backward = Recorder(hum), Recorder(hum[:, ::-1])
+        cleaner = both_ways.BothWays(forward, lambda it=backward: it)
+        for span in (slice(777), slice(777, None)):
+            cleaner.process((signal + hum)[:, span], hold[span])
+        errors.append(cleaner.flush() - signal)
+        assert (np.hstack(forward.holds) == hold).all() and (np.hstack(backward.holds) == hold[::-1]).all()
+    np.testing.assert_allclose(*errors, atol=1e-6)
+    assert np.std(errors[0]) < np.std(hum) / 4

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from contextlib import closing
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from unhum._stages.inputs import as_samples
 from unhum.model.base import Floats, Parameters
-
-if TYPE_CHECKING:
-    from unhum._api import Cleaner
 
 _SEGMENT_SECONDS = (2.0, 60.0)  # the least and the most
 _SEGMENT_VALUES = 1 << 21
@@ -26,17 +24,30 @@ _EDGE_SECONDS = 1.0
 _CORNER_HZ = 35.0
 
 
+class Run(Protocol):
+    """What is needed of a `Cleaner`."""
+
+    @property
+    def parameters(self) -> Parameters: ...
+    @property
+    def process(self) -> Callable[..., NDArray[Any]]: ...
+    def flush(self) -> NDArray[Any]: ...
+    def status(self) -> dict[str, NDArray[Any]]: ...
+    def close(self) -> None: ...
+
+
 class BothWays:
     """Has the interface of `Cleaner`, and holds back up to a segment and its run-in.
 
     `forward` takes the whole stream. `backward` makes a new cleaner for each segment.
     """
 
-    def __init__(self, forward: Cleaner, backward: Callable[[], Cleaner]) -> None:
+    def __init__(self, forward: Run, backward: Callable[[], Run]) -> None:
         self._forward, self._backward, p = forward, backward, forward.parameters
         self._segment = round(np.clip(_SEGMENT_VALUES / p.channels / p.fs, *_SEGMENT_SECONDS) * p.fs)
         self._run_in = min(round(_RUN_IN_SECONDS * p.fs), self._segment)
         self._given: list[NDArray[Any]] = []
+        self._held: list[NDArray[np.bool_]] = []
         self._cleaned: list[NDArray[Any]] = []
         self._frames = 0  # of those cleaned forward
         self.status, self.close = forward.status, forward.close
@@ -45,12 +56,15 @@ class BothWays:
     def parameters(self) -> Parameters:
         return self._forward.parameters
 
-    def process(self, chunk: ArrayLike) -> NDArray[Any]:
-        """Channels by samples."""
+    def process(self, chunk: ArrayLike, hold: ArrayLike | None = None) -> NDArray[Any]:
+        """Channels by samples. Those that `hold` marks teach neither run, nor the mixing."""
         x, results = as_samples(chunk), []
+        held = np.broadcast_to(False if hold is None else hold, x.shape)
         for start in range(0, max(x.shape[1], 1), self._segment):
-            piece = x[:, start : start + self._segment]
-            self._hold(piece, self._forward.process(piece))
+            piece, marks = (it[:, start : start + self._segment] for it in (x, held))
+            self._keep(self._forward.process(piece, **{} if hold is None else {"hold": marks}))
+            self._given += [piece] * bool(piece.size)
+            self._held.append(marks)
             results.append(self._cleaned[-1][:, :0])
             while self._frames >= self._segment + self._run_in:
                 results.append(self._release(self._segment, self._segment + self._run_in))
@@ -58,29 +72,31 @@ class BothWays:
 
     def flush(self) -> NDArray[Any]:
         last = self._forward.flush()
-        self._hold(last[:, :0], last)
+        self._keep(last)
         return self._release(self._frames, self._frames) if self._frames else last
 
-    def _hold(self, given: NDArray[Any], cleaned: NDArray[Any]) -> None:
-        self._given += [given] * bool(given.size)
+    def _keep(self, cleaned: NDArray[Any]) -> None:
         self._cleaned.append(cleaned)
         self._frames += cleaned.shape[1]
 
     def _release(self, count: int, span: int) -> NDArray[Any]:
-        x, forward = np.hstack(self._given), np.hstack(self._cleaned)
-        with self._backward() as cleaner:
-            backward = np.hstack([cleaner.process(x[:, span - 1 :: -1]), cleaner.flush()])[:, ::-1]
-        self._given, self._cleaned = [x[:, count:].copy()], [forward[:, count:].copy()]
+        x, held, forward = map(np.hstack, (self._given, self._held, self._cleaned))
+        hold = {"hold": held[:, span - 1 :: -1]} if held.any() else {}
+        with closing(self._backward()) as run:
+            backward = np.hstack([run.process(x[:, span - 1 :: -1], **hold), run.flush()])[:, ::-1]
+        self._given, self._held, self._cleaned = ([it[:, count:].copy()] for it in (x, held, forward))
         self._frames -= count
         y, limit = np.empty_like(forward[:, :count]), self.parameters.full_scale
-        for row, given, one, other in zip(y, x[:, :span], forward, backward, strict=True):
-            mixed = mix(one[:span].astype(float), other.astype(float), self.parameters.fs)
-            mixed = spare_the_sides(given.astype(float), mixed, self.parameters.fs)[:count]
+        for row, given, one, other, marks in zip(y, x[:, :span], forward, backward, held, strict=True):
+            mixed = mix(one[:span].astype(float), other.astype(float), marks[:span], self.parameters.fs)
+            if not marks.any():
+                mixed = spare_the_sides(given.astype(float), mixed, self.parameters.fs)
+            mixed = mixed[:count]
             row[:] = mixed if y.dtype.kind == "f" else np.clip(np.rint(mixed), -limit, limit - 1)
         return y
 
 
-def mix(one: Floats, other: Floats, fs: float) -> Floats:
+def mix(one: Floats, other: Floats, held: NDArray[np.bool_], fs: float) -> Floats:
     """The blend of two runs that has the least power, wherever that is plain, and else their mean.
 
     The runs differ only by the hum that they left. So where one left more, the output follows that
@@ -89,13 +105,12 @@ def mix(one: Floats, other: Floats, fs: float) -> Floats:
     from scipy import ndimage, signal
 
     is_known = np.isfinite(one) & np.isfinite(other)
-    if not is_known.any():
-        return one
-    samples = np.arange(len(one))
-    mean = np.interp(samples, samples[is_known], one[is_known] / 2 + other[is_known] / 2)
-    difference = np.subtract(other, one, out=np.zeros(len(one)), where=is_known)
-    if not (size := abs(difference).max()):
-        return one
+    samples, counts = np.arange(len(one)), is_known & ~held
+    middle = np.add(one / 2, other / 2, out=one.copy(), where=is_known)
+    gap = np.subtract(other, one, out=np.zeros(len(one)), where=is_known)
+    if not (size := abs(gap[counts]).max(initial=0)):
+        return middle
+    mean, difference = (np.interp(samples, samples[counts], it[counts]) for it in (middle, gap))
     high_pass = signal.butter(2, min(_CORNER_HZ, fs / 8), "high", fs=fs, output="sos")
     fast, apart = signal.sosfilt(high_pass, np.array([mean - mean[0], difference]) / size)
 
@@ -114,7 +129,7 @@ def mix(one: Floats, other: Floats, fs: float) -> Floats:
         noise = ndimage.uniform_filter1d(misfit, 2 * round(_NOISE_WIDTHS * width) + 1)
         step = (near_follows - lean * near_power) / (near_power + _CAUTION * abs(noise))
         lean = np.clip(lean + step, -0.5, 0.5)
-    return np.where(is_known, mean - np.interp(samples, starts + (slot - 1) / 2, lean) * difference, one)
+    return middle - np.interp(samples, starts + (slot - 1) / 2, lean) * gap
 
 
 def spare_the_sides(x: Floats, y: Floats, fs: float) -> Floats:
