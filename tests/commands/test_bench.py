@@ -11,9 +11,12 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 from scipy import signal
 
+from tests.support import ROOT
 from unhum import _synthetic
-from unhum._bench import field, files, quality, situations, speed
+from unhum._bench import draws, field, files, harm, quality, situations, speed
 from unhum._bench.baseline import PlainBiquad
+from unhum._bench.cases import harms, held_out, kinds
+from unhum._bench.scenes import Situation
 from unhum._cli import main
 from unhum.boards import yowasp
 from unhum.boards.cost import measure
@@ -42,13 +45,65 @@ def test_quality_on_a_folder_skips_what_is_no_recording(tmp_path, capsys):
     assert scores["track"]["with hum"] > scores["SciPy notch, best Q"]["with hum"] + 10
 
 
-def test_quality_has_the_field_situations(capsys, monkeypatch):
+@pytest.fixture
+def briefly(monkeypatch):
+    """A few cases of each table, and a `track` that does nothing."""
     monkeypatch.setattr(field, "SITUATIONS", [situations.twelve_leads, situations.one_epoch])
-    monkeypatch.setattr(field, "clean", lambda x, *_, **__: x)
+    monkeypatch.setattr(harms, "HARMS", [harms.seizure])
+    monkeypatch.setattr(draws, "COUNT", 3)
+    monkeypatch.setattr(held_out, "DRAWS_OF_EACH", 1)
+    for module in (quality, field, harm, draws):
+        monkeypatch.setattr(module, "clean", lambda x, *_, **__: x)
     monkeypatch.setattr(quality, "SECONDS", 8.0)
-    figures = bench(capsys, "quality", "--filter", "track")["field"]
+
+
+def test_quality_has_the_tables_of_track(capsys, briefly):
+    results = bench(capsys, "quality", "--filter", "track", "--seed", 100)
+    assert list(results) == ["quality", "field", "harm", "draws", "held_out"]
+    figures = results["field"]
     assert [list(row) for row in figures.values()] == [list(field.METHODS), list(field.METHODS[2:])]
     assert figures["twelve_leads"]["track"] == 0 < 20 < figures["twelve_leads"]["notch"]
+    chirp = results["harm"]["70 to 40 Hz in 10 s: % lost"]["0"]
+    assert chirp["track"] == chirp["track, offline"] == 0 < chirp["notch"]
+    overall = results["draws"]["all"]
+    assert overall["draws"] == 3 and overall["lead"] < 0 == overall["worse"] == overall["invented, offline"]
+    apart = results["held_out"]
+    assert set(apart["draws"]) == {"all", *(it.__name__ for part in held_out.HELD_OUT for it in part)}
+    assert set(apart["draws"]) & set(results["draws"]) == {"all"} and apart["harm"]
+
+
+def test_harm_is_marked_where_it_passes_the_limit_and_the_notch(capsys, briefly, monkeypatch):
+    monkeypatch.setattr(harm, "clean", lambda x, *_, offline, **__: x * (0.5 if offline else 1))
+    monkeypatch.setattr(held_out, "drawn", draws.drawn)
+    assert main(["bench", "quality", "--filter", "track", "--seed", "100"]) == 0
+    row = next(it for it in capsys.readouterr().out.splitlines() if it.startswith("70 to 40 Hz"))
+    limit, live, offline = row.split("lost")[1].split()[:3]
+    assert (limit, float(live), offline[-1]) == ("10", 0, "!")
+    assert float(offline[:-1]) == pytest.approx(50, abs=0.3)
+
+
+def test_each_fault_of_a_draw_is_counted(monkeypatch):
+    t = np.arange(5000) / 500
+    x, hum = np.random.default_rng(0).normal(size=(1, 5000)), 10 * np.sin(2 * np.pi * 50 * t)
+    case = Situation(500, 50, [1], x, x + hum)
+    # Live, it triples the hum and turns it over. Offline, it leaves a thousandth.
+    monkeypatch.setattr(draws, "clean", lambda *_, offline: x + hum * (1e-3 if offline else -3))
+    figures = draws.measure_draws([(["sine"], case)])["sine"]
+    assert [figures[it] for it in ("behind", "worse", "invented")] == [100, 100, 100]
+    assert [figures[f"{it}, offline"] for it in ("behind", "worse", "invented")] == [0, 0, 0]
+    assert draws.scorer(case)(x + hum / 10).cut == pytest.approx(20)
+
+
+def test_a_draw_without_hum_has_no_lead_and_can_still_have_hum_invented(monkeypatch):
+    drawn = draws.draw(np.random.default_rng(1), kinds.KINDS._replace(shapes=[kinds.no_hum]))
+    monkeypatch.setattr(draws, "clean", lambda x, *_, offline: x + x.std() * offline)
+    figures = draws.measure_draws([drawn])["no_hum"]
+    assert (figures["lead"], figures["invented"], figures["invented, offline"]) == (None, 0, 100)
+
+
+def test_only_the_bench_command_knows_what_is_held_out():
+    sources = [it for folder in ("unhum", "tools", "model") for it in (ROOT / folder).rglob("*.py")]
+    assert [it for it in sources if "held_out" in it.read_text()] == [ROOT / "unhum/_commands/bench.py"]
 
 
 def test_the_baseline_is_scipys_notch():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import signal
 
@@ -20,6 +22,14 @@ def notch_sections(fs: float, mains: float, q: float = 30) -> Floats:
 def scipy_notch(x: Floats, fs: float, mains: float, q: float = 30) -> Floats:
     """Causal, and started without a step."""
     return np.asarray(signal.sosfilt(notch_sections(fs, mains, q), x - x[..., :1]) + x[..., :1])
+
+
+def told_notch(
+    x: Floats, fs: float, lines: Iterable[float], width_hz: float, offline: bool = False
+) -> Floats:
+    """A notch on each of the lines that the rate holds. Offline, it runs both ways."""
+    sections = [np.concatenate(signal.iirnotch(hz, hz / width_hz, fs)) for hz in lines if hz < 0.49 * fs]
+    return np.asarray(x[:, :1] + (signal.sosfiltfilt if offline else signal.sosfilt)(sections, x - x[:, :1]))
 
 
 def mne_notch(x: Floats, fs: float, mains: float) -> Floats:

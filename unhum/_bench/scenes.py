@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from scipy import signal
 
 from unhum.model.base import Floats
 
+T = TypeVar("T")
 TAU = 2 * np.pi
 # An ECG's waves: time from the R peak, width and height.
 _WAVES = (
@@ -46,6 +48,16 @@ class Scene:
         self.t: Floats = np.arange(round(self.fs * self.seconds)) / self.fs
         self.shape = (self.channels, len(self.t))
         self._orders: set[int] = set()
+
+    def pick(self, choices: Sequence[T]) -> T:
+        return choices[int(self.rng.integers(len(choices)))]
+
+    def between(self, low: float, high: float) -> float:
+        """Evenly spread on a logarithmic scale."""
+        return float(np.exp(self.rng.uniform(np.log(low), np.log(high))))
+
+    def moments(self, count: int) -> Floats:
+        return np.sort(self.rng.uniform(5, self.seconds - 2, count))
 
     @cached_property
     def angle(self) -> Floats:

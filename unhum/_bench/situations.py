@@ -1,4 +1,4 @@
-"""Situations that people report from the field, rebuilt with a known answer."""
+"""Synthetic situations with a known answer, made after what people report from the field."""
 
 from __future__ import annotations
 

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fs", type=float, metavar="HZ", help="of recordings that do not say")
     families = ["ice40", "ecp5", "gowin", "xilinx", "ecp5-85f"]
     add("--family", action="append", choices=families, help="may be repeated (default: all)")
-    add("--seed", type=int, default=0, help="of the hum")
+    add("--seed", type=int, default=0, help="of the hum, and of all that is drawn at random")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -38,9 +38,11 @@ def run(args: argparse.Namespace) -> int:
     rows = [find_filter(name) for name in args.filter or FILTERS]
     results, chosen = {}, list(dict.fromkeys(args.parts or ["quality", "speed", "cost"]))
     if "quality" in chosen and args.recordings is None and FILTERS["track"] in rows:
-        chosen.insert(chosen.index("quality") + 1, "field")
+        of_track = {"field": _field, "harm": _harm, "draws": _draws, "held_out": _held_out}
+        parts, after = parts | of_track, chosen.index("quality") + 1
+        chosen[after:after] = of_track
     for name in chosen:
-        results[name], text = (parts | {"field": _field})[name](rows, args)
+        results[name], text = parts[name](rows, args)
         if not args.json:
             print(text, end="\n\n", flush=True)  # at once, as the next part may take minutes
     if args.json:
@@ -67,13 +69,51 @@ def _quality(rows: list[Filter], args: argparse.Namespace) -> _Part:
 def _field(_: list[Filter], args: argparse.Namespace) -> _Part:
     from unhum._bench import field
 
-    say("scoring track in the field")
+    say("scoring track on synthetic field situations")
     figures = field.measure_field(args.seed)
     cells = [
         [name, *(f"{row[it]:5.1f}" if it in row else "" for it in field.METHODS)]
         for name, row in figures.items()
     ]
     return figures, table(["hum over error left, dB", *field.METHODS], cells)
+
+
+def _harm(_: list[Filter], args: argparse.Namespace, harms: Any = None) -> _Part:
+    from unhum._bench import harm
+    from unhum._bench.cases.harms import HARMS
+
+    def cell(it: dict[str, float]) -> str:
+        *ours, notch, limit = it.values()
+        return " ".join(f"{x:6.1f}{'!' if x > max(notch, limit) else ' '}" for x in (*ours, notch))
+
+    say("measuring the harm that track does to synthetic signals")
+    figures = harm.measure_harm(harms or HARMS, args.seed)
+    cells = [[name, row["0"]["limit"], *map(cell, row.values())] for name, row in figures.items()]
+    text = table(["harm: live, offline, notch", "limit", *(f"hum of {it}" for it in harm.HUM_SIZES)], cells)
+    return figures, f"{text}\n! over the limit, and over the worse of two notches, 1 and 4 Hz wide"
+
+
+def _draws(_: list[Filter], args: argparse.Namespace, drawn: Any = None) -> _Part:
+    from unhum._bench import draws
+
+    say("scoring track on synthetic recordings drawn at random")
+    figures = draws.measure_draws(drawn or draws.drawn(args.seed))
+    cells = [
+        [name, *("" if it is None else f"{round(it, 1):g}" for it in row.values())]
+        for name, row in figures.items()
+    ]
+    key = (
+        "lead: dB over the best notch. In per cent of the draws: 3 dB behind it, worse than no filter,\n"
+        "and invented, which is more than 2.5 times the hum taken out"
+    )
+    return figures, f"{table(['kind', *figures['all']], cells)}\n{key}"
+
+
+def _held_out(rows: list[Filter], args: argparse.Namespace) -> _Part:
+    from unhum._bench.cases import held_out
+
+    harm, draws = _harm(rows, args, [held_out.further_harms]), _draws(rows, args, held_out.drawn(args.seed))
+    return {"harm": harm[0], "draws": draws[0]}, f"Held out of all tuning:\n\n{harm[1]}\n\n{draws[1]}"
 
 
 def _speed(rows: list[Filter], _: argparse.Namespace) -> _Part:

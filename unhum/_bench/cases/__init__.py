@@ -1,0 +1,1 @@
+"""The synthetic inputs of the random draws, and of the measures of harm."""
