@@ -1,209 +1,147 @@
-"""What a tuning is judged on. A trial runs the integer model, and gives a figure in which more is better."""
+"""What a tuning costs, in terms that are weighted to count as decibels. Less is better.
+
+Each term is measured on the integer model, live, and on the bench's own inputs where it has them.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import count, islice
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from scipy import signal
-from scipy.io import wavfile
 
-from tools.track_tuning.variations import VARIATIONS, between, pick
-from unhum._bench import field
-from unhum._bench.scenes import TAU, Scene, Situation
+from tools.track_tuning import limits
+from unhum._bench import draws, field, harm, quality
+from unhum._bench.cases.harms import HARMS
+from unhum._bench.scenes import Situation
+from unhum._bench.situations import SITUATIONS
 from unhum._stages.scaling import Scale, extremes
 from unhum.model.base import Floats
 from unhum.model.track import TrackModel, TrackParameters
 from unhum.model.track.tuning import Tuning
 
-Trial = Callable[[Tuning], float]
-_STEADY = {"weak": 0.1, "equal": 1, "strong": 30, "offset": 1, "drifting": 1, "swelling": 1, "jump": 1}
-_DRAWS = {"impedance_test": 3, "stimulator": 2, "late_onset": 3}
+Costs = dict[str, float]
+Batch = Callable[[Tuning], Costs]
+Clean = Callable[..., Floats]
+Terms = Callable[[Clean], Costs]
+
+DRAWS, HARM_TRIALS = 80, 30  # in a batch
+LEFT_OUT = {"pops", "oscillations", "odd"}  # kinds of draw, so that they can show overfitting
+_SLOW_OR_SHORT = ("buzz", "fast_rate", "one_epoch")
+# The harm cases that come near their limits, by how their names start.
+_CLOSE = ("70 to 40", "ten 200", "100 Hz for", "100 µV", "5 Hz", "4 mV", "20 µV, 200 Hz, 0.3")
+_CLOSE += ("20 µV, 45 Hz, 0.3", "before", "after", "stimuli at 25", "beside a 50", "QRS 36", "near")
 
 
-class Kind(NamedTuple):
-    """`draws` of the trials are run in each generation. `worth` turns their figures into one score."""
-
-    trials: list[Trial]
-    draws: int
-    worth: Callable[[Floats], Floats]
-
-
-def _cleaner(x: Floats, fs: float, mains: float | str = "auto") -> Callable[[Tuning], Floats]:
+def _clean(tuning: Tuning, x: Floats, fs: float, mains: float | str = "auto") -> Floats:
     x = np.atleast_2d(x)
     p = TrackParameters(fs=fs, mains=mains, channels=len(x))
     scale = Scale.spanning(extremes(x), len(x), p.full_scale)
     counts = scale.to_counts(x)
-    return lambda tuning: scale.from_counts(TrackModel(p, tuning).process(counts), keeps_dc=True)
+    return x - (counts - TrackModel(p, tuning).process(counts)) * scale.step
 
 
-def _lead(case: Situation) -> Trial:
-    """In dB over the best notch."""
-    run, theirs = _cleaner(case.noisy, case.fs), field.best_notch_db(case)
-    return lambda tuning: field.cut_db(case, run(tuning)) - theirs
+def _draws(rng: Generator) -> Terms:
+    every = (draws.draw(rng) for _ in count())
+    chosen = islice((it for names, it in every if it.fs <= 4000 and not LEFT_OUT & set(names)), DRAWS)
+    cases = [Situation(it.fs, it.mains, it.orders, it.clean[:4], it.noisy[:4]) for it in chosen]
+    scorers = [(it, draws.scorer(it)) for it in cases]
+
+    def terms(clean: Clean) -> Costs:
+        cut, lead, removed = np.transpose([score(clean(it.noisy, it.fs)) for it, score in scorers])
+        return {
+            "Draws": -np.nanmean(lead.clip(-15, 40)),
+            "Behind": np.nanmean((-1 - lead).clip(0, 6)),
+            "Worse": 3 * np.nanmean((-cut).clip(0, 4)),
+            "Invented": 15 * np.mean((removed - 0.7).clip(0, 1)),
+        }
+
+    return terms
 
 
-def _lead_worth(leads: Floats) -> Floats:
-    """Being behind costs far more than being well ahead earns."""
-    return np.asarray(
-        0.4 * leads - 1.8 * np.logaddexp(0, (1 - leads) / 1.5) - 0.3 * np.logaddexp(0, leads - 12)
-    )
+def _field(rng: Generator) -> Terms:
+    cases = [make(rng) for make in SITUATIONS if make.__name__ not in _SLOW_OR_SHORT]
+    theirs = np.array([field.best_notch_db(it) for it in cases])
+
+    def terms(clean: Clean) -> Costs:
+        leads = [field.cut_db(it, clean(it.noisy, it.fs)) for it in cases] - theirs
+        return {"Field": -leads.mean(), "Far behind": 0.5 * (-7.2 - leads).clip(0, 5).sum()}
+
+    return terms
 
 
-def _steady(rng: Generator, clean: Floats, fs: float, grid: Floats, scenario: str) -> Trial:
-    """The output's signal-to-error ratio in dB, for hum that follows a real grid."""
-    t, mains = np.arange(len(clean)) / fs, pick(rng, 50, 60)
+def _scenarios(rng: Generator, signals: list[quality.Signal]) -> Terms:
+    cases = list(quality.with_hum(signals, rng))
+    cases = [pair[rng.integers(2)] for pair in zip(cases[::2], cases[1::2], strict=True)]  # 50 or 60 Hz
+    has_hum = np.array([scenario != "none" for _, scenario, *_ in cases])
 
-    def sway(hz: float) -> Floats:
-        return np.asarray(np.sin(TAU * (hz * t + rng.random())))
+    def terms(clean: Clean) -> Costs:
+        db = np.array([quality.snr_db(it, clean(x, it.fs, mains)[0]) for it, _, mains, x in cases])
+        return {"Scenarios": -db[has_hum].mean(), "No hum": 0.2 * (quality.MOST_DB - db[~has_hum].mean())}
 
-    hz = mains + pick(rng, -0.5, 0.5) * (scenario == "offset") + sway(1 / 60) * (scenario == "drifting")
-    after = (scenario == "jump") & (t > rng.uniform(0.4, 0.6) * t[-1])
-    phase = TAU * np.cumsum(hz) / fs + np.interp(t + rng.uniform(5, grid[0, -1] - 45), *grid) + after
-    level = (1 + 0.01 * sway(0.05) + 0.2 * sway(0.25) * (scenario == "swelling")) * (1 + after)
-    tones = [
-        a * np.cos(h * phase + rng.uniform(0, TAU)) for h, a in ((1, 1), (2, 0.1), (3, 0.18)) if 125 * h < fs
-    ]
-    hum = level * np.sum(tones, axis=0)
-    run, settled = _cleaner(clean + hum * _STEADY[scenario] * clean.std() / hum.std(), fs, mains), t > 4
-    return lambda tuning: _db(
-        np.var(clean[settled]), np.mean((run(tuning)[0] - clean)[settled] ** 2), most=60
-    )
+    return terms
 
 
-def _db(power: float, error: float, most: float) -> float:
-    return float(-10 * np.log10(error / power + 10 ** (-most / 10)))
+def _harm(rng: Generator) -> Terms:
+    every = harm.trials((*HARMS, limits.near_harmonics), int(rng.integers(2**32)))
+    close = [it for it in every if it.case.name.startswith(_CLOSE)]
+    trials = [close[it] for it in rng.choice(len(close), HARM_TRIALS, replace=False)]
+    most = np.array([max(it.case.limit, it.notch()) for it in trials])
+
+    def terms(clean: Clean) -> Costs:
+        shares = [it.figure(clean(it.x, it.case.fs, it.mains)) for it in trials] / most
+        return {"Harm": 1.5 * (shares - 0.75).clip(0, 1).sum()}
+
+    return terms
 
 
-def _without_hum(rng: Generator, records: list[tuple[Floats, float]]) -> Trial:
-    """How little is changed, in dB. With the thresholds lowered, an hour's rare mistakes come in a minute."""
-    fs: float = pick(rng, 250, 250, 500, 1000)
-    s = Scene(rng, fs, 20_000 / fs, 2)
-    x = pick(rng, s.ecg, s.eeg, s.eeg, s.emg, s.emg)()
-    if (source := rng.random()) < 0.3:
-        whole, fs = pick(rng, *records)
-        x = whole[rng.integers(round(5 * fs)) :]
-    elif source < 0.45:
-        x = s.ecg() + between(rng, 30, 1000) * np.sin(TAU * pick(rng, 10, 35, 43, 67, 80) * s.t)
-    run = _cleaner(x, fs, pick(rng, "auto", "auto", 50, 60))
-
-    def trial(tuning: Tuning) -> float:
-        rash = {name: 0.9 * getattr(tuning, name) for name in ("locks_from", "sure_ratio", "first_ratio")}
-        return _db(np.var(x), np.mean((run(tuning._replace(**rash)) - x) ** 2), most=70)
-
-    return trial
+def _lines(x: Floats, y: Floats, fs: float, mains: float) -> Iterator[float]:
+    """The dB by which real lines still stand out, are cut too deep, or take the signal beside them along."""
+    f, spectra = signal.welch(np.stack([x, y, y - x])[..., round(2 * fs) :], fs, nperseg=int(2 * fs))
+    for order in range(1, min(int(0.49 * fs / mains), 40) + 1):
+        away = abs(f - order * mains)
+        line, beside = away <= 0.5 + 0.05 * order, (away >= 2 + 0.05 * order) & (away <= 7)
+        heights = spectra[:2, :, line].max(axis=2) / np.median(spectra[0][:, beside], axis=1)
+        change = spectra[2][:, beside].sum(axis=1) / spectra[0][:, beside].sum(axis=1)
+        before, after, change = np.median(10 * np.log10(np.maximum([*heights, change], 1e-9)), axis=1)
+        if max(before, after) >= 8:
+            yield from (after - (7 if order > 1 else 4), -3.5 - after, change + 13)
 
 
-def _beats(rng: Generator, seconds: float) -> tuple[Floats, Floats]:
-    """The times and the ECG of the limits in docs/track.md."""
-    t = np.arange(round(500 * seconds)) / 500
-    beat = (t + rng.random()) % rng.uniform(0.6, 1)
-    return t, 2000 * np.maximum(0, 1 - abs(beat - 0.3) / 0.02) + 3 * rng.standard_normal(len(t))
-
-
-def _excess(error: Floats, limit: float) -> float:
-    return -float(np.log2(max(abs(error).max() / limit, 1)))
-
-
-def _start(rng: Generator) -> Trial:
-    """Less the octaves by which the error passes its limit, with a margin."""
-    is_auto, off, within = pick(rng, *[(0, 0, 0.28)] * 3, *[(1, 0, 0.52)] * 2, (0, 2.5, 1.5), (1, 3, 1.5))
-    (t, clean), mains = _beats(rng, within + 0.6), pick(rng, 50, 60)
-    hum = 1000 * np.cos(TAU * ((mains + pick(rng, -off, off)) * t + rng.random()))
-    run = _cleaner(clean + hum, 500, "auto" if is_auto else mains)
-    return lambda tuning: _excess((run(tuning)[0] - clean)[t > within], 18)
-
-
-def _recovery(rng: Generator) -> Trial:
-    """The same after a change, and once settled."""
-    (t, clean), mains, at = _beats(rng, 7), pick(rng, 50, 60), rng.uniform(4.5, 5)
-    event, after = pick(rng, "level", "phase", "vanishes", "appears", "gap"), t > at
-    phase = TAU * (mains + 0.02) * t + (event == "phase") * after * rng.uniform(0.2, 6)
-    levels = {"level": 1 + after * rng.uniform(-0.7, 2), "vanishes": ~after, "appears": after}
-    hum = sum(a * np.cos(h * phase + rng.uniform(0, TAU)) for h, a in enumerate((1000, 100, 200), 1))
-    x = np.where(
-        (event == "gap") & (t > at - 1) & ~after, pick(rng, 0, 8000), clean + levels.get(event, 1) * hum
-    )
-    run, settled = _cleaner(x, 500, pick(rng, "auto", mains)), (t > 3.3) & (t < at - 1) | (t > at + 1.6)
-
-    def trial(tuning: Tuning) -> float:
-        error = run(tuning)[0] - clean
-        return _excess(error[t > at + 0.42], 20) + _excess(error[settled], 4)
-
-    return trial
-
-
-def _lines(path: Path) -> Trial:
-    """Less the dB by which real lines stand out, are cut too deep, or take the signal beside them along."""
-    record = np.load(path)
-    x, fs, mains = record["x"].T.astype(float), float(record["fs"]), float(record["mains"])
-    run, start = _cleaner(x, fs), round(2 * fs)
-
-    def spectrum(it: Floats) -> tuple[Floats, Floats]:
-        f, power = signal.welch(it[:, start:], fs, nperseg=start)
-        return f, power
-
-    f, before = spectrum(x)
-    orders = np.arange(1, min(int(0.49 * fs / mains), 40) + 1)[:, None]
-    away = abs(f - orders * mains) - 0.05 * orders
-    bins = [(np.flatnonzero(it <= 0.5), np.flatnonzero((it >= 2) & (it <= 6.8))) for it in away]
-
-    def height(power: Floats, line: Floats, beside: Floats) -> float:
-        return float(
-            np.median(10 * np.log10(power[:, line].max(axis=1) / np.median(before[:, beside], axis=1)))
+def _real(folder: Path, clean: Clean) -> Costs:
+    misses: list[float] = []
+    for path in (it for part in ("hum", "field", "quiet") for it in sorted(folder.glob(f"{part}/*.npz"))):
+        with np.load(path) as record:
+            x, fs, mains = record["x"].T.astype(float), float(record["fs"]), float(record["mains"])
+        y = clean(x, fs)
+        is_quiet = path.parent.name == "quiet"
+        misses += (
+            [45 + 10 * np.log10(np.mean((y - x) ** 2) / x.var() + 1e-12)]
+            if is_quiet
+            else _lines(x, y, fs, mains)
         )
-
-    lines = [it for it in bins if height(before, *it) >= 8]
-
-    def trial(tuning: Tuning) -> float:
-        y, misses = run(tuning), []
-        after, change = spectrum(y)[1], spectrum(y - x)[1]
-        for line, beside in lines:
-            left = height(after, line, beside)
-            harm = np.median(
-                10 * np.log10(change[:, beside].sum(axis=1) / before[:, beside].sum(axis=1) + 1e-9)
-            )
-            misses += [left - 5.5, 2 * (left - 7.3), -2 - left, harm + 14.5, 2 * (harm + 12.7)]
-        return -float(np.maximum(misses, 0).sum())
-
-    return trial
+    return {"Real": 0.2 * min(np.maximum(misses, 0).sum(), 25)}
 
 
-def _grid(path: Path) -> Floats:
-    """Times, and the phase of a recorded mains voltage less 50 Hz."""
-    fs, volts = wavfile.read(path)
-    t = np.arange(len(volts)) / fs
-    slow = signal.sosfiltfilt(signal.butter(4, 1.0, fs=fs, output="sos"), volts * np.exp(-1j * TAU * 50 * t))
-    return np.array([t, np.unwrap(np.angle(slow))])
+def _costs(parts: list[Terms], tuning: Tuning) -> Costs:
+    return {name: float(it) for part in parts for name, it in part(partial(_clean, tuning)).items()}
 
 
-def _records(folder: Path) -> Iterator[tuple[Floats, float]]:
-    for path in sorted(folder.glob("*.npz")):
-        record = np.load(path)
-        yield record["x"][: round(36 * float(record["fs"])), 0].astype(float), float(record["fs"])
-
-
-def kinds(recordings: Path, rng: Generator) -> dict[str, Kind]:
-    records, grids = (
-        list(_records(recordings / "clean")),
-        [_grid(it) for it in sorted(recordings.glob("grid/*.wav"))],
+def batches(seeds: Iterable[int], recordings: Path | None) -> Iterator[Batch]:
+    has_clean = recordings and (recordings / "clean").is_dir()
+    signals = (
+        quality.recorded_signals(recordings / "clean", None, print)
+        if has_clean
+        else quality.synthetic_signals()
     )
-    with_hum = sorted([*recordings.glob("hum/*.npz"), *recordings.glob("field/*.npz")])
-    if not (records and grids and with_hum):
-        raise ValueError(f"{recordings} must have .npz files in clean/ and hum/, and .wav files in grid/")
-    found = {
-        make.__name__: Kind([_lead(make(rng)) for _ in range(40)], _DRAWS.get(make.__name__, 1), _lead_worth)
-        for make in VARIATIONS
-    }
-    for scenario in _STEADY:
-        trials = [_steady(rng, *record, pick(rng, *grids), scenario) for record in records * 6]
-        found[scenario] = Kind(trials, 3, lambda db: 0.4 * db)
-    return found | {
-        "without_hum": Kind([_without_hum(rng, records) for _ in range(200)], 8, lambda db: 0.16 * db),
-        "start": Kind([_start(rng) for _ in range(600)], 30, lambda octaves: 0.7 * octaves),
-        "recovery": Kind([_recovery(rng) for _ in range(300)], 12, lambda octaves: 0.5 * octaves),
-        "lines": Kind([_lines(path) for path in with_hum], len(with_hum), lambda db: 0.4 * db),
-    }
+    for rng in map(np.random.default_rng, seeds):
+        parts = [_draws(rng), _field(rng), _scenarios(rng, signals), _harm(rng)]
+        parts += [
+            partial(limits.costs, limits.changes(rng)),
+            *([partial(_real, recordings)] if recordings else []),
+        ]
+        yield partial(_costs, parts)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from importlib import util
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -72,14 +73,27 @@ def _hum(scenario: str, t: Floats, fs: float, mains: float, rng: np.random.Gener
     return np.asarray(hum / hum.std())
 
 
-def _snr_db(signal: Signal, output: Floats) -> float:
+def with_hum(
+    signals: Sequence[Signal], rng: np.random.Generator
+) -> Iterator[tuple[Signal, str, float, Floats]]:
+    for signal, scenario, mains in product(signals, SCENARIOS, (50.0, 60.0)):
+        hum = _hum(scenario, np.arange(len(signal.samples)) / signal.fs, signal.fs, mains, rng)
+        yield (
+            signal,
+            scenario,
+            mains,
+            signal.samples + _STRENGTH.get(scenario, 1) * signal.samples.std() * hum,
+        )
+
+
+def snr_db(signal: Signal, output: Floats) -> float:
     settled = slice(round(SETTLING_SECONDS * signal.fs), None)
     share = np.mean((output - signal.samples)[settled] ** 2) / np.var(signal.samples[settled])
     return float(-10 * np.log10(max(float(share), 10 ** (-MOST_DB / 10))))
 
 
 def _scores(signal: Signal, x: Floats, mains: float, names: Sequence[str]) -> Iterator[tuple[str, float]]:
-    score, fs = partial(_snr_db, signal), signal.fs
+    score, fs = partial(snr_db, signal), signal.fs
     for name in names:
         yield name, score(clean(x, fs, name, mains))
     yield "SciPy notch, Q 30", score(scipy_notch(x, fs, mains))
@@ -92,14 +106,8 @@ def measure_quality(
     signals: Sequence[Signal], names: Sequence[str], seed: int
 ) -> dict[str, dict[str, float]]:
     """By method and scenario: the output's signal-to-error ratio in dB, over the signals and both mains."""
-    rng = np.random.default_rng(seed)
     scores: dict[str, dict[str, list[float]]] = {}
-    for signal in signals:
-        t = np.arange(len(signal.samples)) / signal.fs
-        for scenario in SCENARIOS:
-            for mains in (50.0, 60.0):
-                strength = _STRENGTH.get(scenario, 1) * signal.samples.std()
-                x = signal.samples + strength * _hum(scenario, t, signal.fs, mains, rng)
-                for method, score in _scores(signal, x, mains, names):
-                    scores.setdefault(method, {}).setdefault(scenario, []).append(score)
+    for signal, scenario, mains, x in with_hum(signals, np.random.default_rng(seed)):
+        for method, score in _scores(signal, x, mains, names):
+            scores.setdefault(method, {}).setdefault(scenario, []).append(score)
     return {method: {name: float(np.mean(row[name])) for name in row} for method, row in scores.items()}
