@@ -11,7 +11,7 @@ from tests.support import ROOT
 from tools import manual_figures
 from unhum._filters import FILTERS
 
-PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize(("page", "count"), [("python.md", 2), ("export.md", 1)])
