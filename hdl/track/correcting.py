@@ -33,7 +33,8 @@ def correct(r: TrackRoutine) -> None:
     _remember(r, *was)
 
     fall = r.select(tone.is_own, tuning.lone_fall, 0)
-    shared.below = (shared.below - fall).at_least(r.select(is_shown, size, 0))
+    size = r.select(is_shown, size, 0)
+    shared.nearby, shared.strongest = (shared.nearby - fall).at_least(size), shared.strongest.at_least(size)
     shared.locks |= tone.is_low & is_shown & (shared.channel_is_locked | (confidence > tuning.locks_from))
     shift = LOG_BITS + design.weight_bits - design.shown_bits
     weight.shown_re, weight.shown_im = (
@@ -50,17 +51,12 @@ def _weigh(r: TrackRoutine, has_lasted: Condition) -> tuple[Value, Value, Value]
     reopened = (weight.established + tuning.most_jump).at_least(weight.noise)
     allowed = r.select(has_lasted, UNMEASURED, r.select(shared.reopens & tone.steers, reopened, 2 * NOTHING))
     variance = allowed.at_most(weight.error).at_least(weight.variance)
-    shy = r.select(
-        shared.channel_is_locked, variance.at_most(weight.error) + tuning.aliased_noise, UNMEASURED
-    )
+    shy = variance.at_most(weight.error) + tuning.aliased_noise
     noise = assumed_noise(r, variance).at_least(r.select(tone.is_aliased, shy, NOTHING))
     expected = variance.log_add(noise)
     left = weight.error + -2 * OCTAVE + (noise - expected).times(2)
-    return (
-        variance - expected,
-        variance + noise - expected,
-        r.select(weight.repeats > tuning.doubt_from, left, NOTHING),
-    )
+    gain = r.select(tone.is_aliased & ~shared.channel_is_locked, 2 * NOTHING, variance) - expected
+    return gain, variance + noise - expected, r.select(weight.repeats > tuning.doubt_from, left, NOTHING)
 
 
 def _correct(r: TrackRoutine, error_re: Value, error_im: Value, gain: Value) -> Value:
@@ -93,9 +89,11 @@ def _confirm(r: TrackRoutine, size: Value, variance: Value) -> tuple[Condition, 
         shared.was_locked, tuning.shown_from, r.select(tone.is_low, tuning.locks_from, EVERYTHING)
     )
     confidence = (size - variance).at_most(most)
-    is_accompanied = size < shared.below + tone.lone_margin + 1
+    is_accompanied = (size < shared.nearby + tone.lone_margin + 1) | (
+        variance < shared.strongest + (1 - tuning.steady_from)
+    )
     return tone.is_own & is_accompanied & (
-        confidence > r.select(was_shown, tuning.kept_from, at_first)
+        confidence > r.select(was_shown, 0, at_first)
     ), confidence
 
 
@@ -108,7 +106,7 @@ def _establish(
     if_shown = size.at_most(most).at_least(least)
     weight.established = r.select(is_shown, if_shown, most.at_most(0).at_least(least))
     bound = r.kept(OCTAVE).scaled((if_shown + (tuning.most_jump - size)).halved().at_most(0))
-    fade = OCTAVE - r.kept(OCTAVE).scaled(tuning.kept_from - confidence)
+    fade = OCTAVE - r.kept(OCTAVE).scaled(0 - confidence)
     weight.fade = r.select(is_shown, fade.at_most(bound), 0)
 
 
@@ -132,5 +130,5 @@ def _adapt_drift(r: TrackRoutine, error_re: Value, error_im: Value, variance: Va
     weight.trend_re = re + weight.trend_re - weight.trend_re.scaled(tuning.trend_leak)
     weight.trend_im = im + weight.trend_im - weight.trend_im.scaled(tuning.trend_leak)
     drift = weight.drift + -tuning.drift_leak + agreement.times(tuning.drift_follows, DRIFT_SHIFT)
-    weight.drift = drift.clamped(variance + tuning.least_drift, variance + tuning.most_drift)
+    weight.drift = drift.clamped(weight.noise + tuning.least_drift, variance)
     weight.variance = variance.log_add(weight.drift).at_most(EVERYTHING)

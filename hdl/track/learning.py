@@ -27,7 +27,6 @@ def _clear(words: Words, *kinds: Any) -> None:
 def reset_channel(r: TrackRoutine) -> None:
     channel = r.channel
     _clear(channel, state.Channel, state.Loop, *[state.Samples, state.Adopted] * (not r.design.is_pipelined))
-    channel.variance = channel.rate_variance = r.tuning.first_level_variance
     channel.drift = r.tuning.first_drift
 
 
@@ -75,7 +74,7 @@ def follow_level(r: TrackRoutine) -> None:
     shared, channel = r.shared, r.channel
     loops.follow_level(r)
     shared.reopens, shared.channel_is_locked = channel.reopens, channel.is_locked
-    shared.below, shared.locks = 0, False
+    shared.nearby, shared.strongest, shared.locks = 0, 0, False
     shared.fundamental_re = shared.fundamental_im = 0
 
 

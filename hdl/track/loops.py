@@ -38,7 +38,7 @@ def _follow(
 
     spread = (error.log_square() + -(2 * ERROR_BITS * OCTAVE + tuning.outlier_from)).at_least(expected)
     surprise = r.kept(error.scaled((SURPRISE_BITS - ERROR_BITS) * OCTAVE - spread.halved()))
-    leak = (loop.slope + tuning.loop_trend_leak).clamped(tuning.least_loop_trend_leak, -OCTAVE)
+    leak = loop.slope.clamped(tuning.least_loop_trend_leak, -OCTAVE)
     push = r.kept(surprise.scaled((leak + OCTAVE).halved()))
     agreement = (loop.trend - push.share(tuning.overlap)).times(surprise, AGREEMENT_SHIFT)
     loop.drift = drift = (loop.drift + agreement.times(tuning.loop_follows, DRIFT_SHIFT)).clamped(least, most)

@@ -74,7 +74,7 @@ def _estimate_noise(r: TrackRoutine, size: Value, left: Value, change: Value, en
     """Gives how unsteady the measurement is."""
     tuning, shared, weight = r.tuning, r.shared, r.weight
     noise = left.at_least(envelope + 2 * OCTAVE).at_least(change).at_most(weight.noise)
-    excess = (change + tuning.noise_margin - noise).at_most(tuning.most_noise_rise)
+    excess = (change - noise).at_most(tuning.most_noise_rise)
     followed = noise + excess.share(tuning.noise_follows)
     weight.noise = r.select(shared.is_alive, followed, weight.noise)
     weight.now = followed.at_least(r.select(shared.is_alive, change + tuning.change_noise, UNMEASURED))
@@ -93,12 +93,14 @@ def _count_repeats(r: TrackRoutine, left: Value, change: Value, envelope: Value)
 
 def _detect_jump(r: TrackRoutine, measured_size: Value, unsteadiness: Value) -> None:
     tuning, shared, weight, tone = r.tuning, r.shared, r.weight, r.tone
-    shared.established = shared.established.at_least(r.select(tone.steers, weight.established, 0))
-    is_known = tone.steers & (measured_size < weight.established + tuning.most_jump)
+    counts = tone.steers & tone.is_sharp
+    shared.established = shared.established.at_least(r.select(counts, weight.established, 0))
+    is_known = measured_size < weight.established + tuning.most_jump
     is_foreign = tone.steers & (weight.error > weight.noise + tuning.outlier_from)
-    shared.jump_size = shared.jump_size.at_least(r.select(is_known, weight.error, NOTHING))
+    shared.jump_size = shared.jump_size.at_least(r.select(is_known & counts, weight.error, NOTHING))
     foreign = r.select(is_foreign, weight.error + tuning.foreign_margin, NOTHING)
-    shared.jump_noise = shared.jump_noise.at_least(r.select(is_known, unsteadiness, foreign))
+    noise = r.select(is_known, r.select(counts, unsteadiness, NOTHING), foreign)
+    shared.jump_noise = shared.jump_noise.at_least(noise)
     shared.is_new |= tone.steers & tone.is_low & (weight.fade < 1) & (weight.repeats > tone.wait - 1)
 
 
@@ -110,7 +112,7 @@ def assumed_noise(r: TrackRoutine, variance: Value) -> Value:
 def _discriminate(r: TrackRoutine, size: Value, error_re: Value, error_im: Value) -> None:
     tuning, shared, weight, tone = r.tuning, r.shared, r.weight, r.tone
     pulls = ~shared.is_locked & (tone.order < 2) & (weight.repeats > tone.wait - 1)
-    is_clear = (size > weight.variance + tuning.steers_from) | pulls
+    is_clear = (size > weight.variance + tuning.shown_from) | pulls
     counts = tone.steers & ((weight.fade > 0) | tone.is_low) & is_clear
     reach = (tuning.reach_at_noise + (size - weight.noise).share(tuning.reach_slope)).at_most(
         tuning.most_reach
@@ -136,7 +138,7 @@ def _vote(r: TrackRoutine, size: Value, measured_size: Value) -> None:
     tuning, shared, weight, tone = r.tuning, r.shared, r.weight, r.tone
     is_line = (size > weight.variance + tuning.locks_from) | (weight.repeats > tuning.doubt_from)
     own, rival = r.select(tone.is_low & tone.is_own, 1, 0), r.select(tone.is_low & ~tone.is_own, 1, 0)
-    lines, size = r.select(is_line, 1, 0), r.select(is_line, measured_size, 0)
+    lines, size = r.select(is_line, 1, 0), r.select(is_line, measured_size - tone.log_order.times(3), 0)
     shared.own_lines += lines.times(own)
     shared.rival_lines += lines.times(rival)
     shared.own = shared.own.at_least(size.at_least(weight.established).times(own))

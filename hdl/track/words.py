@@ -64,7 +64,8 @@ class Findings(NamedTuple):
     rival_lines: int
     own: int
     rival: int
-    below: int
+    nearby: int
+    strongest: int
     locks: bool
     fundamental_re: int
     fundamental_im: int

@@ -33,17 +33,18 @@ def correct_channel(
     design: Design, clock: Record, shared: Record, channel: Record, tones: Records, weights: Records
 ) -> None:
     rise, rate, mean_gain = follow_level(design, clock, channel)
-    below, is_locked = 0, False
+    nearby, strongest, is_locked = 0, 0, False
     for h in range(design.tones):
         tone, weight = tones[h], weights[h]
         was_re, was_im = times(weight.re, weight.fade, LOG_BITS), times(weight.im, weight.fade, LOG_BITS)
         gain, variance, doubt = _weigh(design, channel, tone, weight)
         _correct(design, shared, tone, weight, gain, rise, rate)
-        confidence = _confirm(design, shared, tone, weight, max(variance, doubt), below)
+        confidence = _confirm(design, shared, tone, weight, max(variance, doubt), nearby, strongest)
         _establish(design, tone, weight, confidence)
         _remember(clock, shared, tone, weight, was_re, was_im, rise + rate, mean_gain)
         _adapt_drift(design, weight, variance)
-        below = max(below - design.tuning.lone_fall * tone.is_own, weight.size if confidence > NOTHING else 0)
+        size = weight.size if confidence > NOTHING else 0
+        nearby, strongest = max(nearby - design.tuning.lone_fall * tone.is_own, size), max(strongest, size)
         needed = NOTHING if channel.is_locked else design.tuning.locks_from
         is_locked |= tone.is_low != 0 and confidence > needed
     channel.is_locked = is_locked
@@ -58,15 +59,13 @@ def _weigh(design: Design, channel: Record, tone: Record, weight: Record) -> tup
     elif channel.reopens and tone.steers:
         variance = max(variance, min(weight.error, max(weight.established + tuning.most_jump, weight.noise)))
     noise = assumed_noise(design, weight, variance)
-    if tone.is_aliased:  # it may lie on another tone, which has the first claim
-        noise = (
-            max(noise, min(variance, weight.error) + tuning.aliased_noise)
-            if channel.is_locked
-            else UNMEASURED
-        )
+    if tone.is_aliased:
+        noise = max(noise, min(variance, weight.error) + tuning.aliased_noise)
     expected = log_add(variance, noise)
     doubt = weight.error + 2 * (noise - expected - OCTAVE) if weight.repeats > tuning.doubt_from else NOTHING
-    return variance - expected, variance + noise - expected, doubt
+    # An alias may lie on another tone, which has the first claim.
+    gain = (2 * NOTHING if tone.is_aliased and not channel.is_locked else variance) - expected
+    return gain, variance + noise - expected, doubt
 
 
 @inner
@@ -98,17 +97,18 @@ def _turn_of(phase: int, tone: Record) -> int:
 
 
 @inner
-def _confirm(design: Design, shared: Record, tone: Record, weight: Record, variance: int, below: int) -> int:
+def _confirm(design: Design, shared: Record, tone: Record, weight: Record, variance: int, nearby: int, strongest: int) -> int:
     """How far the weight stands above its variance, or nothing if it is not to be subtracted."""
     tuning, confidence = design.tuning, weight.size - variance
     if weight.fade:
         needed, confidence = (
-            tuning.kept_from,
+            0,
             min(confidence, tuning.coasting - shared.variance - tone.log_order),
         )
     else:
         needed = tuning.shown_from if shared.was_locked else tuning.locks_from if tone.is_low else EVERYTHING
-    is_lone = weight.size > below + tone.lone_margin
+    # A stimulator's line stands alone, and does not keep its phase to the mains.
+    is_lone = weight.size > nearby + tone.lone_margin and variance > strongest - tuning.steady_from
     return int(confidence) if tone.is_own and confidence > needed and not is_lone else NOTHING
 
 
@@ -121,7 +121,7 @@ def _establish(design: Design, tone: Record, weight: Record, confidence: int) ->
     weight.established = max(size, weight.established - tuning.established_fall)
     if confidence > NOTHING:
         bound = scale(OCTAVE, min(half(weight.established + tuning.most_jump - weight.size), 0))
-        weight.fade = min(OCTAVE - scale(OCTAVE, tuning.kept_from - confidence), bound)
+        weight.fade = min(OCTAVE - scale(OCTAVE, -confidence), bound)
 
 
 @inner
@@ -158,5 +158,5 @@ def _adapt_drift(design: Design, weight: Record, variance: int) -> None:
     weight.trend_re += re - scale(weight.trend_re, tuning.trend_leak)
     weight.trend_im += im - scale(weight.trend_im, tuning.trend_leak)
     drift = weight.drift - tuning.drift_leak + times(agreement, tuning.drift_follows, DRIFT_SHIFT)
-    weight.drift = clamp(drift, variance + tuning.least_drift, variance + tuning.most_drift)
+    weight.drift = clamp(drift, weight.noise + tuning.least_drift, variance)
     weight.variance = min(log_add(variance, weight.drift), EVERYTHING)

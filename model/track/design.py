@@ -25,6 +25,7 @@ from unhum.model.track.tuning import TUNING, Tuning
 _GUARD_HZ = 2  # a harmonic this near the Nyquist frequency lies on its own image
 _USUAL_OFFSET_HZ = 0.5
 _BLIND = 0.2  # the high-pass's response to an alias, below which it is left alone
+_CLEAR_OF_IMAGE = 1.3  # cycles a block, from which a window passes a twentieth at most
 _MOST_RATE = 1.9  # radians a block
 _LONG_CYCLE = 1.1  # holds a whole cycle at any frequency in the range
 
@@ -165,6 +166,7 @@ class Tone(NamedTuple):
     is_own: bool  # it belongs to the chosen nominal
     is_low: bool  # it can lock and vote, and needs no larger harmonic below it
     steers: bool
+    is_sharp: bool  # its image hardly leaks in, so its error stands still after a jump
     wait: int
     lone_margin: int
 
@@ -197,8 +199,9 @@ def tones_of(p: TrackParameters, fs: float, choice: int, tuning: Tuning = TUNING
             is_aliased=is_aliased,
             is_own=is_own,
             is_low=is_low,
+            is_sharp=order == 1 or (fs - 2 * lands) * block / fs > _CLEAR_OF_IMAGE,
             steers=is_own and not is_aliased,
-            wait=design.tuning.wait if order == 1 else design.tuning.harmonic_wait,
+            wait=design.tuning.wait if order == 1 else design.tuning.harmonic_wait * (1 + is_aliased),
             lone_margin=EVERYTHING
             if is_low or not isinstance(p.harmonics, int)
             else design.tuning.lone_margin,

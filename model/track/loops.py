@@ -49,7 +49,7 @@ def follow(
 
     spread = max(log_square(error) - 2 * ERROR_BITS * OCTAVE - tuning.outlier_from, expected)
     surprise = scale(error, (SURPRISE_BITS - ERROR_BITS) * OCTAVE - half(spread))
-    leak = clamp(loop.slope + tuning.loop_trend_leak, tuning.least_loop_trend_leak, -OCTAVE)
+    leak = clamp(loop.slope, tuning.least_loop_trend_leak, -OCTAVE)
     push = scale(surprise, half(leak + OCTAVE))
     agreement = times(loop.trend - share(push, tuning.overlap), surprise, AGREEMENT_SHIFT)
     loop.drift = clamp(loop.drift + times(agreement, tuning.loop_follows, DRIFT_SHIFT), least, most)

@@ -78,7 +78,7 @@ def _estimate_noise(
     tuning, weight.now = design.tuning, UNMEASURED
     if channel.is_alive:
         noise = min(weight.noise, max(left, change, envelope + 2 * OCTAVE))
-        excess = min(change + tuning.noise_margin - noise, tuning.most_noise_rise)
+        excess = min(change - noise, tuning.most_noise_rise)
         weight.noise = noise + share(excess, tuning.noise_follows)
         weight.now, weight.unsteadiness = max(weight.noise, change + tuning.change_noise), max(change, noise)
     # The loops' own errors are no outliers.
@@ -103,10 +103,11 @@ def _detect_jump(design: Design, channel: Record, tones: Records, weights: Recor
     for h in range(design.tones):
         tone, weight = tones[h], weights[h]
         if tone.steers:
-            established = max(established, weight.established)
-            if measured_size(weight) < weight.established + tuning.most_jump:
+            is_known = measured_size(weight) < weight.established + tuning.most_jump
+            established = max(established, weight.established * tone.is_sharp)
+            if is_known and tone.is_sharp:
                 jump, noise = max(jump, weight.error), max(noise, weight.unsteadiness)
-            elif weight.error > weight.noise + tuning.outlier_from:
+            elif not is_known and weight.error > weight.noise + tuning.outlier_from:
                 noise = max(noise, weight.error + tuning.foreign_margin)
             is_new |= tone.is_low != 0 and weight.repeats == tone.wait and weight.fade == 0
     counts = channel.is_alive and jump > established + tuning.least_jump
@@ -137,7 +138,7 @@ def _discriminate(
     for h in range(design.tones):
         tone, weight = tones[h], weights[h]
         pulls = not shared.is_locked and tone.order == 1 and weight.repeats == tone.wait
-        is_clear = pulls or weight.size > weight.variance + tuning.steers_from
+        is_clear = pulls or weight.size > weight.variance + tuning.shown_from
         if not (is_clear and tone.steers and (weight.fade or tone.is_low)):
             continue
         reach = tuning.reach_at_noise + share(weight.size - weight.noise, tuning.reach_slope)
@@ -168,7 +169,7 @@ def _vote(design: Design, shared: Record, channel: Record, tones: Records, weigh
     for h in range(2 * design.low_tones):
         tone, weight = tones[h], weights[h]
         is_line = weight.size > weight.variance + tuning.locks_from or weight.repeats > tuning.doubt_from
-        size = measured_size(weight) if is_line and tone.is_low else 0
+        size = measured_size(weight) - 3 * tone.log_order if is_line else 0
         if tone.is_low and tone.is_own:
             own_lines, own = own_lines + is_line, max(own, size, weight.established)
         elif tone.is_low:

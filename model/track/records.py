@@ -47,10 +47,9 @@ class State(NamedTuple):
             (p.channels,), state.Samples, state.Adopted, state.Channel, state.Loop, more="is_alive"
         )
         weights = _records((p.channels, len(p.tones)), state.Sums, state.Weight, more=_FOR_WEIGHT)
-        fixed = Design.of(p, tuning).tuning
         shared["step"], shared["until_adopted"] = clock["step"], -1
-        channels["variance"] = channels["rate_variance"] = fixed.first_level_variance
-        channels["drift"], weights["size"] = fixed.first_drift, OCTAVE  # the `log_power` of zero
+        channels["drift"] = Design.of(p, tuning).tuning.first_drift
+        weights["size"] = OCTAVE  # the `log_power` of zero
         work = [
             *((name, np.int64, (STRETCH,)) for name in ("hum", "ramp", "gain_ramp")),
             *((name, np.int32, (STRETCH,)) for name in ("rising", "falling")),

@@ -22,15 +22,14 @@ class Tuning(NamedTuple):
 
     # The noise in a weight's measurement.
     noise_follows: Factor = 0.097
-    noise_margin: Octaves = 0.246  # over the mean change
     most_noise_rise: Octaves = 3.88
     outlier_from: Octaves = 1.35
     change_noise: Octaves = -3.25
 
     # New hum.
     repeats_from: Octaves = 1.76  # what is left, over its change
-    wait: Blocks = 10.0
-    harmonic_wait: Blocks = 22.0
+    wait: Blocks = 9.0
+    harmonic_wait: Blocks = 20.0
     lapse: Blocks = 3.52  # taken off for a block that does not repeat
     doubt_from: Blocks = 4.26
 
@@ -49,30 +48,26 @@ class Tuning(NamedTuple):
     overlap: Factor = 0.465
     drift_follows: Factor = 0.131
     drift_leak: Octaves = 0.047
-    most_drift: Octaves = -0.233
     aliased_noise: Octaves = 2.29
     trend_lead: Octaves = -3.08
-    least_drift: Octaves = -14.3
+    least_drift: Octaves = -21.5
     damping: Octaves = 6.23
 
     # Confidence.
     locks_from: Octaves = 4.36
     shown_from: Octaves = 2.7
-    kept_from: Octaves = 0.39
-    steers_from: Octaves = 2.34
     coasting: Octaves = 1.83
-    lone_margin: Octaves = 3.91
+    lone_margin: Octaves = 3.9
     lone_fall: Octaves = 1.1
+    steady_from: Octaves = 12.0
 
     # The loops of the phase and the level.
     loop_follows: Factor = 0.207
-    loop_trend_leak: Octaves = 0.268
     least_loop_trend_leak: Octaves = -4.52
-    first_drift: Octaves = -25.8
+    first_drift: Octaves = -24.5
     least_phase_drift: Octaves = -27.3
     most_phase_drift: Octaves = -14.1
     most_level_drift: Octaves = -5.2
-    first_level_variance: Octaves = -14.3
     chirp_gain: Octaves = -1.95
     most_slew: Octaves = -8.55
     leak: Factor = 0.011
