@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 
@@ -13,6 +13,12 @@ class Place(NamedTuple):
 
     name: str
     label: str
+
+
+class Pin(NamedTuple):
+    signal: str
+    where: str
+    fpga_pin: str
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,7 @@ class Board:
     doubles_clock: bool = False  # its oscillator is on the pad of an iCE40's PLL
     is_small: bool = False  # even a compact core may not fit
     own_level: str | None = None  # the IO_TYPE of `own`, where amaranth-boards has it wrong
+    headstage: Mapping[str, Sequence[Place]] = field(default_factory=dict)  # a pair's + comes first
 
     def platform(self) -> Any:
         module, _, name = self.platform_class.partition(".")
@@ -52,7 +59,14 @@ _PMOD = "1 2 3 4 7 8 9 10"
 _EIGHT = "0 1 2 3 4 5 6 7"
 
 
+def _ulx3s_pins(labels: str) -> list[Place]:
+    return [Place(f"gpio_0:{label[2:]}{'+' if label[1] == 'P' else '-'}", label) for label in labels.split()]
+
+
 def _ulx3s(size: int) -> Board:
+    # Pairs 18 to 21 are true ones and shared with nothing. The rest is where a LAN8720 module plugs in.
+    fast = {"cs_n": "GP18 GN18", "sclk": "GP19 GN19", "mosi": "GP20 GN20", "miso": "GP21 GN21", "ttl": "GP22"}
+    fast |= {"rmii_clock": "GN12", "tx_en": "GN10", "txd": "GP10 GN9", "mdc": "GP13", "mdio": "GN13"}
     return Board(
         f"ulx3s.ULX3S_{size}F_Platform",
         ("openFPGALoader", "-b", "ulx3s"),
@@ -67,6 +81,7 @@ def _ulx3s(size: int) -> Board:
             _header("gpio_0:{}+", "GP{}", "8 9 10"),
             high=Place("L2", "ESP32 GPIO0"),  # while it is low, the ESP32 may reload the FPGA
         ),
+        headstage={role: _ulx3s_pins(labels) for role, labels in fast.items()},
     )
 
 

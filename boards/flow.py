@@ -21,6 +21,7 @@ from unhum.boards.catalog import Board
 from unhum.boards.cost import FAMILIES, Family, Use, read_uses
 from unhum.boards.fitting import BlockRams
 from unhum.boards.pinout import Pinout
+from unhum.hdl.io.ethernet.sender import RMII_HZ
 
 _PACKAGES = {"iceprog": "fpga-icestorm", "openFPGALoader": "openfpgaloader"}
 _SMALL_BLOCK = [(16 >> step, 256 << step) for step in range(4)]
@@ -189,9 +190,12 @@ def _route(recipe: _Recipe, clock_mhz: float, work: Path) -> dict[str, Any]:
     if done.returncode:
         raise _routing_error(recipe, done.stdout)
     timing = json.loads((work / "timing.json").read_text())
-    fmax = min(clock["achieved"] for clock in timing["fmax"].values())
-    if fmax < clock_mhz:
-        raise TimingError(fmax, clock_mhz)
+    reached = {name: clock["achieved"] for name, clock in timing["fmax"].items()}
+    of_rmii = [reached.pop(name) for name in list(reached) if "rmii" in name]
+    fmax = min(reached.values())
+    for achieved, needed in [(fmax, clock_mhz), *((it, RMII_HZ / 1e6) for it in of_rmii)]:
+        if achieved < needed:
+            raise TimingError(achieved, needed)
     if "Hold/min time violation" in done.stdout:
         raise RuntimeError("timing is missed: a hold time is broken")
 
@@ -201,6 +205,7 @@ def _route(recipe: _Recipe, clock_mhz: float, work: Path) -> dict[str, Any]:
         "logic_cells_available": sum(use.available for use in uses if use.cell in family.logic_cells),
         "fmax_mhz": round(fmax, 2),
         "clock_mhz": clock_mhz,
+        **({"rmii_fmax_mhz": round(min(of_rmii), 2)} if of_rmii else {}),
     }
 
 

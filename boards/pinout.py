@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from amaranth import ClockDomain, Const, Elaboratable, Instance, Module, Signal, Value, vendor
 from amaranth.build import Attrs, Pins, Resource
 from amaranth.lib import io, wiring
 from amaranth.lib.cdc import FFSynchronizer
 
-from unhum.boards.catalog import Board
+from unhum.boards.catalog import Board, Pin
+from unhum.boards.headstage_pins import HeadstagePins, make_clock
 from unhum.hdl.io.adc import RateError
 from unhum.model.base import check_number
 
@@ -42,12 +43,6 @@ _ATTRIBUTES: dict[type, tuple[dict[str, object], dict[str, object]]] = {
 }
 _RESET_SECONDS = 20e-6  # iCE40 block RAM reads as zeros for the first few microseconds
 _MAX_DIVISOR = 16
-
-
-class Pin(NamedTuple):
-    signal: str
-    where: str
-    fpga_pin: str
 
 
 def clocks_of(board: Board) -> list[float]:
@@ -104,11 +99,15 @@ class Pinout(Elaboratable):
         self._top, self._clock_hz = top, clock_hz
         moved = {"rx": "header_rx", "tx": "header_tx"} if top.uart == "header" else {}
         self._names = {moved.get(name, name): name for name in top.signature.members}  # ports, by role
-        self._flows = {role: top.signature.members[name].flow for role, name in self._names.items()}
+        self._flows = {
+            role: top.signature.members[it].flow for role, it in self._names.items() if role in ROLES
+        }
         if "high" in board.headers:
             self._flows["high"] = wiring.Out
         self._ports = request_pins(board, platform, self._flows)
         self.table = [pin for _, pins in self._ports.values() for pin in pins]
+        self._headstage = HeadstagePins(board, platform, top) if hasattr(top, "miso") else None
+        self.table += self._headstage.table if self._headstage else []
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -124,7 +123,13 @@ class Pinout(Elaboratable):
             platform.request(platform.default_clk, dir="-"),
             self._clock_hz / platform.default_clk_frequency,
         )
-        is_steady = _double(m, pin, sync.clk) if share > 1 else _divide(m, pin, sync.clk, round(1 / share))
+        if self._headstage:
+            m.submodules.headstage, m.domains.rmii = self._headstage, self._headstage.rmii
+            is_steady = make_clock(m, pin, sync.clk)
+        else:
+            is_steady = (
+                _double(m, pin, sync.clk) if share > 1 else _divide(m, pin, sync.clk, round(1 / share))
+            )
 
         awake = Signal(1 + math.ceil(_RESET_SECONDS * self._clock_hz).bit_length(), reset_less=True)
         m.d.comb += sync.rst.eq(~awake[-1])

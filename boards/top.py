@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from amaranth import Cat, Module, Mux, ResetInserter, Signal
@@ -10,6 +11,7 @@ from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
+from unhum.boards.headstage_top import HeadstageTop
 from unhum.boards.settings import ADC_BITS, Settings
 from unhum.hdl.core import Core
 from unhum.hdl.io import uart
@@ -26,6 +28,15 @@ from unhum.hdl.io.link.framed import FramedLink
 from unhum.hdl.io.link.wire_format import BAUD_RATES, describe
 from unhum.hdl.io.mcp3x08 import Mcp3x08
 from unhum.hdl.io.stage import FilterStage
+
+
+def make_top(
+    core: Core[Any], name: str, settings: Settings, clock_hz: float, measure: Callable[[], float]
+) -> Top | HeadstageTop:
+    """`measure` gives the core's mean clocks a sample. A headstage's design goes by the core's bound."""
+    if settings.is_headstage:
+        return HeadstageTop(core, name, settings)
+    return Top(core, name, settings, clock_hz=clock_hz, clocks_per_sample=measure())
 
 
 class Top(wiring.Component):

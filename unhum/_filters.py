@@ -44,9 +44,13 @@ class Filter:
         value = settings.get(self.sized_by or "", "auto")
         return self.sized_by if isinstance(value, str) and value == "auto" else None
 
+    @property
+    def parameter_names(self) -> list[str]:
+        fields = dataclasses.fields(self._load("model", f"{self.stem}Parameters"))
+        return [f.name for f in fields if f.init and f.name not in self.fixed]
+
     def parameters(self, **options: Any) -> Parameters:
-        kind = self._load("model", f"{self.stem}Parameters")
-        known = [f.name for f in dataclasses.fields(kind) if f.init and f.name not in self.fixed]
+        kind, known = self._load("model", f"{self.stem}Parameters"), self.parameter_names
         for name in options:
             if name not in known:
                 raise ValueError(f"{self.name} has no parameter {name!r}: it has {', '.join(known)}")

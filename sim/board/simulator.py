@@ -40,15 +40,18 @@ class Pins(ctypes.Structure):
     )
 
 
-def _ports_header(top: wiring.Component) -> str:
-    flows = {name: member.flow for name, member in top.signature.members.items()}
+def driver_headers(top: wiring.Component, pins: type[ctypes.Structure]) -> dict[str, str]:
+    """The ADCs' models, and "ports.h", which joins `pins` to those ports that the top has."""
+    names = [field[0] for field in pins._fields_]
+    flows = {name: member.flow for name, member in top.signature.members.items() if name in names}
     drive = " ".join(f"top.{name} = pins.{name};" for name, flow in flows.items() if flow == wiring.In)
     sense = " ".join(f"pins.{name} = top.{name};" for name, flow in flows.items() if flow == wiring.Out)
-    return (
-        f"struct Pins {{ int64_t {', '.join(field[0] for field in Pins._fields_)}; }};\n"
+    ports = (
+        f"struct Pins {{ int64_t {', '.join(names)}; }};\n"
         f"static void drive(Vtop &top, const Pins &pins) {{ {drive} }}\n"
         f"static void sense(Vtop &top, Pins &pins) {{ {sense} }}\n"
     )
+    return {path.name: path.read_text() for path in sorted(_HERE.glob("adc*.h"))} | {"ports.h": ports}
 
 
 class SimulatedBoard:
@@ -75,8 +78,7 @@ class SimulatedBoard:
             raise ValueError("the recording has no samples to play")
         self._channels, self._makes_adc_clock = len(recording), hasattr(top, "adc_clk")
         self._gain = (getattr(top, "setup", None) or Setup).gain
-        headers = {path.name: path.read_text() for path in sorted(_HERE.glob("adc*.h"))}
-        headers["ports.h"] = _ports_header(top)
+        headers = driver_headers(top, Pins)
         self._library = library = build_library(verilog or top, _HERE / "simulator.cpp", headers=headers)
 
         pointer, number, real = ctypes.c_void_p, ctypes.c_int64, ctypes.c_double

@@ -125,15 +125,18 @@ def _build(
 
 
 def _rtl_top(row: Filter, args: argparse.Namespace, parameters: Parameters, clock_hz: float) -> _Design:
-    from unhum.boards.top import Top
+    from unhum.boards.top import make_top
     from unhum.sim.engine import measure_clocks_per_sample
 
+    def measure() -> float:
+        say(f"simulating {row.name} for its clocks per sample")
+        return measure_clocks_per_sample(row.core(parameters))
+
     settings = design_settings(args)
-    say(f"simulating {row.name} for its clocks per sample")
-    clocks = measure_clocks_per_sample(row.core(parameters))
-    top = Top(row.core(parameters), row.name, settings, clock_hz=clock_hz, clocks_per_sample=clocks)
+    top = make_top(row.core(parameters), row.name, settings, clock_hz, measure)
     warn_of_pitfalls(row, top)
-    return top, parameters, {"source": settings.source, "protocol": top.protocol}
+    to = {"to": f"{top.route.host}:{top.route.port}"} if settings.is_headstage else {}
+    return top, parameters, {"source": settings.source, "protocol": top.protocol, **to}
 
 
 def _avr_top(row: Filter, args: argparse.Namespace, clock_hz: float) -> _Design:
@@ -152,9 +155,12 @@ def _summary(report: dict[str, Any], bitstream: Path) -> str:
     stream = "{channels} channel(s) of {width} bits at {fs:g} Hz".format(**report["parameters"])
     samples_a_second = report["parameters"]["channels"] * report["parameters"]["fs"]
     load = report["clocks_per_sample"] * samples_a_second / (1e6 * report["clock_mhz"])
+    link = ("UART", f"{report['protocol']} protocol, {report['baud']} baud" if report["baud"] else "unused")
+    if "to" in report:
+        link = ("Ethernet", f"UDP to {report['to']}, 50 MHz (Fmax {report['rmii_fmax_mhz']:.1f} MHz)")
     figures = [
         ("filter", f"{report['filter']}, {stream}, from {report['source']}"),
-        ("UART", f"{report['protocol']} protocol, {report['baud']} baud" if report["baud"] else "unused"),
+        link,
         ("logic cells", f"{report['logic_cells']} of {report['logic_cells_available']}"),
         ("DSPs", report["dsps"]),
         ("block RAMs", report["block_rams"]),

@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""`unhum virtual-board`: a board's design, simulated behind a pseudo-terminal."""
+"""`unhum virtual-board`: a board's design, simulated behind a pseudo-terminal or a UDP socket."""
 
 from __future__ import annotations
 
@@ -48,6 +48,9 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("--protocol none leaves nothing to put on a port")
     parameters, recording = _signals(row, settings, args)
     say("compiling the design")
+    if settings.is_headstage:
+        assert recording is not None
+        return _serve_headstage(row, args, parameters, recording)
     if args.clock is not None:
         check_number("clock", args.clock, above=0.1, at_most=1000)
     built = _fitted(row, args, parameters)
@@ -67,6 +70,29 @@ def run(args: argparse.Namespace) -> int:
             sys.stdout.flush()
             say(f"{row.name} from {settings.source}, {top.protocol} protocol, {top.baud} baud; Ctrl-C stops")
             port.serve()
+    return 0
+
+
+def _serve_headstage(row: Filter, args: argparse.Namespace, wanted: Parameters, recording: Counts) -> int:
+    from unhum.hdl.io.adc import RateError
+    from unhum.hdl.io.ethernet.packet_format import PORT, parse_address
+    from unhum.sim.board.headstage import SimulatedHeadstage
+
+    host, port = parse_address(args.to or "", "127.0.0.1", PORT)
+    if not host.startswith("127."):
+        raise ValueError(f"a virtual board sends only within this computer: use --to 127.0.0.1:{port}")
+    built = _fitted(row, args, wanted)
+    try:
+        top = estimated_top(row, args, built, 0)
+    except RateError as error:
+        raise ValueError(_advised(row, args, wanted, error)) from None
+    tell_what_fits(row, wanted, built)
+    board = SimulatedHeadstage(top, args.source, recording)
+    with contextlib.suppress(KeyboardInterrupt):
+        show(args, {"to": f"{host}:{port}", "protocol": top.protocol}, f"{host}:{port}")
+        sys.stdout.flush()
+        say(f"{row.name} from {args.source}, as UDP, far slower than real time; Ctrl-C stops")
+        board.serve((host, port))
     return 0
 
 
@@ -100,9 +126,9 @@ def _signals(row: Filter, settings: Settings, args: argparse.Namespace) -> tuple
         return design_parameters(row, args), None
     if args.input is None:
         parameters = design_parameters(row, args)
-        signals = playback.synthetic(parameters)
+        signals = playback.synthetic(parameters, settings.source)
     else:
-        signals = playback.read(args.input, args.fs)
+        signals = playback.read(args.input, args.fs, settings.source)
         if args.mains == "auto" and row.needs_mains:
             args.mains = find_mains(signals.samples, signals.fs) or "auto"
         parameters = design_parameters(row, args, fs=signals.fs, channels=len(signals.samples))

@@ -7,6 +7,7 @@ from amaranth import Array, Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.dsp.memories import RamWithConstants, rom
 from unhum.hdl.io.controller.program import FROM_A, Function, Instruction, Operation, Program, Source
 
@@ -15,10 +16,11 @@ class Controller(wiring.Component):
     """Runs `program`, at two clocks an instruction. Each name of the program's is a port.
 
     An action is high from its first clock, which `starts` marks, until a later one without `hold`.
+    With `is_fast`, the second clock has a copy of the instruction, and need not wait for the block RAM.
     """
 
-    def __init__(self, program: Program) -> None:
-        self._program = program
+    def __init__(self, program: Program, *, is_fast: bool = False) -> None:
+        self._program, self._is_fast = program, is_fast
         ports = {"a": Out(8), "starts": Out(1), "hold": In(1)}
         ports |= dict.fromkeys(program.conditions, In(1)) | dict.fromkeys(program.inputs, In(8))
         super().__init__(ports | dict.fromkeys(program.actions, Out(1)))
@@ -30,7 +32,9 @@ class Controller(wiring.Component):
         m.submodules.data = data = RamWithConstants(
             8, len(contents), program.VARIABLES, contents[program.VARIABLES :]
         )
-        operation, mode, operand = code.data.operation, code.data.mode, code.data.operand
+        early = code.data
+        late = delayed(m, early, "instruction") if self._is_fast else early
+        operation, mode, operand = late.operation, late.mode, late.operand
 
         is_fetched = Signal()  # the ROM's register has no reset, so the first instruction takes a clock more
         ends = Signal()
@@ -40,14 +44,14 @@ class Controller(wiring.Component):
 
         pointer = Signal(range(len(contents)), reset_less=True)
         source, function = mode[:2], mode[2:]
-        address = Mux(source == Source.POINTED, pointer, operand)
+        read_at, write_at = (Mux(it.mode[:2] == Source.POINTED, pointer, it.operand) for it in (early, late))
         inputs = Array(getattr(self, name) for name in program.inputs[: program.inputs_read])
         outside = Mux(source == Source.INPUT, inputs[operand[: (len(inputs) - 1).bit_length()]], operand[:8])
         b = Mux(source.matches(Source.DIRECT, Source.POINTED), data.word, outside)[:8]
         # In a STORE, LOAD means the sum and ADD means `a`, so that these four take one LUT a bit.
         adds = function == Mux(operation == Operation.STORE, Function.LOAD, Function.ADD)
         result = Mux(adds, a + b, Array([b, a, a & b, a ^ b])[function])
-        m.d.comb += [data.read_at.eq(address), data.write_at.eq(address), data.new_word.eq(result)]
+        m.d.comb += [data.read_at.eq(read_at), data.write_at.eq(write_at), data.new_word.eq(result)]
         m.d.comb += data.writes.eq(ends & (operation == Operation.STORE))
 
         computes, number = ends & operation.matches(Operation.COMPUTE, Operation.STORE), Cat(operand, mode)
@@ -57,12 +61,13 @@ class Controller(wiring.Component):
             m.d.sync += pointer.eq(Mux(number & FROM_A, a, number))
         with m.If(computes & (source == Source.POINTED) & operand[0]):
             m.d.sync += pointer.eq(pointer + 1)
+        acts = is_fetched & (early.operation == Operation.ACT)
         for bit, name in enumerate(program.actions):
-            m.d.comb += getattr(self, name).eq(is_fetched & (operation == Operation.ACT) & number[bit])
+            m.d.comb += getattr(self, name).eq(acts & Cat(early.operand, early.mode)[bit])
 
         conditions = Array([1, a == 0, a[7], *(getattr(self, name) for name in program.conditions)])
         is_true = Signal(reset_less=True)  # a register, since the first clock has time for it
-        m.d.sync += is_true.eq(conditions[mode])
+        m.d.sync += is_true.eq(conditions[early.mode])
         is_taken = is_fetched & (is_true ^ (operation == Operation.UNLESS))
         jumps = is_taken & operation.matches(
             Operation.WHEN, Operation.UNLESS, Operation.CALL, Operation.RETURN

@@ -11,7 +11,7 @@ from unhum.hdl.io.link.packets import Bytes, Merge
 from unhum.hdl.io.uart import Receiver, Transmitter
 
 Flags = data.StructLayout(
-    {"band": 2, "bypassed": 1, "locked": 1, "overrun": 1, "no_adc": 1, "rejected": 1, "reserved": 1}
+    {"band": 2, "bypassed": 1, "locked": 1, "overrun": 1, "no_adc": 1, "rejected": 1, "held": 1}
 )
 Status = data.StructLayout({"flags": Flags, "overruns": 8, "centihertz": 16})
 

@@ -44,6 +44,7 @@ class Flag(enum.IntFlag):
     OVERRUN = 0x10
     NO_ADC = 0x20
     REJECTED = 0x40
+    HELD = 0x80
 
 
 class Control(enum.IntFlag):

@@ -12,12 +12,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from unhum.hdl.io.ads1299.chip import RATES
+from unhum.hdl.io.rhd2000 import chip as rhd2000
 from unhum.model.base import Parameters
 
 Change = dict[str, Any]  # new values of options, by their names in the parsed arguments
 Accepts = Callable[[Change], bool]
 
 _LEAST_FS = 100
+_FEWER = (32, 16, *range(8, 0, -1))  # channels
 
 
 def changed(args: argparse.Namespace, change: Change) -> argparse.Namespace:
@@ -66,7 +68,7 @@ def for_rate(
     args: argparse.Namespace, parameters: Parameters, clocks_mhz: Sequence[float], accepts: Accepts
 ) -> list[Change]:
     """Each single change that helps, as small as it can be. Failing those, a pair."""
-    fewer = [{"channels": count} for count in range(min(parameters.channels - 1, 8), 0, -1)]
+    fewer = [{"channels": count} for count in _FEWER if count < parameters.channels]
     kinds: list[Iterable[Change]] = [
         _rates(args, parameters.fs, accepts),
         fewer,
@@ -89,6 +91,8 @@ def _largest(values: range, make: Callable[[int], Change], accepts: Accepts) -> 
 def _rates(args: argparse.Namespace, fs: float, accepts: Accepts) -> Iterable[Change]:
     if args.source == "ads1299":
         return ({"fs": rate} for rate in sorted(RATES, key=lambda rate: abs(math.log(rate / fs))))
+    if args.source in rhd2000.CHIPS:
+        return ({"fs": rate} for rate in reversed(rhd2000.RATES))
     rates = range(_LEAST_FS, math.ceil(fs)) if args.source != "host" else range(0)
     return _largest(rates, lambda rate: {"fs": rate}, accepts)
 

@@ -1,0 +1,1 @@
+"""The headstage's design, and `unhum stream`."""
