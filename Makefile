@@ -6,7 +6,7 @@ QUICK_TESTS := tests/model tests/hdl tests/formats tests/released tests/test_*.p
 	tests/commands/test_clean.py tests/commands/test_report.py \
 	$(addprefix --ignore=tests/model/,track/test_reference.py track/test_tuning.py test_compiled_cache.py)
 DEBIAN_PACKAGES := g++ make iverilog gcc-avr avr-libc libsimavr-dev libelf-dev berkeley-abc fpga-icestorm \
-	liblz4-dev zlib1g-dev gcc-arm-none-eabi libnewlib-arm-none-eabi
+	liblz4-dev zlib1g-dev gcc-arm-none-eabi libnewlib-arm-none-eabi iproute2
 
 .PHONY: demo check test test-oldest lint types campaign system-packages clean
 

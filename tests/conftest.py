@@ -8,6 +8,8 @@ RECORDINGS = ROOT.parent / "shared" / "recordings"
 
 # The workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Lab Streaming Layer would look for streams by multicast and broadcast.
+os.environ["LSLAPICFG"] = str(ROOT / "tests" / "support" / "lsl_api.cfg")
 
 
 @pytest.fixture(scope="session")

@@ -25,6 +25,49 @@ _GREETING_SECONDS = (0.25, 1.0, 2.0)  # for each baud rate, round by round
 _SILENCE_SECONDS = 5.0
 
 
+class BoardPort:
+    """The host's end of a serial line."""
+
+    def __init__(self, name: str) -> None:
+        self.decoder = wire_format.Decoder()
+        # The answer to a greeting repeats this, which tells it from anything left over from an earlier run.
+        self._token = random.SystemRandom().getrandbits(16)
+        try:
+            self.port = serial.Serial(
+                name, timeout=_POLL_SECONDS, write_timeout=_SILENCE_SECONDS, exclusive=True
+            )
+        except serial.SerialException as error:
+            cause = os.strerror(error.errno) if error.errno else "it is not a serial port"
+            if error.errno == errno.EWOULDBLOCK:
+                cause = "another program is using it"
+            raise ValueError(f"cannot open {name}: {cause}") from None
+
+    def read(self, seconds: float, wanted: Callable[[Frame], bool]) -> Frame | None:
+        """The next intact frame that is wanted, unless none comes in time."""
+        deadline, late = time.monotonic() + seconds, False
+        while True:
+            while frame := self.decoder.take(silent=late):
+                if wanted(frame):
+                    return frame
+            if late:
+                return None
+            late = time.monotonic() > deadline  # taken first, in case this process is what was held up
+            self.decoder.feed(self.port.read(self.port.in_waiting or 1))
+
+    def greet(self, seconds: float, channels: int) -> bytes | None:
+        """The board's identity, at whichever baud rate it answers in so many seconds."""
+        for baud in wire_format.BAUD_RATES:
+            try:
+                self.port.baudrate = baud
+            except ValueError:  # the adapter does not have this rate
+                continue
+            self.port.write(wire_format.filler(channels) + Frame(Kind.HELLO, self._token).encode())
+            if frame := self.read(seconds, lambda f: (f.kind, f.sequence) == (Kind.IDENTITY, self._token)):
+                self.decoder.skipped = 0
+                return frame.payload[:-1]
+        return None
+
+
 class BoardEngine(Model[Parameters]):
     """`model` must be new. It runs beside the board, and gives the controls and the status.
 
@@ -42,16 +85,7 @@ class BoardEngine(Model[Parameters]):
             raise ValueError("a filter that looks ahead cannot run on a board: choose a causal setting")
         super().__init__(parameters)
         self.controls, self._model, self._name = model.controls, model, os.fspath(port)
-        self._decoder, self._frames = wire_format.Decoder(), 0
-        try:
-            self._port = serial.Serial(
-                self._name, timeout=_POLL_SECONDS, write_timeout=_SILENCE_SECONDS, exclusive=True
-            )
-        except serial.SerialException as error:
-            cause = os.strerror(error.errno) if error.errno else "it is not a serial port"
-            if error.errno == errno.EWOULDBLOCK:
-                cause = "another program is using it"
-            raise ValueError(f"cannot open {self._name}: {cause}") from None
+        self._line, self._frames = BoardPort(self._name), 0
         try:
             with self._port_errors():
                 self._window = self._check_identity(self._greet(), left_open)
@@ -69,7 +103,9 @@ class BoardEngine(Model[Parameters]):
                 # Topping the window up in halves keeps the line busy with few writes.
                 if sent - index <= self._window // 2:
                     batch = range(sent, min(count, index + self._window))
-                    self._port.write(b"".join(self._request(first + n, controls, x[:, n]) for n in batch))
+                    self._line.port.write(
+                        b"".join(self._request(first + n, controls, x[:, n]) for n in batch)
+                    )
                     sent = batch.stop
                 y[:, index] = self._result(controls, expected[:, index])
                 self._frames += 1
@@ -79,7 +115,7 @@ class BoardEngine(Model[Parameters]):
         return self._model.status()
 
     def close(self) -> None:
-        self._port.close()
+        self._line.port.close()
 
     @contextlib.contextmanager
     def _port_errors(self) -> Iterator[None]:
@@ -88,34 +124,11 @@ class BoardEngine(Model[Parameters]):
         except OSError as error:
             raise RuntimeError(f"{self._name} failed at frame {self._frames}: {error}") from None
 
-    def _read(self, seconds: float, wanted: Callable[[Frame], bool]) -> Frame | None:
-        """The next intact frame that is wanted, unless none comes in time."""
-        deadline, late = time.monotonic() + seconds, False
-        while True:
-            while frame := self._decoder.take(silent=late):
-                if wanted(frame):
-                    return frame
-            if late:
-                return None
-            late = time.monotonic() > deadline  # taken first, in case this process is what was held up
-            self._decoder.feed(self._port.read(self._port.in_waiting or 1))
-
     def _greet(self) -> bytes:
-        """Reset the board's filter and return its identity, at whichever baud rate it answers."""
-        # The answer repeats this number, which tells it from anything left over from an earlier run.
-        token = random.SystemRandom().getrandbits(16)
+        """Reset the board's filter and return its identity."""
         for seconds in _GREETING_SECONDS:
-            for baud in wire_format.BAUD_RATES:
-                try:
-                    self._port.baudrate = baud
-                except ValueError:  # the adapter does not have this rate
-                    continue
-                self._port.write(
-                    wire_format.filler(self.parameters.channels) + Frame(Kind.HELLO, token).encode()
-                )
-                if frame := self._read(seconds, lambda f: (f.kind, f.sequence) == (Kind.IDENTITY, token)):
-                    self._decoder.skipped = 0
-                    return frame.payload[:-1]
+            if (identity := self._line.greet(seconds, self.parameters.channels)) is not None:
+                return identity
         raise ValueError(
             f"no board answers on {self._name}: load one that `unhum build` made with --source host"
         )
@@ -171,10 +184,10 @@ class BoardEngine(Model[Parameters]):
 
     def _result(self, controls: int, expected: Counts) -> Counts:
         # The answer to a repeated greeting may come in between.
-        frame = self._read(_SILENCE_SECONDS, lambda f: f.kind == Kind.RESULTS)
+        frame = self._line.read(_SILENCE_SECONDS, lambda f: f.kind == Kind.RESULTS)
         where = f"frame {self._frames} ({self._frames / self.parameters.fs:.3f} s)"
         size = len(expected) * wire_format.sample_bytes(self.parameters.width)
-        if self._decoder.skipped or (frame and len(frame.payload) != size + wire_format.STATUS.size):
+        if self._line.decoder.skipped or (frame and len(frame.payload) != size + wire_format.STATUS.size):
             raise RuntimeError(f"{where} was damaged on its way back from the board")
         if frame is None:
             raise RuntimeError(f"{where} was lost: the board stopped answering")

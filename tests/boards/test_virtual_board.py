@@ -1,6 +1,7 @@
 """`unhum virtual-board` as users run it: with BrainFlow, with `unhum clean`, and with the docs' examples."""
 
 import contextlib
+import gc
 import re
 import subprocess
 import sys
@@ -24,6 +25,7 @@ MICROVOLTS_PER_COUNT = 4.5e6 / (2**23 - 1) / 24
 
 @contextlib.contextmanager
 def virtual_board(*options):
+    gc.collect()  # a BoardShim that is collected later would end the session on a port of the same name
     command = [sys.executable, "-m", "unhum", "virtual-board", *map(str, options)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:

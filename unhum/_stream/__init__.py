@@ -1,0 +1,1 @@
+"""`unhum stream`: from a board to files and viewers."""
