@@ -17,7 +17,7 @@ import wfdb
 
 import unhum
 from tests.support import ROOT
-from tests.support.commands import FILTER, clean, cleaned, hummy, refusal, tone, try_clean
+from tests.support.commands import FILTER, clean, cleaned, hummy, refusal, run, tone, try_clean
 from unhum._filters import FILTERS
 from unhum._recordings.cleaning import Pipeline
 
@@ -196,7 +196,7 @@ def test_ctrl_c_leaves_the_old_output(sources, tmp_path, monkeypatch, suffix):
     assert (list(tmp_path.iterdir()), target.read_text()) == ([target], "old")
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_real_signal_leaves_nothing_and_a_terminal_shows_progress(tmp_path, number):
     np.save(tmp_path / "in.npy", np.tile(X[0], 600))
     (folder := tmp_path / "out").mkdir()
@@ -207,7 +207,7 @@ def test_a_real_signal_leaves_nothing_and_a_terminal_shows_progress(tmp_path, nu
         [sys.executable, "-m", "unhum", *command],
         cwd=tmp_path,
         stderr=terminal,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),  # a background job may ignore it
     ) as process:
         os.close(terminal)
         shown = b""
@@ -255,16 +255,17 @@ def test_channel_names_stay_text_in_a_table(tmp_path, suffix):
             assert next(csv.reader(file, delimiter=delimiter)) == ["time", *safe]
 
 
-def test_a_formula_in_a_header_is_not_written_back(tmp_path):
-    np.savetxt(tmp_path / "in.csv", X.T, delimiter=",", header='=1+1,"@a,b"', comments="")
+@pytest.mark.parametrize("header", ['=1+1,"@a,b"', '""=1+1,-ve lead', "a,b,Start\nV,V,-1.4e+00"])
+def test_a_header_in_its_own_format_is_kept_byte_for_byte(tmp_path, header):
+    np.savetxt(tmp_path / "in.csv", X.T, delimiter=",", header=header, comments="")
     clean(tmp_path / "in.csv", tmp_path / "out.csv", "--fs", 250)
-    assert (tmp_path / "out.csv").read_text().startswith("'=1+1,\"'@a,b\"\n")
+    assert (tmp_path / "out.csv").read_text().startswith(f"{header}\n")
 
 
-def test_a_formula_behind_empty_quotes_is_not_written_back(tmp_path):
-    np.savetxt(tmp_path / "in.csv", X.T, delimiter=",", header='""=1+1,b', comments="")
-    clean(tmp_path / "in.csv", tmp_path / "out.csv", "--fs", 250)
-    assert next(csv.reader((tmp_path / "out.csv").read_text().splitlines())) == ["'=1+1", "b"]
+def test_a_run_under_nohup_still_ignores_a_hangup():
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    run("clean", "missing.edf", "-o", "out.edf")
+    assert signal.signal(signal.SIGHUP, before) == signal.SIG_IGN
 
 
 def test_control_characters_in_a_name_do_not_reach_the_terminal(tmp_path):

@@ -73,9 +73,9 @@ def test_a_record_in_segments_becomes_one(tmp_path):
 @pytest.mark.parametrize(
     ("name", "damage", "message"),
     [
-        ("in.dat", lambda data: data[:-3], "in.dat is truncated: it holds 3000 of its 3003 bytes"),
+        ("in.dat", lambda data: data[:-3], "is truncated: it holds 3000 of its 3003 bytes"),
         ("in.dat", None, "in.dat: No such file"),
-        ("in.hea", lambda data: data.split(b"\n")[0], "it describes 0 of its 2 signals"),
+        ("in.hea", lambda data: data.split(b"\n")[0], "it has 0 of its 2 signals"),
         ("in.hea", lambda data: data.replace(b" 212 ", b" 213 "), "storage format 213"),
         ("in.hea", lambda data: b"<html>", "is not a WFDB file"),
         ("in.hea", lambda data: data.replace(b" 0.5(", b" -inf("), "in.hea is damaged"),
@@ -270,7 +270,7 @@ class Trap:
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ({"x": X}, "it has no 'fs' key): give it with --fs"),
+        ({"x": X}, "no 'fs'): give it with --fs"),
         ({"x": X, "fs": np.array(Trap())}, "give it with --fs"),
         ({"x": np.array([Trap()]), "fs": 250}, "pickled objects"),
         ({"a": X, "b": X, "fs": 250}, "save the samples under the key 'x'"),

@@ -73,7 +73,7 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*only the table 'Devices'")
+@pytest.mark.filterwarnings("ignore:.*outside the table that is read")
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_layout_gives_its_samples_and_keeps_all_else(tmp_path, layout, monkeypatch):
     monkeypatch.setattr(transposed, "_PIECE", 1000)
@@ -101,9 +101,9 @@ def test_a_signal_may_be_longer_than_any_row_of_a_table(tmp_path):
         (across(",", X[0], X[1, :-1]), "line 2: it has 999 samples, and the first signal has 1000"),
         (across(",", X[0], X[1, :5]), "line 2: it has far fewer samples"),
         (across(",", [*X[0], "x7", 1]), "line 1: 'x7' is not a number"),
-        (lines(">a:{a}\n>b:{b}"), "each line must have every signal"),
+        (lines(">a:{a}\n>b:{b}"), "line 2: '>b:.* is among the samples"),
         (lines("{t} -> {a};{b}").replace(".", ","), "cannot be told apart"),
-        (tabs(LABCHART, *X) + tabs(LABCHART.replace("0.004", "0.002"), *X), "the interval changes"),
+        (tabs(LABCHART, *X) + tabs(LABCHART.replace("0.004", "0.002"), *X), "'Interval' changes"),
     ],
     ids=lambda value: value[:20],
 )
@@ -123,8 +123,8 @@ def test_the_filter_starts_afresh_in_each_block(tmp_path, block):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        (VICON + TRAJECTORIES, "only the table 'Devices' is read"),
-        (table_text("a", X[0]) + table_text("a,b,c", *X, X[0]), "1000 rows of numbers above line 1003"),
+        (VICON + TRAJECTORIES, "202 rows of numbers are outside the table"),
+        (table_text("a", X[0]) + table_text("a,b,c", *X, X[0]), "1000 rows of numbers are outside the table"),
         (table_text("time,a\n,1000", T, X[0]), "the samples start at line 3"),
     ],
     ids=["after", "before", "no time"],
@@ -237,4 +237,4 @@ def test_delsys_has_markers_beside_its_signals_and_a_clock_for_its_accelerometer
     assert [np.delete(it.split(","), 3).tolist() for it in written] == [
         np.delete(it.split(","), 3).tolist() for it in given
     ]
-    assert "the markers beside it" in clean(source, tmp_path / "out.edf").err
+    assert "beside the samples, in columns 6, 7, 8" in clean(source, tmp_path / "out.edf").err

@@ -1,7 +1,10 @@
 """BrainVision, EEGLAB and FIF, and the formats that are refused by name."""
 
 import datetime
+import gzip
 import importlib.util
+import os
+import re
 
 import edfio
 import mne
@@ -9,21 +12,23 @@ import numpy as np
 import pytest
 import scipy.io
 
-from tests.support.commands import clean, cleaned, hummy, refusal, run
+from tests.support.commands import clean, cleaned, hummy, refusal, run, try_clean
 
 FS = 250
 X = hummy(FS, 4).astype(np.float32).astype(float)
 NOTES = [(1.0, "Stimulus/S  1"), (2.5, "Stimulus/S  2")]
 
 
-def brainvision(folder, more=""):
+def brainvision(folder, more="", **changes):
     common = "[Common Infos]\nCodepage=UTF-8\nDataFile=in.eeg\n"
-    (folder / "in.vhdr").write_text(
+    header = (
         f"Brain Vision Data Exchange Header File Version 1.0\n{common}MarkerFile=in.vmrk\nDataFormat=BINARY\n"
-        "DataOrientation=MULTIPLEXED\nNumberOfChannels=2\nSamplingInterval=4000\n"
-        "[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\nCh1=C3,,1,µV\nCh2=C4,,1,µV\n",
-        "utf-8",
+        "DataOrientation=MULTIPLEXED\nNumberOfChannels=2\nSamplingInterval=4000\nDataPoints=1000\n"
+        "[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\nCh1=C3,,1,µV\nCh2=C4,,1,µV\n"
     )
+    for key, value in changes.items():
+        header = re.sub(rf"(?m)^{key}=.*", f"{key}={value}", header)
+    (folder / "in.vhdr").write_text(header, "utf-8")
     (folder / "in.vmrk").write_text(
         f"Brain Vision Data Exchange Marker File, Version 1.0\n{common}[Marker Infos]\n"
         f"Mk1=New Segment,,1,1,0\nMk2=Stimulus,S  1,251,1,0\nMk3=Stimulus,S  2,626,1,0\n{more}"
@@ -32,13 +37,13 @@ def brainvision(folder, more=""):
     return folder / "in.vhdr"
 
 
-def eeglab(folder):
+def eeglab(folder, **changes):
     X.T.astype("<f4").tofile(folder / "in.fdt")
     places = np.rec.fromarrays([["C3", "C4"]], names="labels")
     events = np.rec.fromrecords([(text, 1 + FS * t) for t, text in NOTES], names="type,latency")
     sizes = {"nbchan": 2, "pnts": X.shape[1], "trials": 1, "srate": FS, "xmin": 0.0}
     scipy.io.savemat(
-        folder / "in.set", {"EEG": sizes | {"data": "in.fdt", "chanlocs": places, "event": events}}
+        folder / "in.set", {"EEG": sizes | {"data": "in.fdt", "chanlocs": places, "event": events} | changes}
     )
     return folder / "in.set"
 
@@ -118,6 +123,116 @@ def test_a_damaged_file_is_refused(tmp_path, make):
     source = make(tmp_path)
     source.write_bytes(source.read_bytes()[:150])
     assert "is damaged" in refusal(source, tmp_path / "out.edf")
+
+
+@pytest.mark.parametrize(
+    ("changes", "size", "message"),
+    [({}, 4000, "500 of its 1000 samples"), ({"DataPoints": ""}, 4003, "500 of its 501 samples")],
+)
+def test_a_truncated_brainvision_file_is_read_only_if_asked(tmp_path, changes, size, message):
+    source = brainvision(tmp_path, **changes)
+    os.truncate(tmp_path / "in.eeg", size)
+    assert f"truncated: it holds {message}. --lenient" in refusal(source, tmp_path / "out.npy")
+    err = clean(source, tmp_path / "out.npy", "--lenient").err
+    assert "is truncated" in err and "Omitted 1 annotation" in err
+    np.testing.assert_allclose(1e6 * np.load(tmp_path / "out.npy").T, cleaned(X[:, :500], FS), atol=1e-2)
+
+
+def test_channels_that_lie_one_after_another_cannot_be_read_in_part(tmp_path):
+    source = brainvision(tmp_path, DataOrientation="VECTORIZED")
+    os.truncate(tmp_path / "in.eeg", 4000)
+    assert "4000 of its 8000 bytes" in refusal(source, tmp_path / "out.npy", "--lenient")
+
+
+@pytest.mark.parametrize("buffers", [0, 1, 1.5])
+def test_a_truncated_fif_is_refused_but_not_one_that_only_lacks_its_last_tag(tmp_path, buffers):
+    data = (source := fif(tmp_path)).read_bytes()
+    source.write_bytes(data[:-16])
+    assert "warning" not in clean(source, tmp_path / "out.fif").err
+    source.write_bytes(data[: -56 - round(buffers * (16 + FS * 3 * 8))])  # two ends of blocks, and that tag
+    assert "truncated" in refusal(source, tmp_path / "out.fif")
+    if buffers == 1:
+        assert clean(source, tmp_path / "out.fif", "--lenient").summary["seconds"] == 3
+
+
+def test_missing_parts_of_a_brainvision_set_are_named(tmp_path):
+    source = brainvision(tmp_path, DataFile="old.eeg")
+    assert re.search("DataFile line .* names another file, 'old.eeg'", refusal(source, tmp_path / "o.fif"))
+    source = brainvision(tmp_path, Ch2="C4,,1,µV\n[Comment]\nImpedances were high")
+    assert "leaves out the header's comments" in clean(source, tmp_path / "o.fif").err
+    (tmp_path / "in.vmrk").unlink()
+    assert "in.vmrk" in try_clean(source, tmp_path / "o.fif").err  # older MNE refuses it
+
+
+@pytest.mark.parametrize(
+    ("unit", "kept", "factor"), [("µS", "uS", 1), ("mmHg", "mmHg", 1), ("mV", "V", 1e-3)]
+)
+def test_a_brainvision_channel_keeps_its_unit_and_values(tmp_path, unit, kept, factor):
+    source = brainvision(tmp_path, Ch2=f"C4,,0.5,{unit}")
+    clean(source, tmp_path / "out.bdf", "--channels", "C3")
+    signal = edfio.read_bdf(tmp_path / "out.bdf").signals[1]
+    assert signal.physical_dimension == kept
+    np.testing.assert_allclose(signal.data / factor, 0.5 * X[1], atol=1e-3)
+    err = clean(source, tmp_path / "out.fif", "--channels", "C3").err
+    assert (f"the unit changes from {unit!r}" in err) == (kept != "V")
+    np.testing.assert_allclose(
+        read_fif(tmp_path / "out.fif")[0].get_data()[1] / factor, 0.5 * X[1], atol=1e-3
+    )
+
+
+def test_what_eeglab_holds_beyond_mne_is_named_and_a_trigger_is_not_scaled(tmp_path):
+    events = np.rec.fromrecords([("go", 251, 0.4), ("go", 501, 0.5)], names="type,latency,rt")
+    places = np.rec.fromarrays([["C3", "D7"], ["EEG", "STIM"]], names="labels,type")
+    source = eeglab(tmp_path, event=events, chanlocs=places, icaweights=np.eye(2), subject="S7", group="")
+    err = clean(source, tmp_path / "out.fif").err
+    assert "leaves out the ICA weights, the events' fields 'rt', the fields 'subject'\n" in err
+    np.testing.assert_allclose(read_fif(tmp_path / "out.fif")[0].get_data()[1], X[1], rtol=1e-6)
+
+
+def test_eeglab_saved_as_matlab_7_3(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    fields = {"nbchan": 2, "pnts": X.shape[1], "trials": 1, "srate": FS, "xmin": 0, "data": X}
+    with h5py.File(tmp_path / "in.set", "w", userblock_size=512) as file:
+        for key, value in fields.items():
+            file[key] = np.atleast_2d(np.asarray(value, float)).T
+        for key in ("chanlocs", "event"):
+            file[key] = np.zeros(2, np.uint64)
+            file[key].attrs["MATLAB_empty"] = 1
+        for key in file:
+            file[key].attrs["MATLAB_class"] = np.bytes_("double")
+    with (tmp_path / "in.set").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    clean(tmp_path / "in.set", tmp_path / "out.npy")
+    np.testing.assert_allclose(1e6 * np.load(tmp_path / "out.npy").T, cleaned(X, FS), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("make", "changes", "message"),
+    [
+        (brainvision, {"NumberOfChannels": 10**9}, "has 1000000000 channels"),
+        (eeglab, {"nbchan": 10**9}, "has 1000000000 channels"),
+        (eeglab, {"pnts": 10**12}, "is truncated"),
+    ],
+)
+def test_a_headers_counts_are_checked_before_mne_sees_them(tmp_path, monkeypatch, make, changes, message):
+    for reader in ("read_raw_brainvision", "read_raw_eeglab"):
+        monkeypatch.setattr(mne.io, reader, None)
+    assert message in refusal(make(tmp_path, **changes), tmp_path / "out.fif")
+
+
+def test_a_packed_fif_is_written_packed(tmp_path):
+    (tmp_path / "a_raw.fif.gz").write_bytes(gzip.compress(fif(tmp_path).read_bytes()))
+    assert run("clean", tmp_path / "a_raw.fif.gz", "-o", f"{tmp_path}/new/", "--filter", "notch").status == 0
+    (tmp_path / "b_raw.fif").write_bytes(gzip.decompress((tmp_path / "new" / "a_raw.fif.gz").read_bytes()))
+    np.testing.assert_allclose(
+        1e6 * read_fif(tmp_path / "b_raw.fif")[0].get_data()[:2], cleaned(X, FS), atol=1e-3
+    )
+
+
+def test_an_annotation_that_fif_cannot_hold_is_named(tmp_path):
+    notes = [edfio.EdfAnnotation(9, None, "late")]
+    edfio.Edf([edfio.EdfSignal(X[0], FS)], annotations=notes).write(tmp_path / "a.edf")
+    assert "annotations beyond the samples (1 in all)" in clean(tmp_path / "a.edf", tmp_path / "out.fif").err
 
 
 @pytest.mark.parametrize(

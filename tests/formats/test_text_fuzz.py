@@ -108,7 +108,9 @@ def test_any_table_reads_back_exactly(tmp_path, examples):
 
 
 @EXAMPLES
-@pytest.mark.filterwarnings("ignore:using --fs 250", "ignore:.*(is cut short|change from)")  # from damage
+@pytest.mark.filterwarnings(
+    "ignore:using --fs 250", "ignore:.*(is cut short|change from|outside the table)"
+)  # from damage
 def test_damage_ends_in_one_line_or_in_an_output_of_the_same_shape(tmp_path, examples):
     source, target = tmp_path / "in.csv", tmp_path / "out.csv"
     place = st.integers(0, 60) | st.integers(0, 1000)
@@ -127,7 +129,9 @@ def test_damage_ends_in_one_line_or_in_an_output_of_the_same_shape(tmp_path, exa
         target.unlink(missing_ok=True)
         result = try_clean(source, target, "--fs", 250)
         warned = [line for line in result.err.splitlines() if line.startswith("unhum: warning")]
-        assert all(re.search("--fs 250|cut short|change from|outliers", line) for line in warned), warned
+        assert all(
+            re.search("--fs 250|cut short|change from|outside the table|outliers", line) for line in warned
+        ), warned
         assert (result.status, target.exists()) in [(0, True), (2, False)]
         statuses.append(result.status)
         if result.status:
@@ -186,11 +190,7 @@ def test_lines_are_joined_only_inside_what_the_csv_module_takes_for_one_cell(tmp
     def _(text, delimiter):
         content = f"1{delimiter}{text}\r\n"
         (tmp_path / "in.csv").write_bytes(content.encode())
-        try:
-            lines = [line for _, line in TextFile.sniff(tmp_path / "in.csv").lines(delimiter)]
-        except ValueError as error:
-            assert "a quote is never closed" in str(error)
-            return
+        lines = [line for _, line in TextFile.sniff(tmp_path / "in.csv").lines(delimiter)]
         assert "".join(lines) == content
         for line in filter(str.strip, lines):
             check_cut(line.rstrip("\r\n") + "\r\n", delimiter)  # csv refuses a line end outside quotes

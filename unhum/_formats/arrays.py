@@ -7,7 +7,6 @@ import shutil
 import tempfile
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,27 +15,19 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from unhum._formats.clock import read_clock
-from unhum._formats.recording import (
-    Block,
-    Channel,
-    Clipper,
-    Extent,
-    Recording,
-    Request,
-    Scale,
-    listing,
-    reading,
-)
+from unhum._formats.messages import listing, reading
+from unhum._formats.recording import Block, Channel, Extent, Recording, Request, Scale
 from unhum._formats.roles import role_by_name, role_by_values
 from unhum._formats.spool import Spool
+from unhum.model.base import Floats
 
 _SAMPLE_KEYS = ("x", "data", "signal", "signals", "samples")
 _RATE_KEYS = ("fs", "Fs", "sfreq", "srate", "rate", "sampling_rate", "sample_rate")
 _NAME_KEYS = ("channels", "ch_names", "names", "labels")
 _UNIT_KEYS = ("unit", "units")
 _TIME_KEYS = ("time", "times", "t")
-_LARGEST_DETAIL = 1 << 20  # bytes of a rate, or of a list of names
 _HEAD_VALUES = 1 << 20
+_Times = tuple[Floats, str]  # with their name and unit
 
 
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -44,153 +35,19 @@ def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]
     return read(file)
 
 
-class ArrayRecording(Recording):
+class MatrixRecording(Recording):
+    """Samples of one type in an open file: frame by frame if `_interleaved`, and else channel by channel."""
+
     frames: int
-
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        with ExitStack() as stack:
-            self._file: IO[bytes] = stack.enter_context(self.path.open("rb"))
-            self._archive: zipfile.ZipFile | None = None
-            if self._file.read(2) == b"PK":
-                with reading(self.path, "a NumPy"):
-                    self._archive = stack.enter_context(zipfile.ZipFile(self._file))
-                self._member = self._choose_member(self._archive)
-                with reading(self.path, "a NumPy"):
-                    member = stack.enter_context(self._archive.open(self._member))
-                self._read_layout(member, self._archive.getinfo(self._member).file_size)
-                # Unpacked once, because channels that are stored one after another need seeking.
-                self._file = stack.enter_context(tempfile.TemporaryFile())
-                with reading(self.path, "a NumPy"):
-                    member.seek(0)
-                    shutil.copyfileobj(member, self._file)
-                self._check_length(self._file.tell())
-            else:
-                self._read_layout(self._file, self.path.stat().st_size)
-            self.format = "NumPy .npy" if self._archive is None else "NumPy .npz"
-            self.rewrites = request.output_suffix == self.format[-4:]
-            self._describe(request.fs)
-            self._resources = stack.pop_all()
-
-    def close(self) -> None:
-        self._resources.close()
-
-    def _choose_member(self, archive: zipfile.ZipFile) -> str:
-        keys = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-        chosen = [key for key in _SAMPLE_KEYS if key in keys][:1]
-        if not chosen:
-            for key in set(keys) - {*_TIME_KEYS, *_NAME_KEYS}:
-                with reading(self.path, "a NumPy"), archive.open(f"{key}.npy") as member:
-                    shape, _, dtype = _read_header(member)
-                chosen += [key] if dtype.kind in "iuf" and math.prod(shape) > 1 else []
-        if len(chosen) != 1:
-            raise ValueError(
-                f"{self.path} holds {listing(keys) or 'no array'}: save the samples under the key 'x'"
-            )
-        return f"{chosen[0]}.npy"
-
-    def _detail(self, keys: Iterable[str], kinds: str) -> NDArray[Any]:
-        """The first small array under one of `keys`, flattened; empty if there is none."""
-        for info in self._archive.infolist() if self._archive else ():
-            if (
-                self._archive
-                and info.filename.removesuffix(".npy") in keys
-                and info.file_size <= _LARGEST_DETAIL
-            ):
-                with suppress(ValueError), reading(self.path, "a NumPy"), self._archive.open(info) as member:
-                    array: NDArray[Any] = npy.read_array(member, allow_pickle=False).reshape(-1)
-                    if array.dtype.kind in kinds:
-                        return np.char.decode(array, errors="replace") if array.dtype.kind == "S" else array
-        return np.empty(0)
-
-    def _read_layout(self, file: IO[bytes], size: int) -> None:
-        with reading(self.path, "a NumPy"):
-            file.seek(0)
-            shape, fortran, self._dtype = _read_header(file)
-        self._data_start = file.tell()
-        if self._dtype.hasobject:
-            raise ValueError(
-                f"{self.path} holds pickled objects, which are unsafe to load: save an array of numbers"
-            )
-        if self._dtype.kind not in "iuf" or len(shape) not in (1, 2):
-            raise ValueError(
-                f"{self.path} holds a {len(shape)}-D array of {self._dtype}: save real numbers in 1-D or 2-D"
-            )
-        if min(shape) < 1:
-            raise ValueError(f"{self.path} has no samples")
-
-        rows, columns = (*shape, 1)[:2]
-        named = len(self._detail(_NAME_KEYS, "US"))
-        time_first = columns == named if named in (rows, columns) else rows >= columns
-        self.frames, self._count = (rows, columns) if time_first else (columns, rows)
-        self._interleaved = time_first != fortran
-        self._check_channel_count(self._count)
-        self._check_length(size)
-        if self._count > 1 and named != self._count:
-            self.notes.append(
-                f"the array's longer axis, the {'first' if time_first else 'last'}, is taken as time"
-            )
-
-    def _check_length(self, size: int) -> None:
-        held, wanted = size - self._data_start, self.frames * self._count * self._dtype.itemsize
-        if held < wanted:
-            raise ValueError(f"{self.path} is truncated: it holds {held} of its {wanted} bytes of samples")
-
-    def _describe(self, fs: float | None) -> None:
-        names, units = self._detail(_NAME_KEYS, "US"), self._detail(_UNIT_KEYS, "US")
-        if len(names) != self._count:
-            names = np.array([f"ch{n + 1}" for n in range(self._count)])
-        if len(units) not in (1, self._count):
-            units = np.array([""])
-        self.holds_counts = self._dtype.kind in "iu"
-        scale = None
-        if self.holds_counts:
-            scale = Scale(1.0, 0.0, int(np.iinfo(self._dtype).min), int(np.iinfo(self._dtype).max))
-        head = next(self.blocks(_HEAD_VALUES // self._count)).samples
-        self.channels = [
-            Channel(
-                str(name),
-                str(unit),
-                role_by_name(name, unit) or role_by_values(x),
-                1,
-                scale,
-            )
-            for name, unit, x in zip(names, np.resize(units, self._count), head, strict=True)
-        ]
-        self._settle_roles()
-
-        rate = self._detail(_RATE_KEYS, "iuf")
-        if len(rate) == 1 and 0 < rate[0] < math.inf:
-            self._choose_rate(fs, float(rate[0]), "the file", "")
-            return
-        found, why_not = None, "it has no 'fs' key" if self._archive else "a .npy file does not store it"
-        clocks = [
-            (x, f"{c.name} {c.unit}") for x, c in zip(head, self.channels, strict=True) if c.role == "time"
-        ]
-        for times, label in [*self._time_key(), *clocks][:1]:
-            try:
-                found = read_clock(times, label).rate
-            except ValueError as error:
-                why_not = f"its time {error}"
-        self._choose_rate(fs, found, "its times", why_not)
-
-    def _time_key(self) -> Iterator[tuple[NDArray[np.float64], str]]:
-        for key in _TIME_KEYS:
-            if self._archive and f"{key}.npy" in self._archive.namelist():
-                with reading(self.path, "a NumPy"), self._archive.open(f"{key}.npy") as member:
-                    shape, _, dtype = _read_header(member)
-                    if shape != (self.frames,) or dtype.kind not in "iuf":
-                        continue
-                    times = np.frombuffer(member.read(_HEAD_VALUES * dtype.itemsize), dtype)
-                yield times.astype(np.float64), key
+    _file: IO[bytes]
+    _count: int  # of channels
+    _dtype: np.dtype[Any] = np.dtype(float)
+    _data_start, _interleaved = 0, False
 
     def _offsets(self, first: int) -> list[int]:
         """Where frame `first` is: in one place, or in one for each channel."""
-        starts = (
-            [first * self._count]
-            if self._interleaved
-            else range(first, self._count * self.frames, self.frames)
-        )
+        end = self._count * self.frames
+        starts = [first * self._count] if self._interleaved else range(first, end, self.frames)
         return [self._data_start + start * self._dtype.itemsize for start in starts]
 
     def blocks(self, frames: int) -> Iterator[Block]:
@@ -201,56 +58,143 @@ class ArrayRecording(Recording):
                 self._file.seek(offset)
                 data += self._file.read(count * self._count // len(offsets) * self._dtype.itemsize)
             flat = np.frombuffer(data, self._dtype)
-            stored = flat.reshape(count, -1).T if self._interleaved else flat.reshape(-1, count)
-            yield Block(list(stored.astype(np.float64, order="C")), stored)
+            stored = flat.reshape(count, -1).T.copy() if self._interleaved else flat.reshape(-1, count)
+            yield Block(list(stored.astype(np.float64)), stored)
+
+    def _write_matrix(self, file: IO[bytes], blocks: Iterable[Block], changed: Iterable[int]) -> None:
+        """A copy of `_file` with new samples."""
+        self._file.seek(0)
+        file.write(self._file.read(self._data_start))
+        first = 0
+        for block in blocks:
+            stored = block.raw
+            for index in changed:
+                y = block.samples[index]
+                stored[index] = y if self._dtype.kind == "f" else self._counts(index, y, stored[index])
+            pieces = [stored.T] if self._interleaved else stored
+            for offset, piece in zip(self._offsets(first), pieces, strict=True):
+                file.seek(offset)
+                file.write(piece.tobytes())
+            first += stored.shape[1]
+        self._file.seek(file.tell())
+        shutil.copyfileobj(self._file, file)
+
+    def rewrite(self, path: Path, blocks: Iterable[Block], changed: Mapping[int, Extent]) -> None:
+        with path.open("wb") as file:
+            self._write_matrix(file, blocks, changed)
+
+    def _describe(self, names: list[str], units: list[str], rate: float | None, *times: _Times) -> None:
+        """Without a stated `rate`, it comes from the first of the `times`, or of the channels of time."""
+        scale, clocks, self.channels = None, list(times), []
+        if self._dtype.kind in "iu":
+            scale = Scale(1.0, 0.0, int(np.iinfo(self._dtype).min), int(np.iinfo(self._dtype).max))
+        for n, x in enumerate(next(self.blocks(_HEAD_VALUES // self._count)).samples):
+            name, unit = names[n] or f"ch{n + 1}", units[n]
+            self.channels.append(Channel(name, unit, role_by_name(name, unit) or role_by_values(x), 1, scale))
+            clocks += [(x, f"{name} {unit}")] * (self.channels[n].role == "time" and self._count > 1)
+        source, why_not = "the file", "it has no times, and no 'fs'"
+        if clocks and rate is None:
+            try:
+                rate, source = read_clock(*clocks[0]).rate, "its times"
+            except ValueError as error:
+                why_not = f"its time {error}"
+        self._choose_rate(rate, source, why_not)
+
+
+class ArrayRecording(MatrixRecording):
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        keep = self._resources.enter_context
+        self._file, self._archive = keep(self.path.open("rb")), None
+        if self._file.read(2) == b"PK":
+            with reading(self.path, "a NumPy"):
+                self._archive = keep(zipfile.ZipFile(self._file))
+            self._member = self._choose_member(self._archive)
+            with reading(self.path, "a NumPy"):
+                self._file = keep(self._archive.open(self._member))
+        self.format = "NumPy .npy" if self._archive is None else "NumPy .npz"
+        self.rewrites = request.output_suffix == self.format[-4:]
+        names, units = self._detail(_NAME_KEYS, "US"), self._detail(_UNIT_KEYS, "US")
+        self._read_layout(len(names))
+        if self._archive:  # unpacked once, because channels that are stored one after another need seeking
+            member, self._file = self._file, keep(tempfile.TemporaryFile())  # noqa: SIM115
+            with reading(self.path, "a NumPy"):
+                member.seek(0)
+                shutil.copyfileobj(member, self._file)
+        wanted = self.frames * self._count * self._dtype.itemsize
+        self._check_length(self._file.seek(0, 2) - self._data_start, wanted)
+        self.holds_counts = self._dtype.kind in "iu"
+        names = names if len(names) == self._count else [""] * self._count
+        units = (units if len(units) in (1, self._count) else [""]) * self._count
+        rates = self._detail(_RATE_KEYS, "iuf")
+        rate = float(rates[0]) if len(rates) == 1 and 0 < rates[0] < math.inf else None
+        times = [(x.astype(float), key) for key, n, x in self._heads(_TIME_KEYS, "iuf") if n == self.frames]
+        self._describe(names, units, rate, *times)
+
+    def _choose_member(self, archive: zipfile.ZipFile) -> str:
+        keys = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+        chosen = [key for key in _SAMPLE_KEYS if key in keys][:1]
+        for key in () if chosen else set(keys) - {*_TIME_KEYS, *_NAME_KEYS}:
+            with reading(self.path, "a NumPy"), archive.open(f"{key}.npy") as member:
+                shape, _, dtype = _read_header(member)
+            chosen += [key] if dtype.kind in "iuf" and math.prod(shape) > 1 else []
+        if len(chosen) != 1:
+            held = listing(keys) or "no array"
+            raise ValueError(f"{self.path} holds {held}: save the samples under the key 'x'")
+        return f"{chosen[0]}.npy"
+
+    def _heads(self, keys: Iterable[str], kinds: str) -> Iterator[tuple[str, int, NDArray[Any]]]:
+        """The key, size and first values of each of these arrays that is there. No size is trusted."""
+        for key in keys:
+            if self._archive and f"{key}.npy" in self._archive.namelist():
+                with reading(self.path, "a NumPy"), self._archive.open(f"{key}.npy") as member:
+                    (shape, _, dtype), data = _read_header(member), member.read(8 * _HEAD_VALUES)
+                if dtype.kind in kinds and dtype.itemsize:
+                    x = np.frombuffer(data, dtype, len(data) // dtype.itemsize)
+                    x = np.char.decode(x, "utf-8", "replace") if dtype.kind == "S" else x
+                    yield key, math.prod(shape), x
+
+    def _detail(self, keys: Iterable[str], kinds: str) -> list[Any]:
+        return next((list(values.tolist()) for *_, values in self._heads(keys, kinds)), [])
+
+    def _read_layout(self, named: int) -> None:
+        with reading(self.path, "a NumPy"):
+            self._file.seek(0)
+            shape, fortran, self._dtype = _read_header(self._file)
+        self._data_start = self._file.tell()
+        if self._dtype.hasobject:
+            raise ValueError(f"{self.path} holds pickled objects, which are unsafe to load: save numbers")
+        if self._dtype.kind not in "iuf" or len(shape) not in (1, 2):
+            held = f"a {len(shape)}-D array of {self._dtype}"
+            raise ValueError(f"{self.path} holds {held}: save real numbers in 1-D or 2-D")
+        if min(shape) < 1:
+            raise ValueError(f"{self.path} has no samples")
+
+        rows, columns = (*shape, 1)[:2]
+        time_first = columns == named if named in (rows, columns) else rows >= columns
+        self.frames, self._count = (rows, columns) if time_first else (columns, rows)
+        self._interleaved = time_first != fortran
+        self._check_channel_count(self._count)
+        if self._count > 1 and named != self._count:
+            self.notes.append(f"the longer axis, the {'first' if time_first else 'last'}, is taken as time")
 
     def rewrite(self, path: Path, blocks: Iterable[Block], changed: Mapping[int, Extent]) -> None:
         if self._archive is None:
-            with path.open("wb") as file:
-                self._rewrite_array(file, blocks, changed)
-            return
+            return super().rewrite(path, blocks, changed)
         with tempfile.TemporaryFile(dir=path.parent) as array, zipfile.ZipFile(path, "w") as archive:
-            self._rewrite_array(array, blocks, changed)
+            self._write_matrix(array, blocks, changed)
             array.seek(0)
             for info in self._archive.infolist():
                 entry = zipfile.ZipInfo(info.filename, info.date_time)
                 entry.compress_type = info.compress_type
-                with archive.open(entry, "w", force_zip64=True) as target:
-                    if info.filename == self._member:
-                        shutil.copyfileobj(array, target)
-                    else:
-                        target.writelines(self._member_bytes(self._archive, info))
-
-    def _member_bytes(self, archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Iterator[bytes]:
-        with reading(self.path, "a NumPy"), archive.open(info) as member:
-            yield from iter(lambda: member.read(1 << 20), b"")
-
-    def _rewrite_array(self, file: IO[bytes], blocks: Iterable[Block], changed: Mapping[int, Extent]) -> None:
-        self._file.seek(0)
-        file.write(self._file.read(self._data_start))
-        clipper, first = Clipper(self.channels), 0
-        for block in blocks:
-            stored = block.raw
-            for index in changed:
-                cleaned = block.samples[index]
-                stored[index] = (
-                    clipper.counts(index, cleaned, stored[index]) if self.holds_counts else cleaned
-                )
-            for offset, piece in zip(
-                self._offsets(first), [stored.T] if self._interleaved else stored, strict=True
-            ):
-                file.seek(offset)
-                file.write(piece.tobytes())
-            first += stored.shape[1]
-        clipper.warn()
+                with reading(self.path, "a NumPy"), archive.open(entry, "w", force_zip64=True) as target:
+                    with array if info.filename == self._member else self._archive.open(info) as member:
+                        shutil.copyfileobj(member, target)
 
     def extras(self) -> list[str]:
-        keys = (
-            [name.removesuffix(".npy") for name in self._archive.namelist() if name != self._member]
-            if self._archive
-            else []
-        )
-        others = [key for key in keys if key not in (*_RATE_KEYS, *_NAME_KEYS, *_UNIT_KEYS, *_TIME_KEYS)]
+        members = [it for it in self._archive.namelist() if it != self._member] if self._archive else []
+        known = (*_RATE_KEYS, *_NAME_KEYS, *_UNIT_KEYS, *_TIME_KEYS)
+        others = [key for name in members if (key := name.removesuffix(".npy")) not in known]
         return [f"the key {key!r}" for key in others]
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import importlib.util
 import math
 import tempfile
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -17,69 +17,68 @@ from unhum._formats.edf.reader import BDF_MAGIC, EDF_MAGIC, EdfRecording
 from unhum._formats.edf.writer import write_edf
 from unhum._formats.flat import FLAT_SUFFIXES, FlatRecording, description_of, is_described
 from unhum._formats.foreign import check_not_foreign, unreadable
-from unhum._formats.recording import Block, Extent, Recording, Request, listing
+from unhum._formats.messages import listing, warn
+from unhum._formats.recording import Block, Extent, Recording, Request, suffix_of
 from unhum._formats.spool import Spool
 from unhum._formats.text.lines import TextFile
 from unhum._formats.text.reader import open_text
 from unhum._formats.text.writer import write_table
 
 _EDF, _WFDB, _NUMPY, _TEXT = (".edf", ".bdf"), (".hea", ".dat"), (".npy", ".npz"), (".csv", ".tsv", ".txt")
-_SUFFIXES = (*_EDF, *_WFDB, *_TEXT, ".wav", *_NUMPY, ".fif")
-_MNE = {".vhdr": "BrainVision", ".set": "EEGLAB", ".fif": "FIF", ".fif.gz": "FIF"}
-_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
-
-
-def _mne_suffix(path: Path) -> str | None:
-    return next((suffix for suffix in _MNE if path.name.lower().endswith(suffix)), None)
+_FIF = (".fif", ".fif.gz")
+_SUFFIXES = (*_EDF, *_WFDB, *_TEXT, ".wav", *_NUMPY, *_FIF)
+_MNE = {".vhdr": "BrainVision", ".set": "EEGLAB", **dict.fromkeys(_FIF, "FIF")}
+_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".dat": ".hea", ".mat": ".hea"}
 
 
 def is_recording(path: Path, binary: bool = False) -> bool:
     """By its name. Of a recording in several files, only the one that names the others is."""
-    if binary or is_described(path):
-        return path.suffix.lower() in FLAT_SUFFIXES or is_described(path)
-    return path.suffix.lower() in {*_SUFFIXES} - {".dat"} or _mne_suffix(path) is not None
+    suffixes = FLAT_SUFFIXES if binary else {*_SUFFIXES, *_MNE, ".lvm"} - {".dat"}
+    return suffix_of(path) in suffixes or is_described(path)
 
 
 def main_file(path: Path) -> Path:
     """A recording in several files goes by any of them, and a WFDB record by its bare name too."""
-    if header := _HEADERS.get(path.suffix.lower()):
-        return next((it for s in (header, header.upper()) if (it := path.with_suffix(s)).is_file()), path)
-    if path.suffix == ".json" and is_described(path.with_suffix("")):
-        return path.with_suffix("")
-    return path if is_described(path) else _wfdb_header(path) or path
+    if is_described(samples := path.parent / path.name.removesuffix(".json")):
+        return samples
+    suffix = _HEADERS.get(suffix_of(path)) if path.suffix or path.exists() else ".hea"
+    headers = [path.with_suffix(it) for it in (suffix, suffix.upper())] if suffix else []
+    return next(filter(Path.is_file, headers), path)
 
 
 def output_name(path: Path) -> str:
     """For a recording that is cleaned into a folder."""
-    suffix = _mne_suffix(path)
-    return path.name if suffix is None else f"{path.name[: -len(suffix)]}.fif"
+    return f"{path.stem}.fif" if suffix_of(path) in (".vhdr", ".set") else path.name
 
 
 def open_recording(request: Request) -> Recording:
-    """wfdb, soundfile and MNE are imported only for their own files: they are slow, or may be missing."""
-    path, suffix = request.path, request.path.suffix.lower()
     if request.fs is not None and not 0 < request.fs < math.inf:
         raise ValueError(f"--fs {request.fs:g} is not possible: use a rate above 0 Hz")
-    main = main_file(path)
-    is_flat = request.binary is not None or is_described(main)
-    if not is_flat and (header := _wfdb_header(path)):
+    recording = _open(request, request.path, main_file(request.path))
+    recording.settle()
+    return recording
+
+
+def _open(request: Request, path: Path, main: Path) -> Recording:
+    """wfdb, soundfile and MNE are imported only for their own files: they are slow, or may be missing."""
+    if suffix_of(main) == ".hea" and main.is_file() and request.binary is None:
         from unhum._formats.physionet import WfdbRecording
 
-        return WfdbRecording(request, header)
+        return WfdbRecording(request, main)
     if path.exists() and not path.is_file():
         check_not_foreign(path, b"")
         raise ValueError(f"{path} is not an ordinary file, and a recording is read twice")
     with path.open("rb") as file:
-        start = file.read(256)
+        start, suffix = file.read(256), suffix_of(main)
     if not start:
         raise ValueError(f"{path} is empty")
-    if is_flat:
-        return FlatRecording(request, main if is_described(main) else path)
-    if mne_suffix := _mne_suffix(main):
-        _need_mne(f"{path} is {_MNE[mne_suffix]}, which")
+    if is_described(main) or request.binary is not None:
+        return FlatRecording(replace(request, path=main) if is_described(main) else request)
+    if suffix in _MNE:
+        _need_mne(f"{path} is {_MNE[suffix]}, which")
         from unhum._formats.through_mne import MneRecording
 
-        return MneRecording(request, main, _MNE[mne_suffix])
+        return MneRecording(request, main, _MNE[suffix])
     check_not_foreign(path, start)
     if suffix in _EDF or (start.startswith((EDF_MAGIC, BDF_MAGIC)) and b"\n" not in start):
         return EdfRecording(request)
@@ -99,39 +98,26 @@ def _need_mne(what: str) -> None:
         raise ValueError(f"{what} needs MNE: install unhum with its [mne] extra")
 
 
-def _wfdb_header(path: Path) -> Path | None:
-    """A record goes by its header, by a signal file, or by its bare name."""
-    if path.suffix.lower() == ".hea":
-        return path if path.is_file() else None
-    if path.name and (path.suffix.lower() in (".dat", ".mat") or not (path.suffix or path.exists())):
-        return next((header for s in (".hea", ".HEA") if (header := path.with_suffix(s)).is_file()), None)
-    return None
-
-
 class Output:
     """Where cleaned blocks go. What cannot work is refused here, before any cleaning."""
 
     def __init__(self, path: Path, recording: Recording) -> None:
-        self.path, self._recording, self._suffix = path, recording, path.suffix.lower()
+        self.path, self._recording, self._suffix = path, recording, suffix_of(path)
         if self._suffix not in _SUFFIXES and not recording.rewrites:
             raise ValueError(f"the extension of {path} names no format: use one of {', '.join(_SUFFIXES)}")
         self._is_record = self._suffix in _WFDB and (recording.format == "WFDB" or not recording.rewrites)
         self.files = [path]
-        if self._suffix == ".fif":
+        if self._suffix in _FIF:
             _need_mne(f"writing {path}")
         if self._is_record:
             from unhum._formats.physionet import check_record_name
 
             check_record_name(path)
-            self.files += [
-                path.with_suffix(suffix) for suffix in {*_WFDB, *(f.suffix for f in recording.files)}
-            ]
+            self.files += map(path.with_suffix, {*_WFDB, *(file.suffix for file in recording.files)})
         if recording.rewrites and is_described(recording.path):
             self.files.append(description_of(path))
         elif is_described(path):
-            raise ValueError(
-                f"{description_of(path)} would misdescribe {path}: remove it, or use another name"
-            )
+            raise ValueError(f"{description_of(path)} would misdescribe {path}: choose another name")
         if not path.parent.is_dir():
             raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
         for file in self.files:
@@ -140,7 +126,7 @@ class Output:
     @contextmanager
     def staged(self) -> Iterator[Callable[[Iterable[Block], Sequence[Extent], Sequence[int]], None]]:
         """Yield a function that takes the blocks, every channel's extent, and the cleaned channels."""
-        if len(self.files) == 1 and self._suffix != ".fif":  # MNE splits a file of over 2 GB
+        if len(self.files) == 1 and self._suffix not in _FIF:  # MNE splits a file of over 2 GB
             with whole_file(self.path) as temporary:
                 yield partial(self._write, temporary)
             return
@@ -156,11 +142,13 @@ class Output:
         recording = self._recording
         if recording.rewrites:
             recording.rewrite(path, blocks, changed)
+            if names := listing(recording.channels[index].name for index in +recording.clipped):
+                cause = f"{recording.clipped.total()} cleaned samples of {names} were clipped to the file's"
+                warn(f"{cause} digital range; another format would hold them")
             return
         kept = self._kept(cleaned, extents)
-        lost = self._lost(kept)
-        if lost:
-            warnings.warn(f"{self.path.name} leaves out {', '.join(lost)}", stacklevel=1)
+        if lost := self._lost(kept):
+            warn(f"{self.path.name} leaves out {', '.join(lost)}")
         if self._suffix in _TEXT:
             write_table(path, recording, kept, blocks, changed)
             return
@@ -170,8 +158,8 @@ class Output:
 
     def _lost(self, kept: Sequence[int]) -> list[str]:
         recording, suffix = self._recording, self._suffix
-        lost = [] if suffix == ".fif" and recording.format in _MNE.values() else recording.extras()
-        if suffix not in (*_EDF, ".fif"):
+        lost = recording.extras()
+        if suffix not in (*_EDF, *_FIF):
             lost += ["the annotations"] if recording.annotations() else []
             lost += ["the start time"] if recording.start and suffix not in _WFDB else []
         lost += [f"the channel {it.name!r}" for n, it in enumerate(recording.channels) if n not in kept]
@@ -207,7 +195,7 @@ class Output:
 
             check_wav_rate(rate)
             return write_wav
-        if self._suffix == ".fif":
+        if self._suffix in _FIF:
             from unhum._formats.through_mne import write_fif
 
             return write_fif

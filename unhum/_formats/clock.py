@@ -84,18 +84,15 @@ def read_clock(times: Floats, label: str, *, of_day: bool = False) -> Clock:
     excess = steps - strides * period
     hurried = (excess < -0.4 * period) & (steps >= 0)
     elapsed = np.concatenate([[0.0], np.cumsum(steps)])
-    steady = period > _SHORTEST and not hurried.any()
-    steady = steady and bool(
-        np.mean(np.abs(excess) > 0.4 * period) < 0.02 or _loses_rows(elapsed, rows, period)
-    )
+    is_even = bool(np.mean(np.abs(excess) > 0.4 * period) < 0.02)
+    steady = period > _SHORTEST and not hurried.any() and (is_even or _loses_rows(elapsed, rows, period))
     tolerance = 0.5 * period if steady else _LONGEST_BURST
     if steady:  # a few lost rows can be counted, which leaves a longer run to measure
         lost = np.rint(excess / period) * ((excess > 0) & (excess < 3.5 * period))
         rows, excess = rows + np.concatenate([[0], np.cumsum(lost)]), excess - lost * period
     breaks = np.flatnonzero(np.abs(excess) > tolerance) + 1
-    rows, elapsed = max(
-        zip(np.split(rows, breaks), np.split(elapsed, breaks), strict=True), key=lambda run: len(run[0])
-    )
+    longest = max(np.split(np.arange(len(rows)), breaks), key=len)
+    rows, elapsed = rows[longest], elapsed[longest]
 
     span = float(elapsed[-1] - elapsed[0])
     if span < _SHORTEST:
@@ -114,9 +111,8 @@ def _loses_rows(elapsed: Floats, rows: NDArray[np.intp], period: float) -> bool:
         return False
     # Times rounded to 1 ms step by 1 and 2 at 800 Hz too, but stay within a step of a straight line.
     is_last_digit = abs(math.log10(period) - round(math.log10(period))) < 1e-3
-    return (
-        not is_last_digit or np.ptp(elapsed - np.polyval(np.polyfit(rows, elapsed, 1), rows)) > 1.1 * period
-    )
+    strays = np.ptp(elapsed - np.polyval(np.polyfit(rows, elapsed, 1), rows)) > 1.1 * period
+    return not is_last_digit or bool(strays)
 
 
 def _steps(times: Floats, wraps: bool) -> Floats:

@@ -5,14 +5,15 @@ from __future__ import annotations
 import json
 import math
 import shutil
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from unhum._formats.recording import Block, Channel, Clipper, Extent, Recording, Request, Scale, reading
+from unhum._formats.arrays import MatrixRecording
+from unhum._formats.messages import reading, warn
+from unhum._formats.recording import Block, Channel, Extent, Request, Scale
 from unhum._formats.roles import role_by_name
 
 FLAT_SUFFIXES = (".dat", ".bin")
@@ -39,12 +40,9 @@ class FlatWriter:
         listed = [dict(zip(("name", "unit", "scale"), it, strict=True)) for it in channels]
         fields = {"format": _FORMAT, "version": _VERSION, "fs": fs, "channels": listed, "gaps": []}
         self._description, self._count, self._comma = description_of(path), len(channels), ""
+        path.write_bytes(b"")  # first, so that old samples never get the new description
+        self._description.write_bytes(json.dumps(fields).encode() + b"\n")
         self._file = path.open("wb", buffering=0)
-        try:
-            self._description.write_bytes(json.dumps(fields).encode() + b"\n")
-        except BaseException:
-            self.close()
-            raise
 
     @property
     def frames(self) -> int:
@@ -85,77 +83,57 @@ def _write_all(file: Any, data: Any) -> None:
         data = data[file.write(data) :]
 
 
-class FlatRecording(Recording):
+class FlatRecording(MatrixRecording):
     format = "flat binary"
-    frames: int
+    _dtype, _interleaved = np.dtype("<i2"), True
 
-    def __init__(self, request: Request, path: Path) -> None:
+    def __init__(self, request: Request) -> None:
         super().__init__(request)
-        self.path, self.files, self._gaps = path, [path], np.empty((0, 2), np.int64)
-        if is_described(path):
-            self._read_description(request)
+        self._file, self._gaps = self._resources.enter_context(self.path.open("rb")), np.empty((0, 2), int)
+        self.rewrites = request.output_suffix in (*FLAT_SUFFIXES, self.path.suffix.lower())
+        self._count, self.holds_counts = request.binary or 0, not is_described(self.path)
+        if self.holds_counts:
+            self._check_channel_count(self._count)
+            self._choose_rate(None, "", "flat binary does not store it")
+            self.channels = [Channel(f"ch{n + 1}", scale=Scale.signed(16)) for n in range(self._count)]
         else:
-            self._check_channel_count(count := request.binary or 0)
-            self._choose_rate(request.fs, None, "", "flat binary does not store it")
-            self.channels = [Channel(f"ch{n + 1}", scale=_int16(1.0)) for n in range(count)]
-            self.holds_counts = True
-        self.rewrites = request.output_suffix in (*FLAT_SUFFIXES, path.suffix.lower())
-        self.frames, rest = divmod(path.stat().st_size, 2 * len(self.channels))
-        if not self.frames:
-            raise ValueError(f"{path} has no samples")
+            self._read_description(description_of(self.path))
+        self.frames, rest = divmod(self.path.stat().st_size, 2 * self._count)
         if rest:
-            cause = f"it was cut short, or does not have {len(self.channels)} channels"
-            warnings.warn(f"the last {rest} bytes of {path} are no whole frame: {cause}", stacklevel=1)
-        self._settle_roles()
+            cause = f"it was cut short, or does not have {self._count} channels"
+            warn(f"the last {rest} bytes of {self.path} are no whole frame: {cause}")
 
-    def _read_description(self, request: Request) -> None:
-        self.files.append(path := description_of(self.path))
-        with reading(path, "a flat binary's description"):
+    def _read_description(self, path: Path) -> None:
+        self.files.append(path)
+        with reading(path, f"an {_FORMAT}"):
             fields = json.loads(path.read_bytes())
-            version = fields["version"]
-        if version != _VERSION:
-            raise ValueError(f"{path} is of version {version!r}, and this unhum reads {_VERSION}: update it")
-        with reading(path, "a flat binary's description"):
-            listed = [(str(it["name"]), str(it["unit"]), float(it["scale"])) for it in fields["channels"]]
-            self.channels = [Channel(*it[:2], role_by_name(*it[:2]), 1, _int16(it[2])) for it in listed]
+            if fields["version"] != _VERSION:
+                raise ValueError(f"it is of version {fields['version']}, which a later unhum may read")
+            labels = [(str(it["name"]), str(it["unit"])) for it in fields["channels"]]
+            scales = [Scale.signed(16, float(it["scale"])) for it in fields["channels"]]
             self.frame_rate = float(fields["fs"])
             self._gaps = np.array([(at, at + count) for at, count in fields["gaps"]], np.int64).reshape(-1, 2)
-            if not 0 < self.frame_rate < math.inf or not all(_int16(it[2]).fits_floats for it in listed):
+            if not 0 < self.frame_rate < math.inf or not all(it.fits_floats for it in scales):
                 raise ValueError("its rate or a scale is not possible")
             if (np.diff(self._gaps, prepend=0) < 0).any():
                 raise ValueError("a gap has a negative start or length")
-        self._check_channel_count(len(listed))
-        self._check_stated_rate(request.fs)
-        if request.binary not in (None, len(listed)):
-            raise ValueError(
-                f"--binary {request.binary} contradicts {path}, which has {len(listed)} channels"
-            )
+        self.channels = [Channel(*it, role_by_name(*it), 1, s) for it, s in zip(labels, scales, strict=True)]
+        self._check_channel_count(len(labels))
+        if self._count not in (0, len(labels)):
+            raise ValueError(f"--binary {self._count} contradicts {path}, which has {len(labels)} channels")
+        self._count = len(labels)
 
     def blocks(self, frames: int) -> Iterator[Block]:
-        count, gaps = len(self.channels), self._gaps
-        steps = np.array([[it.scale.step] for it in self.channels if it.scale])
-        with self.path.open("rb") as file:
-            for first in range(0, self.frames, frames):
-                stored = np.fromfile(file, "<i2", min(frames, self.frames - first) * count).reshape(-1, count)
-                samples = np.ascontiguousarray(stored.T) * steps
-                for start, stop in gaps[(gaps[:, 0] < first + frames) & (gaps[:, 1] > first)] - first:
-                    samples[:, max(start, 0) : stop] = np.nan
-                yield Block(list(samples), stored)
+        for number, block in enumerate(super().blocks(frames)):
+            gaps = (self._gaps - number * frames).clip(0, frames)
+            gaps = gaps[gaps[:, 0] < gaps[:, 1]].tolist()
+            for x, channel in zip(block.samples, self.channels, strict=True):
+                x *= channel.scale.step if channel.scale else 1
+                for start, stop in gaps:
+                    x[start:stop] = np.nan
+            yield block
 
     def rewrite(self, path: Path, blocks: Iterable[Block], changed: Mapping[int, Extent]) -> None:
-        clipper = Clipper(self.channels)
-        with path.open("wb") as file, self.path.open("rb") as source:
-            for block in blocks:
-                stored = block.raw.T.copy()
-                for index in changed:
-                    stored[index] = clipper.counts(index, block.samples[index], stored[index])
-                file.write(np.ascontiguousarray(stored.T).data)
-            source.seek(file.tell())
-            file.write(source.read(2 * len(self.channels) - 1))
+        super().rewrite(path, blocks, changed)
         for description in self.files[1:]:
             shutil.copyfile(description, description_of(path))
-        clipper.warn()
-
-
-def _int16(step: float) -> Scale:
-    return Scale(step, 0.0, -(1 << 15), (1 << 15) - 1)

@@ -23,9 +23,7 @@ def _arrays(reader: str) -> str:
 
 
 _FORMATS = [
-    _Format(
-        "part of a BrainVision set", ".vmrk", rb"Brain ?Vision", "name its header, which must end in .vhdr"
-    ),
+    _Format("part of a BrainVision set", ".vmrk", rb"Brain ?Vision", "its header must end in .vhdr"),
     _Format("the samples of an EEGLAB set", ".fdt", None, "name the .set file that goes with it"),
     _Format("BrainVision or Nihon Kohden", ".eeg", None, f"name its .vhdr, or {_mne('read_raw_nihon')}"),
     _Format("FIF", "", rb"\0\0\0d\0\0\0\x1f", "give it a name that ends in .fif"),
@@ -86,7 +84,5 @@ def unreadable(path: Path, start: bytes) -> ValueError:
     """For a file that is neither text nor of a format of ours."""
     if found := _by_suffix(path) or (_by_suffix(Path("_.zip")) if start.startswith(b"PK\3\4") else None):
         return _refusal(path, found)
-    return ValueError(
-        f"{path} is not EDF, BDF, WFDB, WAV, NumPy or text, nor BrainVision, EEGLAB or FIF. "
-        "If it is flat int16, read it with --binary CHANNELS --fs HZ"
-    )
+    known = "EDF, BDF, WFDB, WAV, NumPy or text, nor BrainVision, EEGLAB or FIF"
+    return ValueError(f"{path} is not {known}. If it is flat int16, give --binary CHANNELS --fs HZ")

@@ -7,31 +7,27 @@ import math
 import re
 import shutil
 import tempfile
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import wfdb
 
-from unhum._formats.code_page import ESCAPES, as_code_page
+from unhum._formats.messages import listing, reading, warn
 from unhum._formats.recording import (
     FINEST_STEP,
     Annotation,
     Block,
     Channel,
-    Clipper,
     Extent,
     Recording,
     Request,
     Scale,
-    listing,
-    reading,
 )
 from unhum._formats.roles import role_by_name
 from unhum._formats.spool import Spool
+from unhum._formats.text.code_page import decoded
 from unhum.model.base import Counts
 
 # Bits in a sample, by storage format. The lowest count of each marks a gap.
@@ -86,8 +82,7 @@ def _check_numbers(header: Path, record: Any) -> None:
 
 def _labels(header: Path) -> dict[tuple[int, str], tuple[str, str]]:
     """Names and units that are not ASCII, by number and by what wfdb leaves of the name. It reads µV as V."""
-    text = header.read_text("utf-8", "surrogateescape")
-    text = as_code_page(text) if ESCAPES.search(text) else text
+    text = decoded(header.read_bytes())
     lines = [line.strip() for line in text.split("\n") if line.strip() and not line.lstrip().startswith("#")]
     labels = {}
     for index, line in enumerate(lines[1:]):
@@ -106,9 +101,9 @@ def _warn_of_segments(header: Path, segments: Sequence[Any], output_suffix: str 
     for name, found in units.items():
         if len(found) > 1:
             change = f"the unit of {name!r} changes between {listing(sorted(found))}"
-            warnings.warn(f"in {header}, {change}; no value is converted", stacklevel=1)
+            warn(f"in {header}, {change}; no value is converted")
     if output_suffix in (".hea", ".dat"):
-        warnings.warn("the segments become one record, with a new format and gain", stacklevel=1)
+        warn("the segments become one record, with a new format and gain")
 
 
 class WfdbRecording(Recording):
@@ -118,11 +113,10 @@ class WfdbRecording(Recording):
     def __init__(self, request: Request, header: Path) -> None:
         super().__init__(request)
         self._header = header
-        self._scratch: tempfile.TemporaryDirectory[str] | None = None
         self._name = str(header.absolute().with_suffix(""))
         if header.suffix != ".hea" or glob.escape(self._name) != self._name or "::" in self._name:
             self._link_under_plain_name()
-        with self._reading():
+        with reading(self._header, "a WFDB"):
             record = wfdb.rdheader(self._name, rd_segments=True)
         self._check_channel_count(record.n_sig)
         self._segmented = isinstance(record, wfdb.MultiRecord)
@@ -135,11 +129,8 @@ class WfdbRecording(Recording):
             if not isinstance(part, wfdb.MultiRecord):
                 self._check_signal_files(part)
             _check_numbers(file, part)
-        self._annotation_files = [
-            file
-            for file in header.parent.glob(f"{glob.escape(header.stem)}.*")
-            if self._holds_annotations(file)
-        ]
+        siblings = header.parent.glob(f"{glob.escape(header.stem)}.*")
+        self._annotation_files = list(filter(self._holds_annotations, siblings))
         self.files += self._annotation_files
         self.rewrites = request.output_suffix in (".hea", ".dat") and not self._segmented
 
@@ -154,47 +145,30 @@ class WfdbRecording(Recording):
         labels = {plain: text for file in parts for plain, text in _labels(file).items()}
         self.frame_rate, self.start = float(record.fs), record.base_datetime
         self.channels = [self._channel(index, labels) for index in range(record.n_sig)]
-        self._check_stated_rate(request.fs)
-        self._settle_roles()
         if self._segmented:
             _warn_of_segments(header, list(parts.values())[1:], request.output_suffix)
 
     def _link_under_plain_name(self) -> None:
         """wfdb takes some characters in a path for patterns, and finds headers in lower case only."""
-        self._scratch = tempfile.TemporaryDirectory()
-        folder = Path(self._scratch.name)
+        folder = Path(self._resources.enter_context(tempfile.TemporaryDirectory()))
         for file in self._header.parent.iterdir():
             if file.name != "_.hea":
                 (folder / file.name).symlink_to(file.absolute())
         (folder / "_.hea").symlink_to(self._header.absolute())
         self._name = str(folder / "_")
 
-    def close(self) -> None:
-        if self._scratch is not None:
-            self._scratch.cleanup()
-
-    def _reading(self) -> AbstractContextManager[None]:
-        return reading(self._header, "a WFDB")
-
     def _check_signal_files(self, record: Any) -> None:
-        names = record.file_name or []
-        if len(names) != record.n_sig:
-            raise ValueError(
-                f"{self._header} is damaged: it describes {len(names)} of its {record.n_sig} signals"
-            )
+        if len(names := record.file_name or []) != record.n_sig:
+            raise ValueError(f"{self._header} is damaged: it has {len(names)} of its {record.n_sig} signals")
         for name, storage in zip(names, record.fmt or [], strict=True):
             if name != "~" and storage not in _BITS:
                 raise ValueError(f"{self._header} names the storage format {storage}, which wfdb cannot read")
         for name in dict.fromkeys(name for name in names if name != "~"):
             file, first = self._header.with_name(name), names.index(name)
             self.files.append(file)
-            per_frame = sum(
-                count for count, other in zip(record.samps_per_frame, names, strict=True) if other == name
-            )
+            per_frame = sum(count for n, count in enumerate(record.samps_per_frame) if names[n] == name)
             bits = (record.sig_len or 0) * per_frame * _STORED_BITS[record.fmt[first]]
-            wanted = (record.byte_offset[first] or 0) + math.floor(bits / 8)
-            if (held := file.stat().st_size) < wanted:
-                raise ValueError(f"{file} is truncated: it holds {held} of its {wanted} bytes")
+            self._check_length(file.stat().st_size - (record.byte_offset[first] or 0), math.floor(bits / 8))
 
     def _holds_annotations(self, file: Path) -> bool:
         """Annotation files may have any extension. They are 16-bit words, and the last is zero."""
@@ -208,7 +182,7 @@ class WfdbRecording(Recording):
 
     def _read(self, first: int, end: int | None) -> Any:
         # A rewritten header keeps its skew, so the samples must keep their places.
-        with self._reading():
+        with reading(self._header, "a WFDB"):
             record = wfdb.rdrecord(
                 self._name,
                 first,
@@ -226,15 +200,11 @@ class WfdbRecording(Recording):
 
     def _channel(self, index: int, labels: Mapping[tuple[int, str], tuple[str, str]]) -> Channel:
         record = self._record
-        name, unit = (
-            (record.sig_name[index] or "").strip(),
-            (record.units[index] if record.units else None) or "",
-        )
-        name, unit = labels.get((index, name), (name, unit))
+        name = (record.sig_name[index] or "").strip()
+        name, unit = labels.get((index, name), (name, (record.units and record.units[index]) or ""))
         scale = None if self._segmented else _scale(record, index)  # each segment has a scale of its own
-        return Channel(
-            name or f"ch{index + 1}", unit, role_by_name(name, unit), record.samps_per_frame[index], scale
-        )
+        per_frame = record.samps_per_frame[index]
+        return Channel(name or f"ch{index + 1}", unit, role_by_name(name, unit), per_frame, scale)
 
     def blocks(self, frames: int) -> Iterator[Block]:
         frames += frames % 2  # format 212 packs samples in pairs
@@ -260,41 +230,28 @@ class WfdbRecording(Recording):
 
     def _check_sums(self, sums: Counts) -> None:
         stated, self._checksums = self._checksums or (), None  # once is enough
-        if wrong := listing(
-            self.channels[index].name
-            for index, checksum in enumerate(stated)
-            if checksum and (sums[index] - checksum) % 65536 and not self._record.skew[index]
-        ):
-            warnings.warn(f"{self._header} may be damaged: the checksum of {wrong} is wrong", stacklevel=1)
+        unequal = (n for n, checksum in enumerate(stated) if checksum and (sums[n] - checksum) % 65536)
+        if wrong := listing(self.channels[n].name for n in unequal if not self._record.skew[n]):
+            warn(f"{self._header} may be damaged: the checksum of {wrong} is wrong")
 
     def rewrite(self, path: Path, blocks: Iterable[Block], changed: Mapping[int, Extent]) -> None:
         old = self._record
         storages = [kind if kind in _WRITABLE else str(max(16, _BITS[kind])) for kind in old.fmt]
         if storages != old.fmt:
             changes = sorted({f"{a} to {b}" for a, b in zip(old.fmt, storages, strict=True) if a != b})
-            warnings.warn(
-                f"the WFDB format changes from {' and '.join(changes)}, at the same gain", stacklevel=1
-            )
+            warn(f"the WFDB format changes from {' and '.join(changes)}, at the same gain")
         names = self._new_file_names(path.stem)
         for name, offset, kind in zip(old.file_name, old.byte_offset, old.fmt, strict=True):
             with self._header.with_name(name).open("rb") as source:  # a prologue, as in MATLAB files
-                path.with_name(names[name]).write_bytes(
-                    source.read((offset or 0) if kind in _WRITABLE else 0)
-                )
+                prologue = source.read((offset or 0) if kind in _WRITABLE else 0)
+                path.with_name(names[name]).write_bytes(prologue)
 
         files = _SignalFiles(path.parent, [names[name] for name in old.file_name], storages, self.channels)
-        clipper = Clipper(self.channels)
         for block in blocks:
-            counts = [
-                clipper.counts(n, block.samples[n], x) if n in changed else x for n, x in enumerate(block.raw)
-            ]
-            files.append(
-                [
-                    np.where(x == _gap_count(a), _gap_count(b), x)
-                    for x, a, b in zip(counts, old.fmt, storages, strict=True)
-                ]
-            )
-        clipper.warn()
+            for n, x in enumerate(block.raw):
+                x = self._counts(n, block.samples[n], x).astype(np.int64) if n in changed else x
+                block.raw[n] = np.where(x == _gap_count(old.fmt[n]), _gap_count(storages[n]), x)
+            files.append(block.raw)
         _header_of(path).write_bytes(self._new_header(path.stem, files).encode("latin-1"))
         for file in self._annotation_files:
             shutil.copyfile(file, path.with_suffix(file.suffix))
@@ -316,9 +273,7 @@ class WfdbRecording(Recording):
             if index >= 0:
                 fields = {0: files.names[index], 5: str(files.first[index]), 6: str(files.checksum(index))}
                 if files.storages[index] != self._record.fmt[index]:
-                    fields[1] = re.sub(
-                        r"^\d+([^+]*).*", rf"{files.storages[index]}\1", lines[number].split()[1]
-                    )
+                    fields[1] = files.storages[index] + re.sub(r"^\d+|\+.*", "", lines[number].split()[1])
             pieces = re.split(r"(\S+)", lines[number])
             pieces[1::2] = [fields.get(position, piece) for position, piece in enumerate(pieces[1::2])]
             lines[number] = "".join(pieces)
@@ -327,7 +282,7 @@ class WfdbRecording(Recording):
     def annotations(self) -> list[Annotation]:
         if self._header.with_suffix(".atr") not in self._annotation_files:
             return []
-        with self._reading():
+        with reading(self._header, "a WFDB"):
             notes = wfdb.rdann(str(Path(self._name).with_name(self._header.stem)), "atr")
         return [
             Annotation(float(sample / (notes.fs or self.frame_rate)), None, f"{symbol} {text}".strip(" \0"))
@@ -342,9 +297,7 @@ class WfdbRecording(Recording):
 class _SignalFiles:
     """Grows a record's signal files block by block. wfdb writes whole files only."""
 
-    def __init__(
-        self, folder: Path, names: list[str], storages: list[str], channels: Sequence[Channel]
-    ) -> None:
+    def __init__(self, folder: Path, names: list[str], storages: list[str], channels: list[Channel]) -> None:
         self.names, self.storages = names, storages
         self.first: list[int] = []
         self._folder = folder
@@ -385,19 +338,15 @@ def write_wfdb(path: Path, spool: Spool) -> None:
             break
     scales = [scale or _fitted_scale(*spool.span(index, bits), top) for index, scale in enumerate(exact)]
     # Left out, the unit would be read as millivolts.
-    units = [
-        re.sub(r"[^\w^?%/-]", "", re.sub("[µμ]", "u", channel.unit), flags=re.ASCII) or "NU"
-        for channel in spool.channels
-    ]
+    spelt = (re.sub("[µμ]", "u", channel.unit) for channel in spool.channels)
+    units = [re.sub(r"[^\w^?%/-]", "", unit, flags=re.ASCII) or "NU" for unit in spelt]
     spool.warn_of_changes(scales, units, bits)
 
     count = len(scales)
     files = _SignalFiles(path.parent, [f"{path.stem}.dat"] * count, [str(bits)] * count, spool.channels)
     for samples in spool.blocks():
-        counts = [
-            np.where(np.isfinite(x), s.clipped(x), -top - 1) for x, s in zip(samples, scales, strict=True)
-        ]
-        files.append([x.astype(np.int64) for x in counts])
+        pairs = zip(samples, scales, strict=True)
+        files.append([np.where(np.isfinite(x), s.clipped(x), -top - 1).astype(np.int64) for x, s in pairs])
 
     start = spool.recording.start
     lines = [f"{path.stem} {count} {spool.frame_rate:.12g} {spool.frames}"]

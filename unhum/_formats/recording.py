@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import datetime
 import math
+import shutil
 import sys
-import warnings
+import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -17,13 +19,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unhum._analysis.bulk import Bulk
-from unhum._formats.atomic import DISK_FULL
+from unhum._formats.messages import warn
 from unhum._formats.roles import counts_up, is_doubtful
-from unhum.model.base import Counts, Floats
+from unhum.model.base import Floats
 
 MAX_FILE_CHANNELS = 1024
 FINEST_STEP = sys.float_info.min  # below it, floats lose digits
-VOLTS = {"v": 1, "mv": 1e-3, "uv": 1e-6, "\N{GREEK SMALL LETTER MU}v": 1e-6}  # by the unit, case-folded
+VOLTS = {"v": 1, "volt": 1, "volts": 1, "mv": 1e-3, "uv": 1e-6, "\u03bcv": 1e-6, "nv": 1e-9}  # case-folded
 RESTART = -sys.float_info.min  # the pause between two recordings in one file, whose length is unknown
 _LARGEST_VALUE = 1e300  # leaves room to add up a block of samples
 
@@ -37,10 +39,18 @@ class Request:
     decimal: str | None = None
     output: Path | None = None
     binary: int | None = None  # channels of flat int16
+    data_lines: tuple[int | None, int | None] = (None, None)  # the first and the last, from 1
+    names_line: int | None = None  # 0 for none
+    time_column: str | None = None  # a name or a number; "0" for none
+    lenient: bool = False  # read on through damage
 
     @property
     def output_suffix(self) -> str | None:
-        return None if self.output is None else self.output.suffix.lower()
+        return suffix_of(self.output) if self.output else None
+
+
+def suffix_of(path: Path) -> str:
+    return ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,10 @@ class Scale:
     zero: float
     low: int
     high: int
+
+    @classmethod
+    def signed(cls, bits: int, step: float = 1.0) -> Scale:
+        return cls(step, 0.0, -(1 << bits - 1), (1 << bits - 1) - 1)
 
     @property
     def fits_floats(self) -> bool:
@@ -159,9 +173,11 @@ class Recording(ABC):
     block_values = 1 << 20
 
     def __init__(self, request: Request) -> None:
-        self.path = request.path
-        self.files = [request.path]
+        self._request, self.path, self.files = request, request.path, [request.path]
         self.notes: list[str] = []  # how a doubtful point was read
+        self.clipped = Counter[int]()  # by channel: the samples that `rewrite` could not fit
+        self._resources = ExitStack()
+        self.close = weakref.finalize(self, self._resources.close)  # also if the file is refused half-way
 
     @abstractmethod
     def blocks(self, frames: int) -> Iterator[Block]:
@@ -171,15 +187,22 @@ class Recording(ABC):
         """Write this file again with new samples for the channels in `changed`, and all else as it was."""
         raise NotImplementedError("a format that sets `rewrites` defines this")
 
+    def _rewrite_records(
+        self, path: Path, start: int, blocks: Iterable[Block], encode: Callable[[Block], Any]
+    ) -> None:
+        """For samples that keep their size and lie in one stretch, from byte `start`."""
+        with path.open("wb") as file, self.path.open("rb") as source:
+            file.write(source.read(start))
+            file.writelines(map(encode, blocks))
+            source.seek(file.tell())
+            shutil.copyfileobj(source, file)
+
     def annotations(self) -> list[Annotation]:
         return []
 
     def extras(self) -> list[str]:
         """What the file holds that a conversion leaves behind."""
         return []
-
-    def close(self) -> None:  # noqa: B027
-        """Release any temporary file."""
 
     def rate(self, index: int) -> float:
         # Twelve digits undo the rounding in, say, 173 samples per 0.692 s.
@@ -194,91 +217,59 @@ class Recording(ABC):
     def frames_in(self, block: Block) -> int:
         return max(len(x) // it.per_frame for x, it in zip(block.samples, self.channels, strict=True))
 
-    def _settle_roles(self) -> None:
-        """For formats that give roles by name. The first samples are read only if a name leaves a doubt."""
+    def settle(self) -> None:
+        """What every format needs once its header is read. Samples are read only if a name leaves a doubt."""
+        if self.frames == 0:
+            raise ValueError(f"{self.path} has no samples")
+        fs, rates = self._request.fs, sorted({self.rate(index) for index in range(len(self.channels))})
+        if fs is not None and not any(math.isclose(fs, rate, rel_tol=1e-4) for rate in rates):
+            listed = " and ".join(f"{rate:g}" for rate in rates)
+            raise ValueError(f"--fs {fs:g} contradicts {self.path}, which says {listed} Hz: leave --fs out")
         head = cache(lambda: next(self.blocks(self.block_frames())).samples)
-        self.channels = with_a_signal(
-            [
-                replace(it, role="") if is_doubtful(it.name) and not counts_up(head()[index]) else it
-                for index, it in enumerate(self.channels)
-            ]
-        )
+        for index, it in enumerate(self.channels):
+            if it.role == "counter" and is_doubtful(it.name) and not counts_up(head()[index]):
+                self.channels[index] = replace(it, role="")
+        self._keep_a_signal()
+
+    def _keep_a_signal(self) -> None:
+        """A file's only channel is a signal whatever its name, and so is the only one beside its clocks."""
+        others = [it for it in self.channels if it.role not in ("time", "counter", "text")]
+        only = self.channels if len(self.channels) == 1 else others if len(others) == 1 else []
+        self.channels = [replace(it, role="") if it in only else it for it in self.channels]
 
     def _check_channel_count(self, count: int) -> None:
         if not 1 <= count <= MAX_FILE_CHANNELS:
             raise ValueError(f"{self.path} has {count} channels: unhum reads 1 to {MAX_FILE_CHANNELS}")
 
-    def _check_stated_rate(self, fs: float | None) -> None:
-        """For formats whose header is the authority on the rate."""
-        rates = sorted({self.rate(index) for index in range(len(self.channels))})
-        if fs is not None and not any(math.isclose(fs, rate, rel_tol=1e-4) for rate in rates):
-            listed = " and ".join(f"{rate:g}" for rate in rates)
-            raise ValueError(f"--fs {fs:g} contradicts {self.path}, which says {listed} Hz: leave --fs out")
+    def _check_length(self, held: int, wanted: int) -> None:
+        if held < wanted:
+            raise ValueError(f"{self.path} is truncated: it holds {held} of its {wanted} bytes of samples")
 
-    def _choose_rate(self, stated: float | None, found: float | None, source: str, why_not: str) -> None:
+    def _truncated(self, cause: str) -> None:
+        """For formats whose start can be read without their end."""
+        if not self._request.lenient:
+            raise ValueError(f"{self.path} is truncated: {cause}. --lenient reads what is there")
+        warn(f"{self.path} is truncated: {cause}")
+
+    def _choose_rate(self, found: float | None, source: str, why_not: str) -> None:
         """For formats that may or may not say their rate. --fs has the last word."""
         self.takes_fs = True
-        if stated is not None:
+        if (stated := self._request.fs) is not None:
             if found is not None and not math.isclose(stated, found, rel_tol=0.01):
-                warnings.warn(f"using --fs {stated:g}, although {source} gives {found:g} Hz", stacklevel=1)
+                warn(f"using --fs {stated:g}, although {source} gives {found:g} Hz")
             self.frame_rate, self.rate_source = stated, "--fs"
         elif found is not None:
             self.frame_rate, self.rate_source = found, source
         else:
             raise ValueError(f"the sampling rate of {self.path} is unknown ({why_not}): give it with --fs")
 
-
-def with_a_signal(channels: list[Channel]) -> list[Channel]:
-    """A file's only channel is a signal whatever its name, and so is the only one beside its clocks."""
-    others = [it for it in channels if it.role not in ("time", "counter", "text")]
-    only = channels if len(channels) == 1 else others if len(others) == 1 else []
-    return [replace(it, role="") if it in only else it for it in channels]
-
-
-class Clipper:
-    """Rounds cleaned samples to a file's counts, and keeps count of those that do not fit."""
-
-    def __init__(self, channels: Sequence[Channel]) -> None:
-        self._channels = channels
-        self._clipped: dict[int, int] = {}
-
-    def counts(self, index: int, values: Floats, stored: Any) -> Counts:
-        """`stored` is the input's counts. They fill the gaps, and may lie outside the stated range."""
-        scale = self._channels[index].scale
+    def _counts(self, index: int, values: Floats, stored: Any, scale: Scale | None = None) -> Floats:
+        """Cleaned samples as the file's counts. Those `stored` fill the gaps, and may exceed the range."""
+        scale = scale or self.channels[index].scale
         assert scale is not None
         counts = scale.unclipped(values)
-        if not scale.low <= counts.min() <= counts.max() <= scale.high:
-            counts = np.where(np.isnan(counts), stored, counts)
-            fitted = np.clip(counts, np.minimum(stored, scale.low), np.maximum(stored, scale.high))
-            self._clipped[index] = self._clipped.get(index, 0) + int(np.count_nonzero(fitted != counts))
-            counts = fitted
-        return counts.astype(np.int64)
-
-    def warn(self) -> None:
-        if total := sum(self._clipped.values()):
-            names = listing(self._channels[index].name for index, count in self._clipped.items() if count)
-            warnings.warn(
-                f"{total} cleaned samples of {names} were clipped to the file's digital range; "
-                "an output in another format would hold them",
-                stacklevel=1,
-            )
-
-
-def listing(names: Iterable[str], most: int = 8) -> str:
-    """Names for a message: quoted, so that control characters show, and not too many."""
-    quoted = [repr(name) for name in names]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
-
-
-@contextmanager
-def reading(path: Path, kind: str) -> Iterator[None]:
-    """Around a library's parser: whatever it raises on a damaged file becomes one clear error."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except Exception as error:
-        if isinstance(error, OSError) and (error.filename or error.errno in DISK_FULL):
-            raise
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise ValueError(f"{path} is damaged, or is not {kind} file: {cause}") from error
+        if not scale.low <= counts.min(initial=scale.low) <= counts.max(initial=scale.low) <= scale.high:
+            wanted = np.where(np.isnan(counts), stored, counts)
+            counts = np.clip(wanted, np.minimum(stored, scale.low), np.maximum(stored, scale.high))
+            self.clipped[index] += int(np.count_nonzero((counts < wanted) | (counts > wanted)))
+        return counts

@@ -11,7 +11,7 @@ from unhum.model.base import Floats
 _SIGNAL_WORDS = {"ecg", "ekg", "eeg", "emg", "eog", "exg"}
 _TIME_WORDS = {"time", "times", "date", "datetime", "elapsed", "zeit", "temps", "tiempo", "tempo", "tijd"}
 _TIME_NAME = re.compile(
-    r"t([ _/]*[(\[]?([mµun]?s|sec)[)\]]?)?|x ?[(\[]m?s[)\]]( ?\d+)?"
+    r"t([ _/]*[(\[]?([mµun]?s|sec)[)\]]?)?|x ?[(\[]m?s[)\]]( ?\d+)?|x_value"
     r"|(milli|micro|m)?sec(s|onds)?|millis|micros|.*\btime\b.*[(\[]m?s[)\]]"
 )
 _COUNTER_NAME = re.compile(
@@ -25,7 +25,7 @@ _MARKER_WORDS = {
     *("event", "events", "stim", "sti", "stimulus", "annotation", "annotations", "label", "labels"),
     *("note", "notes", "comment", "comments", "remark", "remarks"),
 }
-_MOTION = re.compile(r"\b(accel\w*|gyro\w*|magnetom\w*|(acc|gyr|mag) ?[xyz]|[xyz] ?acc)\b|^[ag] ?[xyz]$")
+_MOTION = re.compile(r"\b(accel\w*|gyro\w*|magnetom\w*|(acc|gyr|mag) ?[xyz]|[xyz] ?acc|xyz)\b|^[ag] ?[xyz]$")
 _SLOW_SENSOR = re.compile(r"\b(s ?[pa] ?o|o ?sat|oxygen|oxim\w*|saturation|battery|(heart|pulse) ?rate|hr)\b")
 _AUXILIARY_UNIT = re.compile(r"m?g|m/s(\^?2|²|/s)|(deg|°|rad)/s|dps|bpm")
 _EPOCH_1973 = 1e8

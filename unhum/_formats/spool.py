@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -12,7 +11,8 @@ from typing import IO
 
 import numpy as np
 
-from unhum._formats.recording import Block, Extent, Recording, Scale, listing
+from unhum._formats.messages import listing, warn
+from unhum._formats.recording import Block, Extent, Recording, Scale
 from unhum.model.base import Floats
 
 
@@ -24,11 +24,9 @@ class Spool:
     ) -> None:
         self.recording = recording
         self._file = file
-        split = math.gcd(*(recording.channels[index].per_frame for index in kept))
-        self.channels = [
-            replace(recording.channels[index], per_frame=recording.channels[index].per_frame // split)
-            for index in kept
-        ]
+        given = [recording.channels[index] for index in kept]
+        split = math.gcd(*(channel.per_frame for channel in given))
+        self.channels = [replace(channel, per_frame=channel.per_frame // split) for channel in given]
         self.frame_rate = recording.rate(kept[0]) / self.channels[0].per_frame
         self.extents = [Extent() for _ in kept]
         edges = list(accumulate((channel.per_frame for channel in self.channels), initial=0))
@@ -40,9 +38,7 @@ class Spool:
             samples = [block.samples[index] for index in kept]
             for extent, x in zip(self.extents, samples, strict=True):
                 extent.add(x)
-            frames = np.hstack(
-                [x.reshape(-1, c.per_frame) for x, c in zip(samples, self.channels, strict=True)]
-            )
+            frames = np.hstack([x.reshape(-1, self.channels[n].per_frame) for n, x in enumerate(samples)])
             file.write(np.ascontiguousarray(frames).data)
             if (skipped := round(block.pause * self.frame_rate)) > 0:
                 self.runs.append(range(self.frames + skipped, self.frames + skipped))
@@ -70,11 +66,9 @@ class Spool:
         missing = self.frames - self._stored_before[-1]
         seconds = f"{missing / self.frame_rate:g} s"
         if missing > max(10 * self._stored_before[-1], (1 << 26) // self._width):
-            raise ValueError(
-                f"the breaks in {self.recording.path} last {seconds}, too long to fill: write EDF, BDF or CSV"
-            )
+            raise ValueError(f"the breaks last {seconds}, too long to fill: write EDF, BDF or CSV")
         if missing:
-            warnings.warn(f"the recording's breaks ({seconds} in all) are written as gaps", stacklevel=1)
+            warn(f"the recording's breaks ({seconds} in all) are written as gaps")
         for first in range(0, self.frames, self.block_frames):
             yield self.read(first, min(self.block_frames, self.frames - first))
 
@@ -109,22 +103,16 @@ class Spool:
             if counts.min() < scale.low - 1 or counts.max() > scale.high + 1:
                 clipped.append(channel.name)
         if rescaled:
-            warnings.warn(
-                f"{listing(rescaled)} had to be rescaled, by a new gain, to fit {bits} bits", stacklevel=1
-            )
+            warn(f"{listing(rescaled)} had to be rescaled, by a new gain, to fit {bits} bits")
         if clipped:
-            warnings.warn(
+            warn(
                 f"outliers in {listing(clipped)} were clipped: {bits} bits cannot hold both them and the "
-                "signal; CSV, FIF and NumPy files can",
-                stacklevel=1,
+                "signal; CSV, FIF and NumPy files can"
             )
         self.warn_of_units(units)
 
     def warn_of_units(self, units: Sequence[str]) -> None:
-        changes = {
-            f"{old.unit!r} to {new!r}"
-            for old, new in zip(self.channels, units, strict=True)
-            if old.unit not in ("", new)
-        }
+        pairs = zip(self.channels, units, strict=True)
+        changes = {f"{old.unit!r} to {new!r}" for old, new in pairs if old.unit not in ("", new)}
         if changes:
-            warnings.warn(f"the unit changes from {', and from '.join(sorted(changes))}", stacklevel=1)
+            warn(f"the unit changes from {', and from '.join(sorted(changes))}")

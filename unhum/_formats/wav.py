@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import io
 import math
-import shutil
 import struct
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import soundfile
 
-from unhum._formats.recording import Block, Channel, Clipper, Extent, Recording, Request, Scale, reading
+from unhum._formats.messages import reading, warn
+from unhum._formats.recording import Block, Channel, Extent, Recording, Request, Scale
 from unhum._formats.spool import Spool
 
 _PCM_BITS = {"PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
@@ -31,23 +29,16 @@ class WavRecording(Recording):
             self._data_start, data_bytes = self._find_samples()
         held = self.path.stat().st_size - self._data_start
         if held < data_bytes != _UNKNOWN_LENGTH:
-            raise ValueError(
-                f"{self.path} is truncated: it holds {held} of its {data_bytes} bytes of samples"
-            )
-        if not info.frames:
-            raise ValueError(f"{self.path} has no samples")
+            self._truncated(f"it holds {held} of its {data_bytes} bytes of samples")
         self._check_channel_count(info.channels)
-        self._subtype = info.subtype
-        self._bits = _PCM_BITS.get(info.subtype)
-        top = 1 << ((self._bits or 1) - 1)
-        scale = Scale(1 / top, 0.0, -top, top - 1) if self._bits else None
+        self._subtype, self._bits = info.subtype, _PCM_BITS.get(info.subtype)
+        scale = Scale.signed(self._bits, 2.0 ** (1 - self._bits)) if self._bits else None
         self.channels = [Channel(f"ch{n + 1}", scale=scale) for n in range(info.channels)]
         self.frame_rate, self.frames = float(info.samplerate), info.frames
-        self._check_stated_rate(request.fs)
         # Compressed samples cannot be replaced one by one.
         self.rewrites = request.output_suffix == ".wav" and info.subtype in (*_PCM_BITS, "FLOAT", "DOUBLE")
         if request.output_suffix == ".wav" and not self.rewrites:
-            warnings.warn(f"the format changes from {info.subtype} to 32-bit floats", stacklevel=1)
+            warn(f"the format changes from {info.subtype} to 32-bit floats")
 
     def _find_samples(self) -> tuple[int, int]:
         """The data chunk's place and stated length. soundfile tells neither, and forgives a short file."""
@@ -65,24 +56,17 @@ class WavRecording(Recording):
                 yield Block(list(data.T.copy()), data)
 
     def rewrite(self, path: Path, blocks: Iterable[Block], changed: Mapping[int, Extent]) -> None:
-        clipper = Clipper(self.channels)
-        with path.open("wb") as file, self.path.open("rb") as source:
-            file.write(source.read(self._data_start))
-            for block in blocks:
-                data = block.raw * (1 << (self._bits - 1)) if self._bits else block.raw
-                for index in changed:
-                    cleaned = block.samples[index]
-                    data[:, index] = clipper.counts(index, cleaned, data[:, index]) if self._bits else cleaned
-                file.write(self._encode(data.astype(np.int32) << (32 - self._bits) if self._bits else data))
-            source.seek(file.tell())
-            shutil.copyfileobj(source, file)
-        clipper.warn()
+        def encode(block: Block) -> bytes:
+            data = block.raw * (1 << (self._bits - 1)) if self._bits else block.raw
+            for index in changed:
+                cleaned = block.samples[index]
+                data[:, index] = self._counts(index, cleaned, data[:, index]) if self._bits else cleaned
+            data = data.astype(np.int32) << (32 - self._bits) if self._bits else data
+            buffer, endian = io.BytesIO(), "BIG" if self._big_endian else "LITTLE"
+            soundfile.write(buffer, data, int(self.frame_rate), self._subtype, endian, "RAW")
+            return buffer.getvalue()
 
-    def _encode(self, data: Any) -> bytes:
-        buffer = io.BytesIO()
-        endian = "BIG" if self._big_endian else "LITTLE"
-        soundfile.write(buffer, data, int(self.frame_rate), self._subtype, endian, "RAW")
-        return buffer.getvalue()
+        self._rewrite_records(path, self._data_start, blocks, encode)
 
 
 def check_wav_rate(rate: float) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from unhum._formats.choose import is_recording, main_file
 from unhum._formats.foreign import is_foreign
-from unhum._formats.recording import listing
+from unhum._formats.messages import listing
 
 
 def is_folder(path: Path) -> bool:

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from unhum._analysis.hum_meter import HumMeter, Measurement
 from unhum._api import NO_WAVEFORM, Cleaner, open_cleaner
 from unhum._filters import Filter
-from unhum._formats.recording import Block, listing
+from unhum._formats.messages import listing
+from unhum._formats.recording import Block
 from unhum._recordings.survey import Survey, by_rate
 from unhum._stages.both_ways import BothWays
 from unhum._stages.doubled import Doubled

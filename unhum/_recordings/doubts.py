@@ -8,7 +8,7 @@ from unhum._analysis.hum_meter import Measurement
 from unhum._analysis.mains_frequency import USUAL_MAINS
 from unhum._analysis.peaks import Peak, strongest_peak
 from unhum._formats.clock import USUAL_RATES
-from unhum._formats.recording import listing
+from unhum._formats.messages import listing
 from unhum._recordings.survey import Survey
 
 _NEAR = 0.02  # of the nominal frequency: as far as a grid strays

@@ -9,7 +9,7 @@ import numpy as np
 
 from unhum._analysis.hum_meter import Measurement
 from unhum._filters import DEFAULT_FILTER, Filter
-from unhum._formats.recording import listing
+from unhum._formats.messages import listing
 from unhum._recordings.filter_trials import excerpt, tried
 from unhum._recordings.survey import Survey, by_rate
 

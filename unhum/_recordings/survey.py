@@ -20,7 +20,8 @@ from unhum._analysis.bulk import without_outliers
 from unhum._analysis.mains_frequency import USUAL_MAINS, find_mains
 from unhum._analysis.windows import Windows
 from unhum._formats.choose import open_recording
-from unhum._formats.recording import Block, Extent, Recording, Request, listing
+from unhum._formats.messages import listing
+from unhum._formats.recording import Block, Extent, Recording, Request
 from unhum.model.base import MAX_FS, Floats, check_mains, check_number
 
 _MAINS_WINDOW_VALUES = 1 << 21

@@ -51,7 +51,7 @@ class _File(Recording):
         self.writer.write(np.hstack([counts >> low, counts % (1 << low)]) if low else counts)
 
     def blocks(self, frames: int) -> Iterator[Block]:
-        for block in FlatRecording(Request(self.path), self.path).blocks(frames):
+        for block in FlatRecording(Request(self.path)).blocks(frames):
             parts = np.reshape(block.samples, (-1, len(self.channels), len(block.samples[0])))
             samples = list(parts.sum(axis=0))
             yield Block(samples, given=samples)

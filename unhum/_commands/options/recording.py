@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,18 +25,25 @@ def add_recording_options(parser: argparse.ArgumentParser, *, several: bool = Fa
         metavar="LIST",
         help="names, numbers from 1 and ranges, such as Fp1,3,5-8 (default: every signal)",
     )
-    parser.add_argument(
-        "--decimal",
-        choices=[".", ","],
-        metavar="MARK",
-        help="'.' or ',', where a text file leaves it in doubt",
-    )
-    parser.add_argument(
-        "--binary", type=int, metavar="CHANNELS", help="the file is interleaved int16; give --fs too"
-    )
+    add = parser.add_argument_group("how to read the file, where that is not found").add_argument
+    add("--binary", type=int, metavar="CHANNELS", help="it is interleaved int16; give --fs too")
+    add("--data-lines", type=_lines, default=(None, None), metavar="FIRST:LAST", help="of a table's samples")
+    add("--names-line", type=int, metavar="N", help="the line that names its columns; 0 for none")
+    add("--time-column", metavar="COLUMN", help="a name, or a number from 1; 0 for none")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    add("--lenient", action="store_true", help="take damaged cells for gaps, and read a truncated file")
+
+
+def _lines(text: str) -> tuple[int | None, int | None]:
+    match = re.fullmatch(r"([1-9]\d{0,17})?(?::([1-9]\d{0,17})?)?", text)
+    first, last = (int(it) if it else None for it in match.groups()) if match else (None, None)
+    if not (first or last) or (first and last and last < first):
+        raise argparse.ArgumentTypeError(f"{text!r} is not lines from 1, such as 12:500, 12: or :500")
+    return first, last
 
 
 def request_for(args: argparse.Namespace, path: Path, output: Path | None = None) -> Request:
     from unhum._formats.recording import Request
 
-    return Request(path, args.fs, args.decimal, output, args.binary)
+    names = ["fs", "decimal", "binary", "data_lines", "names_line", "time_column", "lenient"]
+    return Request(path, output=output, **{name: getattr(args, name) for name in names})

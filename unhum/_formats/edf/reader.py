@@ -10,8 +10,6 @@ import codecs
 import contextlib
 import math
 import re
-import shutil
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from itertools import accumulate, pairwise
@@ -22,19 +20,10 @@ import edfio
 import numpy as np
 from numpy.typing import NDArray
 
-from unhum._formats.code_page import is_code_page
-from unhum._formats.recording import (
-    Annotation,
-    Block,
-    Channel,
-    Clipper,
-    Extent,
-    Recording,
-    Request,
-    Scale,
-    reading,
-)
+from unhum._formats.messages import reading, warn
+from unhum._formats.recording import Annotation, Block, Channel, Extent, Recording, Request, Scale
 from unhum._formats.roles import role_by_name
+from unhum._formats.text.code_page import is_code_page
 
 Bytes = NDArray[np.uint8]
 
@@ -69,7 +58,7 @@ class EdfRecording(Recording):
             header = file.read(256)
             self._size = 3 if header.startswith(BDF_MAGIC) else 2
             kind = "BDF" if self._size == 3 else "EDF"
-            with self._reading():
+            with reading(self.path, "an EDF or BDF"):
                 count, stated_records = int(header[252:256]), int(header[236:244])
             self._check_channel_count(count)
             self._header = header + file.read(256 * count)
@@ -77,18 +66,13 @@ class EdfRecording(Recording):
             raise ValueError(f"{self.path} is truncated: it ends inside its header")
         self.format = header[192:197].decode("latin-1") if header[195:196] == b"+" else kind
         self.rewrites = request.output_suffix in (f".{kind.lower()}", self.path.suffix.lower())
-        with self._reading():
+        with reading(self.path, "an EDF or BDF"):
             self._read_header(count, f"{kind} Annotations".encode())
         self._check_channel_count(len(self.channels))
-        self._check_stated_rate(request.fs)
         self._count_records(stated_records)
-        self._settle_roles()
-        with contextlib.suppress(ValueError), self._reading():  # an anonymised file has no date
+        with contextlib.suppress(ValueError), reading(self.path, "an EDF"):  # anonymised files have no date
             edf = self._parse(next(self._records(1)))
             self.start = datetime.combine(edf.startdate, edf.starttime)
-
-    def _reading(self) -> contextlib.AbstractContextManager[None]:
-        return reading(self.path, "an EDF or BDF")
 
     def _parse(self, records: Bytes | None = None) -> Any:
         """A file of the header and some data records, as edfio sees it."""
@@ -115,9 +99,8 @@ class EdfRecording(Recording):
             raise ValueError(f"its header has {len(self._header)} bytes, not {edf.bytes_in_header_record}")
         fields = (text for signal in edf.signals for text in (signal.label, signal.physical_dimension))
         # A field's width may cut its last character short. This decoder leaves such a character out.
-        self._is_latin1 = is_code_page(
-            codecs.utf_8_decode(text.encode("latin-1"), "surrogateescape")[0] for text in fields
-        )
+        texts = (codecs.utf_8_decode(text.encode("latin-1"), "surrogateescape")[0] for text in fields)
+        self._is_latin1 = is_code_page(texts)
         self.channels = [self._channel(number, signal) for number, signal in enumerate(edf.signals, 1)]
         self.frame_rate = 1 / (self._duration or 1)
 
@@ -133,7 +116,7 @@ class EdfRecording(Recording):
                 ends = f"{signal.physical_min:g} to {signal.physical_max:g}"
                 raise ValueError(f"the range of {name!r}, {ends}, is too large or too fine for 64-bit floats")
         else:
-            scale = Scale(1.0, 0.0, -top, top - 1)  # not calibrated
+            scale = Scale.signed(8 * self._size)  # not calibrated
         unit = self._readable(signal.physical_dimension)
         role = role_by_name(name, unit) or ("marker" if "trigger" in signal.transducer_type.lower() else "")
         return Channel(name, unit, role, signal.samples_per_data_record, scale)
@@ -148,16 +131,11 @@ class EdfRecording(Recording):
     def _count_records(self, stated: int) -> None:
         self.frames, spare = divmod(self.path.stat().st_size - len(self._header), self._record_bytes)
         if self.frames < stated:
-            raise ValueError(f"{self.path} is truncated: it holds {self.frames} of its {stated} data records")
-        if stated == -1 and spare:  # -1: the recorder never closed the file
-            raise ValueError(f"{self.path} is truncated: it ends inside data record {self.frames + 1}")
-        if self.frames == 0:
-            raise ValueError(f"{self.path} has no samples")
-        if stated not in (-1, self.frames):
-            warnings.warn(
-                f"{self.path} holds {self.frames} data records, not the {stated} in its header: reading all",
-                stacklevel=1,
-            )
+            self._truncated(f"it holds {self.frames} of its {stated} data records")
+        elif stated == -1 and spare:  # -1: the recorder never closed the file
+            self._truncated(f"it ends inside data record {self.frames + 1}")
+        elif stated not in (-1, self.frames):
+            warn(f"{self.path} holds {self.frames} data records, not the {stated} that it says: reading all")
 
     def _records(self, count: int) -> Iterator[Bytes]:
         with self.path.open("rb") as file:
@@ -200,18 +178,14 @@ class EdfRecording(Recording):
             yield Block(samples, records, pause)
 
     def rewrite(self, path: Path, blocks: Iterable[Block], changed: Mapping[int, Extent]) -> None:
-        clipper = Clipper(self.channels)
-        with path.open("wb") as file, self.path.open("rb") as source:
-            file.write(self._header)
-            for block in blocks:
-                for index in changed:
-                    stored = block.raw[:, self._places[index]]
-                    counts = clipper.counts(index, block.samples[index], _unpack(stored, self._size))
-                    stored[:] = pack(counts, self._size).reshape(stored.shape)
-                file.write(block.raw.data)
-            source.seek(file.tell())
-            shutil.copyfileobj(source, file)
-        clipper.warn()
+        def encode(block: Block) -> Any:
+            for index in changed:
+                stored = block.raw[:, self._places[index]]
+                counts = self._counts(index, block.samples[index], _unpack(stored, self._size))
+                stored[:] = pack(counts, self._size).reshape(stored.shape)
+            return block.raw.data
+
+        self._rewrite_records(path, len(self._header), blocks, encode)
 
     def annotations(self) -> list[Annotation]:
         found: list[Annotation] = []
@@ -219,7 +193,7 @@ class EdfRecording(Recording):
         for records in self._records(self.block_frames()) if self._annotation_places else ():
             onset = self._onset(records[0])
             origin = onset if origin is None else origin
-            with self._reading():
+            with reading(self.path, "an EDF or BDF"):
                 # edfio counts from the first record that it is given.
                 found += [
                     Annotation(round(note.onset + onset - origin, 9), note.duration, note.text)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime
 import math
 import unicodedata
-import warnings
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -15,7 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from unhum._formats.edf.reader import BDF_MAGIC, EDF_MAGIC, pack
-from unhum._formats.recording import Annotation, Scale, listing
+from unhum._formats.messages import listing, warn
+from unhum._formats.recording import Annotation, Scale
 from unhum._formats.spool import Spool
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -30,7 +30,7 @@ def write_edf(path: Path, spool: Spool) -> None:
     scales = _scales(spool, 8 * size)
     start = spool.recording.start
     if start is not None and not 1985 <= start.year <= 2084:
-        warnings.warn(f"the start date {start.date()} is left out: EDF covers 1985 to 2084", stacklevel=1)
+        warn(f"the start date {start.date()} is left out: EDF covers 1985 to 2084")
         start = None
     notes = [*spool.recording.annotations(), *_gap_notes(spool, runs, length)]
     note_bytes, notes_of = _annotator(notes, runs, duration, start.microsecond / 1e6 if start else 0.0, size)
@@ -68,12 +68,8 @@ def _record_shape(spool: Spool) -> tuple[int, float]:
     def faults(length: int) -> tuple[float, bool, bool, float]:
         duration = float(_number(length / rate))
         error = abs(length / duration / rate - 1)
-        return (
-            error if error > 1e-9 else 0.0,
-            whole % length != 0,
-            length / duration != rate,
-            abs(math.log(duration)),
-        )
+        is_rounded = length / duration != rate
+        return error if error > 1e-9 else 0.0, whole % length != 0, is_rounded, abs(math.log(duration))
 
     shortest = math.ceil(spool.frames / _MOST_RECORDS)
     length = min(range(shortest, max(shortest, min(math.ceil(10 * rate), 4096)) + 1), key=faults)
@@ -120,34 +116,28 @@ def _scales(spool: Spool, bits: int) -> list[Scale]:
 
 def _survives_header(scale: Scale) -> bool:
     """A header gives a scale by its two ends, in eight characters each."""
-    ends = scale.physical([scale.low, scale.high])
-    return scale.low < scale.high and all(
-        abs(float(_number(end)) - end) < 0.1 * abs(scale.step) for end in ends
-    )
+    errors = (abs(float(_number(end)) - end) for end in scale.physical([scale.low, scale.high]))
+    return scale.low < scale.high and max(errors) < 0.1 * abs(scale.step)
 
 
 def _gap_notes(spool: Spool, runs: Sequence[range], length: int) -> list[Annotation]:
     """EDF has no way to store a gap. MNE leaves out what is annotated as BAD."""
     spans: list[list[int]] = []
-    if any(extent.gaps for extent in spool.extents) or sum(map(len, runs)) * length > sum(
-        map(len, spool.runs)
-    ):
+    is_padded = sum(map(len, runs)) * length > sum(map(len, spool.runs))
+    if is_padded or any(extent.gaps for extent in spool.extents):
         for records in _pieces(spool, runs, length):
             first, count = records.start * length, len(records) * length
             missing = np.zeros(count, bool)
-            for x, channel, extent in zip(
-                spool.read(first, count), spool.channels, spool.extents, strict=True
-            ):
-                if not channel.role and extent.gaps < extent.samples:
+            for n, x in enumerate(spool.read(first, count)):
+                if not spool.channels[n].role and spool.extents[n].gaps < spool.extents[n].samples:
                     missing |= ~np.isfinite(x).reshape(count, -1).all(axis=1)
             edges = first + np.flatnonzero(np.diff(missing, prepend=False, append=False))
             for start, stop in edges.reshape(-1, 2).tolist():
                 spans.append([spans.pop()[0] if spans and spans[-1][1] == start else start, stop])
     if spans:
-        warnings.warn(
+        warn(
             "EDF and BDF cannot hold gaps or part of a data record: "
-            f"the last value is repeated under a BAD_gap annotation ({len(spans)} in all)",
-            stacklevel=1,
+            f"the last value is repeated under a BAD_gap annotation ({len(spans)} in all)"
         )
     return [Annotation(a / spool.frame_rate, (b - a) / spool.frame_rate, "BAD_gap") for a, b in spans]
 
@@ -199,10 +189,8 @@ def _header(
         physical = map(_number, scale.physical([scale.low, scale.high]))
         count = channel.per_frame * length
         signals.append((label, "", _ascii(channel.unit)[:8], *physical, scale.low, scale.high, "", count, ""))
-    if renamed := listing(
-        c.name for c, signal in zip(spool.channels, signals, strict=True) if c.name != signal[0]
-    ):
-        warnings.warn(f"{kind} labels are 16 ASCII characters at most, which changes {renamed}", stacklevel=1)
+    if renamed := listing(it.name for n, it in enumerate(spool.channels) if it.name != signals[n][0]):
+        warn(f"{kind} labels are 16 ASCII characters at most, which changes {renamed}")
     if note_bytes:
         top = 1 << (8 * size - 1)
         signals.append((f"{kind} Annotations", "", "", -1, 1, -top, top - 1, "", note_bytes // size, ""))

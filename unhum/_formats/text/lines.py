@@ -5,21 +5,24 @@ from __future__ import annotations
 import codecs
 import csv
 import re
+import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import IO
 
-from unhum._formats.code_page import ESCAPES, as_code_page, is_code_page
 from unhum._formats.text import serial_log
+from unhum._formats.text.code_page import ESCAPES, as_code_page, is_code_page
 
 MAX_LINE = 100_000
 WHITESPACE = " "  # as a delimiter: any run of spaces and tabs
 LOG = "log"  # as a delimiter: the time stamps and labels of a serial monitor
-SETTING = re.compile(r"[A-Za-z]+=\t")  # as LabChart writes them
+_SETTING = re.compile(r"[A-Za-z]+=\t")  # as LabChart writes them
+
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -41,6 +44,7 @@ class TextFile:
     path: Path
     encoding: str
     mark: bytes
+    span: range = range(1, sys.maxsize)  # the lines that may be samples
 
     @classmethod
     def sniff(cls, path: Path) -> TextFile | None:
@@ -50,14 +54,12 @@ class TextFile:
         for mark, encoding in _MARKS.items():
             if start.startswith(mark):
                 return cls(path, encoding, mark)
-        # Text with some NUL bytes in it is refused later, by its line.
+        # Text with some NUL bytes in it is refused later, by their line.
         if b"\0" not in start or re.match(rb"[^\0-\x08]{8,}[\r\n]", start):
             return cls(path, "utf-8", b"")
         for encoding in ("utf-16-le", "utf-16-be"):
-            if re.fullmatch(
-                r"(?:[\t -~]*[\r\n])+[\t -~]*",
-                re.sub(r"[\xa0-\u024f]", "", start.decode(encoding, "replace")),
-            ):
+            text = re.sub(r"[\xa0-\u024f]", "", start.decode(encoding, "replace"))
+            if re.fullmatch(r"(?:[\t -~]*[\r\n])+[\t -~]*", text):
                 return cls(path, encoding, b"")
         return None
 
@@ -94,22 +96,20 @@ class TextFile:
 
         Without a delimiter the joining is a guess, good enough to find the delimiter by.
         """
-        number = 0
+        number, ahead = 1, deque[str]()
         with self._text() as file:
-            while line := file.readline(MAX_LINE + 2):
-                number = first = number + 1
-                while '"' in line and len(line) <= MAX_LINE and _runs_on(line, delimiter):
-                    more = file.readline(MAX_LINE)
-                    if not more or number - first >= _MOST_LINES_IN_A_CELL:
-                        if delimiter is None or not re.search("[\r\n]", line):  # a last line may be cut
-                            break
-                        raise self.error(first, "a quote is never closed")
-                    number, line = number + 1, line + more
+            source = iter(partial(file.readline, MAX_LINE + 2), "")
+            while line := ahead.popleft() if ahead else next(source, ""):
                 if len(line) > MAX_LINE:
-                    raise self.error(first, f"it is over {MAX_LINE} characters long, and is not one signal")
-                if "\0" in line:
-                    raise self.error(first, "it holds NUL bytes, so the file is damaged or is not text")
-                yield first, line
+                    raise self.error(number, f"it is over {MAX_LINE} characters long, and is not one signal")
+                more = 0
+                if '"' in line and _runs_on(line, delimiter):  # a quote that is never closed joins nothing
+                    ahead.extend(islice(source, _MOST_LINES_IN_A_CELL - len(ahead)))
+                    joined = enumerate(it for it in accumulate(ahead, initial=line) if len(it) <= MAX_LINE)
+                    more, line = next((it for it in joined if not _runs_on(it[1], delimiter)), (0, line))
+                    ahead = deque(islice(ahead, more, None))
+                yield number, line
+                number += 1 + more
 
     def long_lines(self, size: int) -> Iterator[tuple[str, Iterator[str]]]:
         """Each line's first `size` characters, and the rest of it in pieces as long."""
@@ -132,8 +132,12 @@ class TextFile:
             except UnicodeError:
                 raise ValueError(f"{self.path} is damaged: it is not whole {self.encoding} text") from None
 
-    def error(self, line: int, cause: str) -> ValueError:
-        return ValueError(f"{self.path}, line {line}: {cause}")
+    def error(self, line: int, *cause_and_ways_round: str) -> ValueError:
+        return ValueError(f"{self.path}, line {line}: {'; '.join(cause_and_ways_round)}")
+
+    def way_round(self, line: int) -> str:
+        start = self.span.start if self.span.start > 1 else ""
+        return f"--data-lines {start}:{line - 1} reads the table above it, and --data-lines {line}: one below"
 
 
 def _runs_on(line: str, delimiter: str | None) -> bool:
@@ -154,7 +158,7 @@ def is_empty(line: str) -> bool:
 
 def is_comment(line: str) -> bool:
     text = line.lstrip(' "')
-    if SETTING.match(line):
+    if _SETTING.match(line):
         return True
     return text.startswith(("#", "%", "//", "```")) and not re.match(r"#(N/A|NV|[A-Z/0]+[!?])", text)
 
@@ -171,9 +175,7 @@ def split_rows(lines: Sequence[str], delimiter: str) -> list[list[str]]:
     if len(rows) == len(lines):
         return rows
     # A stray quote has run rows together.
-    return (
-        [row for line in lines for row in split_rows([line], delimiter)] if len(lines) > 1 else [[lines[0]]]
-    )
+    return [split_rows([line], delimiter)[0] for line in lines] if len(lines) > 1 else [[lines[0]]]
 
 
 def split_row(line: str, delimiter: str) -> list[str]:
@@ -207,9 +209,7 @@ def pieces_of(line: str, delimiter: str) -> list[str]:
 
 def as_text(cell: str) -> str:
     """A leading apostrophe stops a spreadsheet from running a cell as a formula."""
-    is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(
-        r"\s*[-+]*[\d.,]*\s*", cell
-    )
+    is_formula = re.match(r"\s*[-=+@]", cell) and not re.fullmatch(r"\s*[-+]*[\d.,]*\s*", cell)
     return f"'{cell}" if is_formula else cell
 
 

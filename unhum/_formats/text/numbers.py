@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from unhum._formats.recording import Extent
 from unhum.model.base import Floats
 
+DECIMAL = "say --decimal , or --decimal ."
 _GAP = re.compile(
     r"|[-+]?(nan|inf|infinity)|n/?a|null|none|[-\u2013\u2014?!.]|--|#n/a|#nv|#[a-z/0]+[!?]", re.IGNORECASE
 )
@@ -33,8 +34,9 @@ _TO_PLAIN = {
 
 
 class NotANumberError(ValueError):
-    def __init__(self, row: int) -> None:
-        self.row = row
+    def __init__(self, row: int, cell: str) -> None:
+        mark = " with the decimal mark of the others (see --decimal)" if is_number(cell) else ""
+        self.row, self.cause = row, f"{cell[:40]!r} is not a number{mark}; --lenient takes it for a gap"
 
 
 def is_gap(cell: str) -> bool:
@@ -69,12 +71,12 @@ def parse_numbers(cells: Sequence[str], decimal: str, *, lenient: bool = False) 
         elif text.lower().lstrip("+-") in ("inf", "infinity") and is_gap(text):
             values[row] = float(text)
         elif not (lenient or is_gap(text)):
-            raise NotANumberError(row)
+            raise NotANumberError(row, text)
     return values
 
 
 def changed_cells(
-    given: Floats, cleaned: Floats, extent: Extent, *, counts: bool | None = None
+    given: Floats, cleaned: Floats, extent: Extent, counts: bool | None = None
 ) -> tuple[NDArray[np.intp], list[str]]:
     """The rows that the filter has changed, and their text.
 

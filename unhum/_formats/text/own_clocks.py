@@ -43,9 +43,7 @@ class InFrames(Recording):
         errors = abs(np.rint(counts) / counts - 1).max(axis=1)
         per_frame = np.rint(counts[errors.clip(min=2e-6).argmin()]).astype(int)
         self.frame_rate = float(rates.max() / per_frame.max())
-        self.channels = [
-            replace(it, per_frame=int(n)) for it, n in zip(table.channels, per_frame, strict=True)
-        ]
+        self.channels = [replace(it, per_frame=int(per_frame[n])) for n, it in enumerate(table.channels)]
 
     def blocks(self, frames: int) -> Iterator[Block]:
         groups: dict[int, list[int]] = {}
@@ -71,6 +69,5 @@ class InFrames(Recording):
             yield held
 
     def extras(self) -> list[str]:
-        return self._table.extras() + ["the words in its columns"] * any(
-            it.role == "text" for it in self.channels
-        )
+        has_words = any(it.role == "text" for it in self.channels)
+        return self._table.extras() + (["the words in its columns"] if has_words else [])

@@ -2,31 +2,21 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unhum._formats.clock import Clock, read_clock, start_time, timed_rows, times_of_day
-from unhum._formats.recording import (
-    RESTART,
-    Annotation,
-    Block,
-    Channel,
-    Extent,
-    Recording,
-    Request,
-    with_a_signal,
-)
+from unhum._formats.recording import RESTART, Annotation, Block, Channel, Extent, Recording, Request, Scale
 from unhum._formats.roles import counts_up, is_doubtful, role_by_name, role_by_values
-from unhum._formats.text import serial_log
 from unhum._formats.text.cells import with_cells
-from unhum._formats.text.devices import Device, read_preamble, recognise_brainflow
-from unhum._formats.text.layout import find_layout
+from unhum._formats.text.header import read_header, recognise_brainflow
+from unhum._formats.text.layout import MOST_HEADER_ROWS, Layout
 from unhum._formats.text.lines import TextFile
 from unhum._formats.text.numbers import NotANumberError, changed_cells, is_gap, is_number, parse_numbers
 from unhum._formats.text.own_clocks import InFrames, clocks_of, has_sample
@@ -37,14 +27,13 @@ from unhum.model.base import Floats
 Columns = Sequence[Sequence[str]]
 
 _HEAD_CELLS = 300_000
-_MOST_HEADER_ROWS = 3  # of numbers, under the names
-_MOST_ROWS_ABOVE = 32  # of numbers, above the names
-_NUMBERS = re.compile(r'[-+.,;|"\s]*\d[-+.,;|"\s\deE]*')
 _SAME_RATE = 0.005
 
 
 def open_text(request: Request, file: TextFile) -> Recording:
-    if is_transposed(file):
+    first, last = request.data_lines
+    file = replace(file, span=range(first or 1, last + 1 if last else file.span.stop))
+    if request.names_line is None and is_transposed(file):
         return TransposedRecording(request, file)
     recording = TextRecording(request, file)
     return InFrames(recording) if recording.own_rates and not recording.rewrites else recording
@@ -58,32 +47,22 @@ class TextRecording(Recording):
     def __init__(self, request: Request, file: TextFile) -> None:
         super().__init__(request)
         self.rewrites = request.output_suffix == self.path.suffix.lower()
-        self._file, self._events = file, list[Annotation]()
-        self._layout = layout = find_layout(file, request.decimal)
-        self._width = len(layout.names)
-        device = read_preamble(layout.preamble, layout.width)
-        names = device.names + [""] * self._width if not any(layout.names) else layout.names
-        self._names = names[: self._width]
-
-        self._table = Table(file, layout, self._names)
-        self._skip_header_rows(device)
-        head, columns = self._head()
-        # A column with neither a name nor a value is only a delimiter at the end of the line.
-        self._kept = [
-            n for n in range(layout.own_columns) if self._names[n] or any(map(str.strip, columns[n]))
-        ]
-        self._classify(columns, head, device)
+        self._layout = layout = Layout(file, request)
+        self._file, self._events, self._table = file, list[Annotation](), Table(layout, request.lenient)
+        self._header = header = read_header(layout.settings, len(layout.numeric))
+        self._names, self._width = layout.names, len(layout.names)
         self._clock: Clock | None = None
-        self.format, self.start = device.format, device.start
-        self._find_own_rates(request.fs, columns, head)
+        if not request.data_lines[0]:
+            self._skip_header_rows()
+        head, columns = self._head()
+        self._classify(columns, head)
+        self.format, self.start = header.format, header.start
+        self._find_own_rates(columns, head)
         if not self.own_rates:
             self._expect_events(columns)
             head, columns = self._head()
-            self._find_rate(request.fs, columns, head, device)
+            self._find_rate(columns, head)
             self._table.empty_rows_are_gaps = not any(it.role in ("time", "counter") for it in self.channels)
-        if (others := sum(bool(_NUMBERS.fullmatch(it)) for it in layout.preamble)) > _MOST_ROWS_ABOVE:
-            place = f"above line {layout.first_line}"
-            self.notes.append(f"{others} rows of numbers {place} are of another table, which is not read")
         if self._width == 1:
             blank = (n for n, above in zip(head.numbers[1:], head.before[1:], strict=True) if above.isspace())
             if number := next(blank, None):
@@ -93,26 +72,23 @@ class TextRecording(Recording):
         head = next(self._table.rows(max(1000, _HEAD_CELLS // self._width)))
         return head, self._table.columns(head)
 
-    def _skip_header_rows(self, device: Device) -> None:
+    def _skip_header_rows(self) -> None:
         """Such as each channel's length or gain. They are numbers too, but have no time."""
         table, rows = self._table, next(self._table.rows(100))
-        if len(rows.lines) < 16 + _MOST_HEADER_ROWS:
+        if len(rows.lines) < 16 + MOST_HEADER_ROWS:
             return
-        if self._layout.labels:  # a log may start inside a line
-            table.first_line = rows.numbers[serial_log.cut(rows.lines[0])[1] != self._layout.labels]
-            return
-        columns = table.columns(rows)
-        top, rest = columns[0][:_MOST_HEADER_ROWS], columns[0][_MOST_HEADER_ROWS:]
+        columns, is_biopac = table.columns(rows), self._header.format == "Biopac"
+        top, rest = columns[0][:MOST_HEADER_ROWS], columns[0][MOST_HEADER_ROWS:]
         numbers = parse_numbers(rest, self._layout.decimal, lenient=True)
         if np.isfinite(times_of_day(rest)).all():
             has_time = list(np.isfinite(times_of_day(top)))
         elif np.isfinite(numbers).all() and role_by_values(numbers):
             has_time = [bool(cell.strip()) for cell in top]
         else:
-            has_time = [not (device.may_count_samples and self._counts_samples(columns))]
-        table.first_line = rows.numbers[[*has_time, True].index(True)]
-        if not (has_time[0] or device.may_count_samples):
-            self.notes.append(f"the samples start at line {table.first_line}, as the rows above have no time")
+            has_time = [not (is_biopac and self._counts_samples(columns))]
+        table.span = range(rows.numbers[[*has_time, True].index(True)], table.span.stop)
+        if not (has_time[0] or is_biopac):
+            self.notes.append(f"the samples start at line {table.span.start}, as the rows above have no time")
 
     def _counts_samples(self, columns: Columns) -> bool:
         cells = [column[0].strip() for column in columns if column[0].strip()]
@@ -120,15 +96,25 @@ class TextRecording(Recording):
             return False
         return max(map(int, cells)) + 1 == sum(len(rows.lines) for rows in self._table.rows(10_000))
 
-    def _classify(self, columns: Columns, head: Rows, device: Device) -> None:
-        # A device lists its signals, which are the last columns.
-        units, described = (
-            dict(zip(self._kept[::-1], it[::-1], strict=False)) for it in (device.units, device.descriptions)
-        )
-        units |= {n: unit for n, unit in enumerate(self._layout.units) if unit}
-        roles = {n: role_by_name(described.get(n, self._names[n]), units.get(n, "")) for n in self._kept}
+    def _by_column(self, values: Sequence[Any]) -> dict[int, Any]:
+        return {n: it for n, it in zip(self._layout.numeric[::-1], values[::-1], strict=False) if it}
+
+    def _name_unnamed(self) -> None:
+        if not any(self._names):
+            listed = dict(enumerate(self._header.first_names)) | self._by_column(self._header.names)
+            self._names[:] = [listed.get(n, "") for n in range(self._width)]
+
+    def _classify(self, columns: Columns, head: Rows) -> None:
+        header, layout, names = self._header, self._layout, self._names
+        self._name_unnamed()
+        # A column with neither a name nor a value is only a delimiter at the end of the line.
+        filled_in = (n for n in range(self._width) if names[n] or any(map(str.strip, columns[n])))
+        self._kept = [n for n in filled_in if n not in layout.beside]
+        units = self._by_column(header.units) | {n: unit for n, unit in enumerate(layout.units) if unit}
+        described = self._by_column(header.descriptions)
+        roles = {n: role_by_name(described.get(n, names[n]), units.get(n, "")) for n in self._kept}
         self._texts = set()
-        for n in set(self._kept) - set(self._layout.numeric):
+        for n in set(self._kept) - set(layout.numeric):
             filled = [cell for cell in columns[n] if not is_gap(cell)][:100]
             if sum(map(is_number, filled)) < len(filled) / 2:
                 self._texts.add(n)
@@ -136,24 +122,30 @@ class TextRecording(Recording):
         # Markers may be words, and a column that is still empty may turn out to hold anything.
         self._lenient = {n for n in self._kept if roles[n] == "marker" or all(map(is_gap, columns[n]))}
         for n in self._kept:
-            if is_doubtful(self._names[n]) and not counts_up(self._parse(n, columns[n], head)):
+            if is_doubtful(names[n]) and not counts_up(self._parse(n, columns[n], head)):
                 roles[n] = ""
-            if not roles[n]:
-                roles[n] = role_by_values(self._parse(n, columns[n], head))
-        if not any(self._names):
-            recognise_brainflow(device, [roles.get(n, "") for n in range(self._width)])
-            self._names[:] = (device.names + self._names)[: self._width]
-
-        channels = []
-        for n, role in roles.items():
-            if device.signals is not None:
-                role = "" if n in device.signals and n not in self._texts else role or "auxiliary"
-            unit = units.get(n) or ("" if role else device.unit)
-            channels.append(Channel(self._names[n] or f"ch{n + 1}", unit, role))
+            roles[n] = roles[n] or role_by_values(self._parse(n, columns[n], head))
+        if not any(names):
+            recognise_brainflow(header, [roles.get(n, "") for n in range(self._width)])
+            self._name_unnamed()
+        if header.signals is not None:
+            signals = {*header.signals} - self._texts - {n for n in described if roles.get(n) == "auxiliary"}
+            roles = {n: it or "auxiliary" if n not in signals else "" for n, it in roles.items()}
+        roles |= dict.fromkeys(self._stated_clock(), "time")
         self.channels = [
-            replace(it, role=it.role or "text") if n in self._texts else it
-            for n, it in zip(self._kept, with_a_signal(channels), strict=True)
+            Channel(names[n] or f"ch{n + 1}", units.get(n, "" if role else header.unit), role)
+            for n, role in roles.items()
         ]
+        self._keep_a_signal()
+
+    def _stated_clock(self) -> list[int]:
+        """The column that the user names as time, if any."""
+        wanted = self._request.time_column
+        found = [n for n in self._kept if self._names[n] == wanted]
+        found += [n for n in self._kept if str(n + 1) == wanted]
+        if not found and wanted not in (None, "0"):
+            raise ValueError(f"--time-column {wanted!r} is no name or number of a column of {self.path}")
+        return found[:1]
 
     def _expect_events(self, columns: Columns) -> None:
         """Events lie in columns that most rows of samples leave empty, and that are not known as signals."""
@@ -162,18 +154,18 @@ class TextRecording(Recording):
         most = max((filled[n].sum() for n, role in roles.items() if not role), default=0)
         if signals := [n for n, role in roles.items() if not role and 2 * filled[n].sum() > most]:
             notes = [n for n, role in roles.items() if role not in ("time", "") or n in self._lenient]
-            self._table.expect_events(
-                signals, [n for n in notes if filled[n][filled[signals[0]]].mean() < 0.5]
-            )
+            is_sample = filled[signals[0]]
+            self._table.expect_events(signals, [n for n in notes if filled[n][is_sample].mean() < 0.5])
 
     def _read_clock(self, index: int, times: Floats) -> Clock:
         channel = self.channels[index]
         return read_clock(times, f"{channel.name} {channel.unit}", of_day=self._kept[index] in self._texts)
 
-    def _find_own_rates(self, fs: float | None, columns: Columns, head: Rows) -> None:
+    def _find_own_rates(self, columns: Columns, head: Rows) -> None:
         """From a column of time for each group of signals, or from a row of rates."""
-        rates = [self._layout.rates[n] or 0.0 for n in self._kept]
-        self._owners = [] if all(rates) else clocks_of(self.channels)
+        fs, rates = self._request.fs, [self._layout.rates[n] for n in self._kept]
+        self._owners = [] if all(rates) or self._request.time_column else clocks_of(self.channels)
+        rates = [rate or max(rates) for rate in rates]
         times = {n: self._times(self._kept[n], columns[self._kept[n]], head) for n in set(self._owners)}
         times = {index: it[has_sample(it)] for index, it in times.items()}
         if times and min(map(len, times.values())) > 1:
@@ -188,16 +180,18 @@ class TextRecording(Recording):
         if self.own_rates:
             self.frame_rate, self._table.rows_may_be_short = max(rates), True
             self.rate_source = "the columns of time" if self._owners else "the header"
-            self._check_stated_rate(fs)
 
     def rate(self, index: int) -> float:
         return self.own_rates[index] if self.own_rates else self.frame_rate
 
-    def _find_rate(self, fs: float | None, columns: Columns, head: Rows, device: Device) -> None:
-        source, why_not = "the header", "it has no time column, and its header does not say"
-        clocks = [index for index, channel in enumerate(self.channels) if channel.role == "time"]
-        for index in sorted(clocks, key=lambda index: self._kept[index] in self._texts):
-            n, name = self._kept[index], self.channels[index].name
+    def _find_rate(self, columns: Columns, head: Rows) -> None:
+        source, why_not = "", "its header does not say, and it has no time column: see --time-column"
+        clocks = [n for n, it in zip(self._kept, self.channels, strict=True) if it.role == "time"]
+        stated = self._header.rate or max(0, *self._layout.rates)
+        if self._request.time_column:
+            clocks, stated = self._stated_clock(), 0 if self._stated_clock() else stated
+        for n in sorted(clocks, key=self._texts.__contains__):
+            name = self.channels[index := self._kept.index(n)].name
             self.start = self.start or start_time(columns[n][0])
             if self._clock is None:
                 try:
@@ -205,14 +199,12 @@ class TextRecording(Recording):
                     self._clock_column, source = n, f"the column {name!r}"
                 except ValueError as error:
                     why_not = f"from line {head.numbers[0]}, the column {name!r} {error}"
-        if stated := device.rate or next(filter(None, self._layout.rates), None):
-            self._choose_rate(fs, stated, "the header", "")
+        if self._clock and not stated:
+            self._choose_rate(self._clock.rate, source, "")
         else:
-            self._choose_rate(fs, self._clock.rate if self._clock else None, source, why_not)
+            self._choose_rate(stated or self._header.likely_rate, "the header", why_not)
         if self._clock and abs(self._clock.rate / self.frame_rate - 1) > 0.01:
-            self.notes.append(
-                f"{source} runs at {self._clock.rate:g} Hz, so its jumps are not taken as breaks"
-            )
+            self.notes.append(f"{source} runs at {self._clock.rate:g} Hz, so its jumps are no breaks")
             self._clock = None
 
     def _times(self, column: int, cells: Sequence[str], rows: Rows) -> Floats:
@@ -221,14 +213,11 @@ class TextRecording(Recording):
     def _parse(self, column: int, cells: Sequence[str], rows: Rows) -> Floats:
         if column in self._texts:
             return np.full(len(cells), np.nan)
+        lenient = self._request.lenient or column in self._lenient
         try:
-            return parse_numbers(cells, self._layout.decimal, lenient=column in self._lenient)
+            return parse_numbers(cells, self._layout.decimal, lenient=lenient)
         except NotANumberError as error:
-            cell = cells[error.row].strip()
-            cause = f"{cell[:40]!r} in column {column + 1} is not a number"
-            if is_number(cell):
-                cause += f" with the decimal mark {self._layout.decimal!r} of the rows above (see --decimal)"
-            raise self._file.error(rows.numbers[error.row], cause) from None
+            raise self._file.error(rows.numbers[error.row], f"column {column + 1}: {error.cause}") from None
 
     def blocks(self, frames: int) -> Iterator[Block]:
         """`raw` is the rows, and for each channel those of them that hold its samples."""
@@ -241,10 +230,8 @@ class TextRecording(Recording):
             present: dict[int, NDArray[np.intp]] = {}
             for index in set(self._owners):
                 times = self._times(self._kept[index], columns[self._kept[index]], rows)
-                present[index], previous[index] = (
-                    np.flatnonzero(has_sample(times, previous[index])),
-                    times[-1],
-                )
+                present[index] = np.flatnonzero(has_sample(times, previous[index]))
+                previous[index] = times[-1]
             places = [present[owner] for owner in self._owners] or [
                 np.flatnonzero([bool(cell.strip()) for cell in columns[n]]) for n in self._kept
             ]
@@ -273,12 +260,11 @@ class TextRecording(Recording):
                 for row in filter(range(start, stop).__contains__, noted):
                     onset = seconds + max(row - start - 1, 0) / self.frame_rate
                     events += [Annotation(onset, None, text) for text in table.events.get(noted[row], [])]
-                if table.comments:
-                    events += [
-                        Annotation(seconds + row / self.frame_rate, None, table.comments[number])
-                        for row, number in enumerate(rows.numbers[part])
-                        if number in table.comments
-                    ]
+                for row, number in enumerate(rows.numbers[part] if table.comments else []):
+                    if number in table.comments:
+                        events.append(
+                            Annotation(seconds + row / self.frame_rate, None, table.comments[number])
+                        )
                 seconds += (stop - start) / self.frame_rate
                 texts = {
                     index: list(map(self._file.readable, columns[n][part]))
@@ -291,11 +277,15 @@ class TextRecording(Recording):
         self._events = events + [Annotation(end, None, text) for text in table.events.get(-1, [])]
 
     def rewrite(self, path: Path, blocks: Iterable[Block], changed: Mapping[int, Extent]) -> None:
+        bits = {n: it for n, it in self._by_column(self._header.bits).items() if 0 < it <= 32}
         with self._file.create(path) as file:
             for block in blocks:
                 (rows, places), changes = block.raw, {}
                 for index, extent in changed.items():
-                    which, numbers = changed_cells(block.given[index], block.samples[index], extent)
+                    given, cleaned = block.given[index], block.samples[index]
+                    if extent.whole and extent.low >= 0 and (width := bits.get(self._kept[index])):
+                        cleaned = self._counts(index, cleaned, given, Scale(1.0, 0.0, 0, 2**width - 1))
+                    which, numbers = changed_cells(given, cleaned, extent)
                     changes[self._kept[index]] = places[index][which], numbers
                 lines = with_cells(rows.lines, self._layout.delimiter, self._layout.decimal, changes)
                 file.write("".join(chain.from_iterable(zip(rows.before, lines, strict=True))) + rows.after)
@@ -305,8 +295,6 @@ class TextRecording(Recording):
         return self._events
 
     def extras(self) -> list[str]:
-        others = {
-            "the lines above the table": bool(self._layout.preamble),
-            "the markers beside it": self._layout.own_columns < self._width,
-        }
-        return [name for name, is_there in others.items() if is_there]
+        beside = ", ".join(str(n + 1) for n in sorted(self._layout.beside))
+        lines = ["the lines that are not samples"] if self._table.has_other_lines else []
+        return lines + ([f"what is beside the samples, in columns {beside}"] if beside else [])

@@ -3,35 +3,24 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, repeat
 
+from unhum._formats.messages import warn
 from unhum._formats.roles import role_by_name
 from unhum._formats.text import serial_log
 from unhum._formats.text.cells import plain_columns, plain_numbers, plain_width
-from unhum._formats.text.devices import LABCHART_COMMENT
-from unhum._formats.text.layout import Layout
-from unhum._formats.text.lines import (
-    LOG,
-    SETTING,
-    WHITESPACE,
-    TextFile,
-    as_text,
-    is_comment,
-    is_empty,
-    pieces_of,
-    split_row,
-    split_rows,
-)
+from unhum._formats.text.header import LABCHART_COMMENT, rate_in, setting
+from unhum._formats.text.layout import MOST_HEADER_ROWS, STARTS_AS_NUMBER, Layout
+from unhum._formats.text.lines import LOG, WHITESPACE, is_comment, is_empty, split_row, split_rows
 from unhum._formats.text.numbers import is_gap, is_number
 from unhum.model.base import Floats
 
 _BATCH = 256
-_STARTS_AS_NUMBER = re.compile(r'[ "]*[-+]?\d')
 _SUMMARY_ROW = re.compile(r"totals?|sum|mean|average|median|min|max|count|std", re.IGNORECASE)
-_SAME_IN_EACH_BLOCK = {"ChannelTitle": "signals", "UnitName": "units", "Range": "gains"}
+_NUMBERS = re.compile(r'[-+.,;|"\s]*\d[-+.,;|"\s\deE]*')
+_SAME_IN_EACH_BLOCK = {"names": "signals", "units": "units", "Range": "gains"}
 
 
 @dataclass
@@ -51,15 +40,18 @@ class Rows:
 class Table:
     """The public attributes say what is a sample. The reader settles them as it learns the columns."""
 
-    def __init__(self, file: TextFile, layout: Layout, names: Sequence[str]) -> None:
-        self._file, self._layout, self._names = file, layout, names
-        self.first_line = layout.first_line
+    def __init__(self, layout: Layout, lenient: bool) -> None:
+        self._file, self._layout, self._lenient, self.span = layout.file, layout, lenient, layout.file.span
+        self._names, self._warned = layout.names, set[str]()
+        # A line that starts like one of the header heads a further block, unless samples start with words.
+        keyed = [] if any(row[0][:1].isalpha() for row in layout.sample) else layout.preamble
+        self._settings = dict(setting(line) for line in keyed if line.lstrip('"*')[:1].isalpha())
         self.empty_rows_are_gaps = self.rows_may_be_short = False
+        self.has_other_lines = bool(layout.preamble)
         self.restarts: set[int] = set()  # the first rows of further recordings, once they have been read
         self.events: dict[int, list[str]] = {}  # by the row that follows them, likewise
         self.comments: dict[int, str] = {}  # by the row that they end, likewise
         self._may_be_event: re.Pattern[str] | None = None
-        self._warned: set[str] = set()
 
     def expect_events(self, signals: Sequence[int], notes: Sequence[int]) -> None:
         """A row that has something in `notes` and nothing in `signals` is then no sample."""
@@ -69,10 +61,8 @@ class Table:
             self._may_be_event = re.compile(rf'(?:{cell}){{{signals[0]}}} *(?:"")?{stop}')
 
     def rows(self, count: int) -> Iterator[Rows]:
-        rows, waiting = (
-            Rows(),
-            list[tuple[int, str, str]](),
-        )  # what those are depends on whether samples follow
+        rows = Rows()
+        waiting: list[tuple[int, str, str]] = []  # what these are depends on whether samples follow
         for kind, numbers, lines in self._runs():
             if kind != "samples":
                 waiting += zip(numbers, lines, repeat(kind))
@@ -97,35 +87,39 @@ class Table:
     def _runs(self) -> Iterator[tuple[str, Sequence[int], Sequence[str]]]:
         """Lines of one kind, with their numbers. For speed, plain rows of samples come many at a time."""
         source, may_be_event = self._file.lines(self._layout.delimiter), self._may_be_event
-        is_log, has_ended = self._layout.delimiter == LOG, False
+        is_log, unread = self._layout.delimiter == LOG, 0
         while batch := list(islice(source, _BATCH)):
             numbers, lines = zip(*batch, strict=True)
-            is_plain = not (is_log or has_ended) and numbers[0] >= self.first_line
+            is_plain = not is_log and numbers[0] in self.span and numbers[-1] in self.span
             is_plain = is_plain and not (may_be_event and any(map(may_be_event.match, lines)))
-            if is_plain and all(map(_STARTS_AS_NUMBER.match, lines)):
+            if is_plain and all(map(STARTS_AS_NUMBER.match, lines)) and "\0" not in "".join(lines):
                 yield "samples", numbers, lines
                 continue
             for number, line in batch:
-                if number < self.first_line:
-                    kind, line = "other", self._defused(number, line)
-                elif has_ended := has_ended or (self._layout.ends_at_empty_line and is_empty(line)):
-                    kind = "other"
-                    if not is_empty(line):
-                        self._warn("only the table 'Devices' is read, and the others are not cleaned")
+                if number not in self.span:
+                    kind, unread = "other", unread + bool(_NUMBERS.fullmatch(line))
+                elif "\0" in line:
+                    kind = "words"
                 elif may_be_event and may_be_event.match(line) and self._event(line):
                     kind = "event"
                 else:
-                    kind = "samples" if not is_log and _STARTS_AS_NUMBER.match(line) else self._kind(line)
+                    kind = "samples" if not is_log and STARTS_AS_NUMBER.match(line) else self._kind(line)
+                if kind in ("other", "words") and number >= self._file.span.start and not is_empty(line):
+                    self.has_other_lines = True
                 yield kind, [number], [line]
+        if unread > 2 * MOST_HEADER_ROWS:
+            self._warn(f"{unread} rows of numbers are outside the table that is read: see --data-lines")
 
     def _settle(self, waiting: list[tuple[int, str, str]], rows: Rows, following: int) -> str:
         """The lines between two samples. Gaps among them become rows, and the rest is given back."""
         before, events = "", []
         for number, line, kind in waiting:
-            if kind == "words":
-                raise self._file.error(
-                    number, f"{line.strip()[:40]!r} is among the samples, but is not numbers"
-                )
+            if kind == "words" and (rows.lines or not self._layout.labels):  # a log may start inside a line
+                cause = f"{line.strip()[:40]!r} is among the samples, but is not a row of them"
+                if not self._lenient:
+                    ways = [] if self._layout.labels else [self._file.way_round(number)]
+                    raise self._file.error(number, cause, "--lenient skips it", *ways)
+                self._warn("the lines among the samples that are not rows of them are skipped")
             if kind == "gap":
                 rows.numbers.append(number)
                 rows.lines.append(line)
@@ -145,21 +139,21 @@ class Table:
 
     def _kind(self, line: str) -> str:
         """Of a line that may not start with a number: "samples", "gap", "header", "words" or "other"."""
-        if SETTING.match(line) or line.strip() in self._layout.header.values():
+        layout, text = self._layout, self._file.readable(line).strip()
+        if text in layout.heading or (text[:1] not in "#%" and setting(text)[0] in self._settings):
             return "header"
         if is_comment(line) or not line.strip(" \r\n\x1a"):
             return "other"
-        cells, last = split_row(line, self._layout.delimiter), self._layout.numeric[-1]
+        cells = split_row(line, layout.delimiter)
         if not any(cells):
             # Without a clock or a counter to say otherwise, empty cells stand for a sample.
-            return "gap" if self.empty_rows_are_gaps and len(cells) > last else "other"
-        if _SUMMARY_ROW.fullmatch(cells[0].rstrip(":")):
-            return "words"
-        numeric = [cells[n] for n in self._layout.numeric if n < len(cells)]
-        if not numeric and self._layout.delimiter == LOG:  # a time stamp alone
+            return "gap" if self.empty_rows_are_gaps and len(cells) > layout.numeric[-1] else "other"
+        if not (numeric := layout.numbers_in(cells)) and layout.delimiter == LOG:  # a time stamp alone
             return "other"
+        if layout.labels and serial_log.cut(line)[1] != layout.labels and not is_gap(cells[-1]):
+            return "words"
         is_sample = any(map(is_number, numeric)) or (numeric and all(map(is_gap, numeric)))
-        return "samples" if is_sample else "words"
+        return "samples" if is_sample and not _SUMMARY_ROW.fullmatch(cells[0].rstrip(":")) else "words"
 
     def _event(self, line: str) -> str:
         cells = dict(enumerate(split_row(line, self._layout.delimiter)))
@@ -168,18 +162,15 @@ class Table:
         return self._file.readable(" ".join(filter(None, map(cells.get, self._notes))))
 
     def _check_setting(self, number: int, line: str) -> None:
-        """LabChart heads each block of a recording with its settings."""
-        key, _, value = self._file.readable(line).strip().partition("=")
-        earlier = (it.partition("=")[2] for it in self._layout.preamble if it.startswith(f"{key}="))
-        if (first := next(earlier, value)).split() == value.split():
+        """Some programs head each block of a recording with its settings."""
+        key, values = setting(self._file.readable(line))
+        if (first := self._settings.get(key, values)) == values:
             return
-        change = f"from {' '.join(first.split())!r} to {' '.join(value.split())!r}"
-        if key == "Interval":
-            raise self._file.error(number, f"the interval changes {change}: export each rate on its own")
-        if key in _SAME_IN_EACH_BLOCK:
-            self._warn(
-                f"at line {number} the {_SAME_IN_EACH_BLOCK[key]} change {change}; no value is converted"
-            )
+        change = f"from {' '.join(first)!r} to {' '.join(values)!r}"
+        if rate_in(f"{key}={values[0]}") != rate_in(f"{key}={first[0]}"):
+            raise self._file.error(number, f"{key!r} changes {change}", self._file.way_round(number))
+        if what := _SAME_IN_EACH_BLOCK.get(key):
+            self._warn(f"at line {number} the {what} change {change}; no value is converted")
 
     def _is_cut(self, line: str) -> bool:
         cells = split_row(line, self._layout.delimiter)
@@ -191,20 +182,11 @@ class Table:
     def _warn(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
-            warnings.warn(f"{self._file.path}: {message}", stacklevel=1)
-
-    def _defused(self, number: int, line: str) -> str:
-        if number not in self._layout.header:
-            return line
-        pieces = pieces_of(line, self._layout.delimiter)
-        for n, cell in enumerate(split_row(line, self._layout.delimiter)):
-            if as_text(cell) != cell:
-                pieces[2 * n + 1] = re.sub('^"?', r"\g<0>'", pieces[2 * n + 1])
-        return "".join(pieces)
+            warn(f"{self._file.path}: {message}")
 
     def _lacks_cells(self, count: int) -> bool:
-        missing = self._names[count : min(self._layout.numeric[-1] + 1, self._layout.own_columns)]
-        return not self.rows_may_be_short and any(role_by_name(name) != "marker" for name in missing)
+        missing = set(range(count, self._layout.numeric[-1] + 1)) - self._layout.beside
+        return not self.rows_may_be_short and any(role_by_name(self._names[n]) != "marker" for n in missing)
 
     def _plain_width(self, rows: Rows) -> int:
         count = plain_width(rows.lines, self._layout.delimiter)
@@ -226,19 +208,12 @@ class Table:
             if len(row) not in fine:
                 beyond, is_short = "".join(row[width:]).strip(), self._lacks_cells(len(row))
                 if is_short or (beyond and not is_comment(beyond)):
-                    hint = ", so the file is truncated or damaged" * is_short
-                    raise self._file.error(number, f"it has {len(row)} cells, not {width}{hint}")
-                if comment := LABCHART_COMMENT.match(beyond):
+                    cause = f"it has {len(row)} cells, not {width}{', so the file is truncated' * is_short}"
+                    if not self._lenient:
+                        raise self._file.error(number, cause, "--lenient takes it for a gap")
+                    row.clear()
+                elif comment := LABCHART_COMMENT.match(beyond):
                     self.comments[number] = self._file.readable(comment[2])
                 fine.add(min(len(row), width))
             row += [""] * (width - len(row))
-        if self._layout.labels:
-            self._check_labels(rows)
         return list(islice(zip(*table, strict=False), width))
-
-    def _check_labels(self, rows: Rows) -> None:
-        for number, line in zip(rows.numbers, rows.lines, strict=True):
-            pieces, labels = serial_log.cut(line)
-            if labels != self._layout.labels and not is_gap(pieces[-2]):
-                cause = f"its labels are not {' '.join(self._layout.labels)!r}, as on other lines"
-                raise self._file.error(number, f"{cause}: each line must have every signal, in one order")

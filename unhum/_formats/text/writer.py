@@ -57,9 +57,7 @@ def _cells(recording: Recording, block: Block, index: int, part: slice, extent: 
     values = block.given[index][part]
     cells, is_same = np.empty(len(values), object), np.ones(len(values), bool)
     if extent is not None:
-        rows, numbers = changed_cells(
-            values, block.samples[index][part], extent, counts=recording.holds_counts
-        )
+        rows, numbers = changed_cells(values, block.samples[index][part], extent, recording.holds_counts)
         cells[rows], is_same[rows] = numbers, False
     cells[is_same] = format_exact(values[is_same])
     texts = block.texts[index][part] if index in block.texts else None

@@ -22,5 +22,11 @@ def is_code_page(texts: Iterable[str]) -> bool:
     return found
 
 
+def decoded(data: bytes) -> str:
+    """For a header that is all in one or the other."""
+    text = data.decode(errors="surrogateescape")
+    return as_code_page(text) if ESCAPES.search(text) else text
+
+
 def as_code_page(text: str) -> str:
     return text.encode(errors="surrogateescape").decode("cp1252", "replace")
