@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.commands import clean, run, tone
 from unhum import _synthetic
+from unhum._recordings import hum_left
 
 
 def signal(fs, lines, seconds=20, seed=0):
@@ -48,6 +49,19 @@ def test_lines_left_standing(tmp_path, lines, options, left, expected):
     assert tone(y[3000:8000], 1000, left) > lines[left] / 2
     advice, y = cleaned(tmp_path, x, 1000, *options, *options_in(advice))
     assert not advice and tone(y[3000:8000], 1000, left) < lines[left] / 30
+
+
+@pytest.mark.parametrize(("seconds", "cause"), [(20, "samples are lost"), (3, "too little time to settle")])
+def test_only_a_short_recording_is_blamed_on_settling(tmp_path, monkeypatch, seconds, cause):
+    """In the trials only --offline helps, so that this does not hang on track's own numbers."""
+    real = hum_left.tried
+
+    def tried(x, fs, mains, options):
+        return real(x, fs, mains, {"filter": "notch", "mains": 50 if options.get("offline") else 70})
+
+    monkeypatch.setattr(hum_left, "tried", tried)
+    advice, _ = cleaned(tmp_path, signal(500, {50: 200}, seconds), 500, "--filter", "notch", "--mains", 52)
+    assert f"{cause}: use --filter track --offline" in advice
 
 
 def test_channels_on_different_clocks(tmp_path):

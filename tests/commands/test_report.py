@@ -52,6 +52,88 @@ def test_signal_changed_is_what_the_filter_does_without_the_hum():
     assert measure(x, 0.9 * EEG).changed_share == pytest.approx(0.1, rel=0.05)
 
 
+def slow_noise(hz, seed=1):
+    x = signal.sosfilt(
+        signal.butter(2, hz, fs=FS, output="sos"), np.random.default_rng(seed).normal(size=len(T))
+    )
+    return x / x.std()
+
+
+UNSTEADY = {
+    "swings": (1 + 0.3 * slow_noise(2)) * line(50, 1),
+    "is switched": (T % 3.3 < 1.6) * line(50, 1),
+    "jumps": np.sqrt(2) * np.sin(2 * np.pi * 50 * T + 2.3 * np.floor(T / 1.1) ** 2),
+    "wanders": np.sqrt(2) * np.sin(2 * np.pi * np.cumsum(50 + 0.3 * slow_noise(0.2)) / FS),
+    "loses samples": (np.random.default_rng(1).random(len(T)) > 0.02) * line(50, 1),
+}
+
+
+@pytest.mark.parametrize("kind", [_synthetic.ecg, _synthetic.eeg, _synthetic.emg])
+@pytest.mark.parametrize("size", [2, 20])
+@pytest.mark.parametrize("hum", UNSTEADY)
+def test_unsteady_hum_is_not_taken_for_signal(kind, size, hum):
+    clear = kind(FS, 60)
+    x = clear + (added := size * clear.std() * UNSTEADY[hum])
+    perfect = measure(x, clear)
+    assert perfect.changed is None or perfect.changed_share < 0.04
+    assert perfect.before == pytest.approx(added.std(), rel=0.1)
+    if hum == "loses samples":  # which spreads it into white noise, and no spectrum tells that from signal
+        return
+    notch = signal.iirnotch(50, 30, FS)
+    notched, harm = measure(x, signal.lfilter(*notch, x)), np.std(clear - signal.lfilter(*notch, clear))
+    assert notched.changed is None or notched.changed == pytest.approx(harm, rel=0.3, abs=0.04 * clear.std())
+    assert notched.after == pytest.approx(signal.lfilter(*notch, added)[5 * FS :].std(), rel=0.3)
+
+
+def test_a_figure_that_cannot_be_told_is_not_given(tmp_path):
+    np.savez(tmp_path / "in.npz", x=EEG + 20 * EEG.std() * UNSTEADY["jumps"], fs=FS)
+    result = clean(tmp_path / "in.npz", tmp_path / "out.npz", "--report", tmp_path / "r.html")
+    assert result.summary["channels"][0]["signal_changed"] is None and "cannot tell" in result.err
+    assert "cannot tell" in run("inspect", tmp_path / "in.npz", "--filter", "notch").out
+
+
+def test_what_a_low_pass_takes_is_signal():
+    low_pass = signal.butter(6, 30, fs=FS, output="sos")
+    harm = np.std(EEG - signal.sosfiltfilt(low_pass, EEG))
+    x = EEG + line(50, 100)
+    assert measure(x, signal.sosfiltfilt(low_pass, x)).changed == pytest.approx(harm, rel=0.1)
+
+
+def spikes(rate, seconds, duty=1.0, fs=10_000):
+    """Action potentials in mV, during `duty` of each second."""
+    times, k = np.arange(0, seconds, 1 / rate), np.arange(300) / fs
+    impulses = np.zeros(seconds * fs)
+    impulses[np.rint(times[times % 1 < duty] * fs).astype(int)] = 1
+    shape = 90 * np.exp(-(((k - 0.002) / 0.0006) ** 2)) - 12 * np.exp(-k / 0.008)
+    return np.convolve(impulses, shape)[: len(impulses)] + np.random.default_rng(0).normal(
+        0, 0.1, len(impulses)
+    )
+
+
+@pytest.mark.parametrize(
+    ("rate", "seconds", "duty"), [(10, 8, 1), (25, 3, 1), (11, 8, 1), (40, 8, 1), (48, 3, 0.5), (33, 30, 0.1)]
+)
+def test_a_train_of_spikes_has_no_hum(tmp_path, rate, seconds, duty):
+    np.savez(tmp_path / "in.npz", x=spikes(rate, seconds, duty), fs=10_000)
+    summary = run("inspect", tmp_path / "in.npz", "--filter", "notch", "--json").summary
+    assert (summary["channels"][0]["hum"], summary["mains_found"], summary["advice"]) == (0, None, [])
+
+
+@pytest.mark.parametrize("rate", [20, 13.7])
+def test_hum_under_a_train_of_spikes_is_still_measured(rate):
+    x = spikes(rate, 12) + 2 * np.sqrt(2) * np.sin(2 * np.pi * 50 * np.arange(120_000) / 10_000)
+    meter = HumMeter(10_000, 1, len(x), 50)
+    meter.feed([x], [x])
+    assert meter.results()[0].before == pytest.approx(2, rel=0.05)
+
+
+def test_nor_has_a_recorded_stimulus(recordings):
+    if not (source := recordings / "quiet" / "patch_memtest_pyabf_20000.npz").exists():
+        pytest.skip("this recording has no stand-in")
+    summary = run("inspect", source, "--filter", "notch", "--json").summary
+    assert {it["hum"] for it in summary["channels"]} == {0}
+
+
 def test_mains_frequency_follows_a_drift():
     measured = measure(x := EEG + 30 * signal.chirp(T, 49.8, 60, 50.2), x)
     assert measured.times[0] < 10 and measured.times[-1] > 50

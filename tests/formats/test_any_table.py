@@ -66,6 +66,8 @@ TABLES = {
     "a header of other cells": (table_text('fs=250\n"mV"\t250\n"START"\t0.000\t0.004', X[0]), "ch1:"),
     "rates in the names": (table_text("a (250.0),b (250.0)", *X), "a (250.0): b (250.0):"),
     "a column without a rate": (table_text("a,b,c\n250 Hz,250 Hz,-1 Hz", *X, [1, 2, *BLANK[2:]]), "a: b:"),
+    "a rate that is no figure": (table_text("a,b,c\n250 Hz,250\xa0Hz,varies", *X, X[0]), "a: b:"),
+    "a name that is also a unit": (table_text("Run,Values\ntime,adc", T, X[0]), "adc:"),
     "NUL bytes at the end": (PLAIN + "\0" * 500, "a: b:"),
     "a quote that never closes": (
         with_line(table_text("time,a,b,note", T, *X, BLANK), 2, f'0,{X[0, 0]},{X[1, 0]},"so'),

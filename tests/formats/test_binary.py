@@ -309,3 +309,24 @@ def test_more_channels_than_one_core_takes(tmp_path):
         np.load(tmp_path / "out.npy"),
         np.vstack([cleaned(x[:9], 250), cleaned(x[9:265], 250), cleaned(x[265:], 250)]),
     )
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".wav"])
+def test_the_start_of_a_truncated_file_is_read_if_asked(tmp_path, suffix):
+    np.savez(tmp_path / "in.npz", x=hummy(250, 4).T, fs=250)
+    clean(tmp_path / "in.npz", source := tmp_path / f"in{suffix}")
+    clean(source, tmp_path / "whole.npy")
+    source.write_bytes(source.read_bytes()[:-700])
+    assert "--lenient reads what is there" in refusal(source, tmp_path / "out.npy")
+    assert "is truncated" in clean(source, tmp_path / "out.npy", "--lenient").err
+    part = np.load(tmp_path / "out.npy")
+    assert 750 <= len(part) < 1000
+    np.testing.assert_allclose(part, np.load(tmp_path / "whole.npy")[: len(part)], atol=0.1)
+    clean(source, tmp_path / f"out{suffix}", "--lenient")
+    assert (tmp_path / f"out{suffix}").stat().st_size == source.stat().st_size
+
+
+def test_a_skew_is_checked_before_wfdb_makes_room_for_it(tmp_path):
+    (tmp_path / "r.hea").write_text("r 1 250 1000\nr.dat 16:99999\n")
+    (tmp_path / "r.dat").write_bytes(bytes(2000))
+    assert "a skew of 99999 samples" in refusal(tmp_path / "r.hea", tmp_path / "out.edf")

@@ -237,4 +237,4 @@ def test_delsys_has_markers_beside_its_signals_and_a_clock_for_its_accelerometer
     assert [np.delete(it.split(","), 3).tolist() for it in written] == [
         np.delete(it.split(","), 3).tolist() for it in given
     ]
-    assert "beside the samples, in columns 6, 7, 8" in clean(source, tmp_path / "out.edf").err
+    assert "columns 6, 7, 8 lie beside the samples" in clean(source, tmp_path / "out.edf").err

@@ -109,7 +109,7 @@ def test_any_table_reads_back_exactly(tmp_path, examples):
 
 @EXAMPLES
 @pytest.mark.filterwarnings(
-    "ignore:using --fs 250", "ignore:.*(is cut short|change from|outside the table)"
+    "ignore:using --fs 250", "ignore:.*(cut short|change from|outside|beside)"
 )  # from damage
 def test_damage_ends_in_one_line_or_in_an_output_of_the_same_shape(tmp_path, examples):
     source, target = tmp_path / "in.csv", tmp_path / "out.csv"
@@ -130,7 +130,7 @@ def test_damage_ends_in_one_line_or_in_an_output_of_the_same_shape(tmp_path, exa
         result = try_clean(source, target, "--fs", 250)
         warned = [line for line in result.err.splitlines() if line.startswith("unhum: warning")]
         assert all(
-            re.search("--fs 250|cut short|change from|outside the table|outliers", line) for line in warned
+            re.search("--fs 250|cut short|change from|outside|beside|outliers", line) for line in warned
         ), warned
         assert (result.status, target.exists()) in [(0, True), (2, False)]
         statuses.append(result.status)
@@ -143,6 +143,33 @@ def test_damage_ends_in_one_line_or_in_an_output_of_the_same_shape(tmp_path, exa
         np.testing.assert_array_equal(after[untouched], before[untouched])
 
     assert 0.1 < statuses.count(0) / len(statuses) < 1  # refusing every file would pass the rest
+
+
+@EXAMPLES
+def test_no_option_turns_damage_into_a_traceback(tmp_path, examples):
+    line = st.integers(1, 6) | st.integers(1, 60)
+    choices = [
+        st.just(["--lenient"]),
+        st.tuples(st.just("--data-lines"), line.map("{}:".format) | line.map(":{}".format)),
+        st.tuples(st.just("--names-line"), st.just(0) | line),
+        st.tuples(st.just("--time-column"), st.integers(0, 3)),
+    ]
+    edits = st.lists(st.tuples(st.integers(0, 200), st.sampled_from(SPLINTERS)), max_size=3)
+    statuses = []
+
+    @fuzz(examples, st.sampled_from(SEEDS), edits, st.lists(st.one_of(choices), max_size=3))
+    def _(seed, edits, options):
+        content = bytearray(seed.encode())
+        for place, splinter in edits:
+            content[place:place] = splinter
+        (source := tmp_path / "in.csv").write_bytes(content)
+        result = try_clean(
+            source, tmp_path / "out.csv", "--fs", 250, *(it for pair in options for it in pair)
+        )
+        assert result.status == 0 or (result.status == 2 and "in.csv" in result.err.splitlines()[-1])
+        statuses.append(result.status)
+
+    assert 0.1 < statuses.count(0) / len(statuses) < 1
 
 
 def csv_cells(line, delimiter):

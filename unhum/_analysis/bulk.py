@@ -9,33 +9,43 @@ from unhum.model.base import Floats
 _KEPT = 512  # samples at each end of the range. Half as many, on one side, are no longer outliers
 _MOST_REPEATS = 16  # that count, so that a code for "missing" stays an outlier however often it comes
 _LEAST_SAMPLES = 16
-_FIRST_PIECE = 4096
+_PIECE, _MOST_WAITING = 4096, 64
 
 
 class Bulk:
     """One channel's lowest and highest values, and how often each came. The order of `add` is immaterial."""
 
     def __init__(self) -> None:
-        self.values, self._counts = np.empty(0), np.empty(0)
+        self._values, self._counts = np.empty(0), np.empty(0)
         self._middle = (np.inf, -np.inf)  # between these, a value is of no interest
+        self._waiting: list[Floats] = []
+
+    @property
+    def values(self) -> Floats:
+        self._merge()
+        return self._values
 
     def add(self, x: Floats) -> None:
-        start, length = 0, _FIRST_PIECE
-        while start < len(x):  # in growing pieces, so that little needs sorting
+        start, length = 0, len(x) if len(self._values) else _PIECE
+        while start < len(x):  # in growing pieces at first, so that little needs sorting
             piece = np.asarray(x[start : start + length], float)
             outer = piece[(piece <= self._middle[0]) | (piece >= self._middle[1])]
-            if len(outer := outer[np.isfinite(outer)]):
-                self._merge(outer)
+            self._waiting.append(outer[np.isfinite(outer)])
+            if len(self._waiting) >= _MOST_WAITING or sum(map(len, self._waiting)) >= _PIECE:
+                self._merge()
             start, length = start + length, 8 * length
 
-    def _merge(self, x: Floats) -> None:
-        values, places = np.unique(np.concatenate([self.values, x]), return_inverse=True)
+    def _merge(self) -> None:
+        x, self._waiting = np.concatenate([[], *self._waiting]), []
+        if not len(x):
+            return
+        values, places = np.unique(np.concatenate([self._values, x]), return_inverse=True)
         counts = np.bincount(places, np.concatenate([self._counts, np.ones(len(x))])).clip(max=_MOST_REPEATS)
         low, high = _trimmed(counts, _KEPT)
         if low < high:
             self._middle, middle = (values[low], values[high]), slice(low + 1, high)
             values, counts = np.delete(values, middle), np.delete(counts, middle)
-        self.values, self._counts = values, counts
+        self._values, self._counts = values, counts
 
     def limits(self, width: int = 24) -> tuple[float, float]:
         """For scaling to `width` bits. NaN if there is no sample.

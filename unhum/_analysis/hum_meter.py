@@ -1,7 +1,4 @@
-"""Measures the hum in a stream before and after a filter, and what else the filter changed.
-
-Spectra are Welch averages. A line's hum is the power around it, less the floor beside it.
-"""
+"""Gathers Welch spectra of a stream before and after a filter, to measure its hum and what else changed."""
 
 from __future__ import annotations
 
@@ -12,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from unhum._analysis.lines import LOBE_BINS, Figures, Harmonic, Line, Spectra, between_bins, harmonics_of
 from unhum._analysis.windows import Windows
 from unhum.model.base import Floats
 
@@ -19,36 +17,13 @@ _WINDOW_SECONDS = 4.0
 _SHORTEST_WINDOW_SECONDS = 0.5
 _SETTLING_SECONDS = 5.0  # left out at the start, up to a quarter of the recording
 _START_SECONDS = 0.2
-_MOST_WINDOWS = 500
+_MOST_WINDOWS, _FEWEST_WINDOWS = 500, 6
+_WINDOW_VALUES, _MOST_VALUES = 1 << 22, 1 << 25  # many fast channels get shorter windows, and fewer
+_CACHED_VALUES = 1 << 16
 _KAISER_BETA = 9.0  # hum can be 80 dB above the signal beside it
-LOBE_BINS = 3.3
-_MOST_HARMONICS = 40
-_MOST_FOLDED_HARMONIC = 9
-_LOWEST_SIGNAL_HZ = 0.5
 _MAINS_RANGE = 0.06
+_GRID_RANGE, _PULSE_HARMONICS = 0.01, 8
 _CLEAR_PEAK = 12  # over the median; noise gets there in one window of some hundreds
-
-
-def between_bins(power: Floats) -> float:
-    """How far from the middle one of three bins their peak lies."""
-    left, middle, right = np.log(power)
-    return float(0.5 * (left - right) / (left - 2 * middle + right))
-
-
-def chance(windows: float) -> float:
-    """How many times the floor a bin of noise may reach, in an average of so many windows."""
-    return 2 + 5 / math.sqrt(windows) + 10 / windows
-
-
-@dataclass(frozen=True)
-class Line:
-    """One harmonic, at `hz` after any folding about the Nyquist frequency. Levels are rms."""
-
-    order: int
-    hz: float
-    before: float
-    after: float
-    least: float  # the lowest level that can be told from the signal around it
 
 
 @dataclass(frozen=True)
@@ -57,7 +32,7 @@ class Measurement:
 
     lines: list[Line]  # those that stood out before
     signal: float  # rms of all that is not hum
-    changed: float  # rms of what the filter did to that
+    changed: float | None  # rms of what the filter did to that, where it can be told from the hum
     hz: Floats
     spectra: Floats  # power density before, after, and of what was removed
     times: Floats  # the middle of each window, in seconds
@@ -100,16 +75,12 @@ class Measurement:
         return self.before / self.signal if self.signal else 0.0
 
     @property
-    def changed_share(self) -> float:
-        return self.changed / self.signal if self.signal else 0.0
+    def changed_share(self) -> float | None:
+        return self.changed / self.signal if self.changed and self.signal else self.changed
 
 
-_Bands = list[tuple[int, float, NDArray[np.bool_]]]  # each harmonic's order, frequency and bins
-_Figures = tuple[list[Line], float, float]  # the lines, the signal, and what was changed of it
-
-
-def _has_fundamental(figures: _Figures) -> bool:
-    return any(line.order == 1 for line in figures[0])
+def _has_fundamental(figures: Figures) -> bool:
+    return any(line.order == 1 for line in figures.lines)
 
 
 class HumMeter:
@@ -118,15 +89,20 @@ class HumMeter:
     def __init__(self, fs: float, channels: int, samples: int, mains: float) -> None:
         self._fs, self._mains = fs, mains
         first = min(round(_SETTLING_SECONDS * fs), samples // 4)
-        length = min(round(_WINDOW_SECONDS * fs), samples - first)
-        count = min(1 + 2 * (samples - first - length) // length, _MOST_WINDOWS)
+        is_wide = channels * _WINDOW_SECONDS * fs > _WINDOW_VALUES
+        length = min(round(_WINDOW_SECONDS / (1 + is_wide) * fs), samples - first)
+        affordable = max(_FEWEST_WINDOWS, _MOST_VALUES // (channels * length))
+        count = min(1 + 2 * (samples - first - length) // length, _MOST_WINDOWS, affordable)
         is_measurable = length >= max(_SHORTEST_WINDOW_SECONDS * fs, 32)
         starts = np.linspace(first, samples - length, count * is_measurable).astype(int).tolist()
         self._middle = (first + samples - length) // 2
         self._windows = Windows(length, starts)
-        self._taper = np.kaiser(length, _KAISER_BETA)
+        taper = np.kaiser(length, _KAISER_BETA)
+        self._taper = taper * math.sqrt(2 / fs / float(taper @ taper or 1))  # so that powers are densities
         self._hz = np.fft.rfftfreq(length, 1 / fs).astype(np.float64)
         self._power = np.zeros((3, channels, len(self._hz)))
+        self._cross = np.zeros((channels, len(self._hz)), complex)
+        self._amplitude = np.zeros((channels, len(self._hz)))
         self._weight = np.zeros(channels)
         self._times: list[float] = []
         self._levels: list[Floats] = []
@@ -148,33 +124,39 @@ class HumMeter:
                 self._add(pair)
 
     def _add(self, pair: Floats) -> None:
-        known = np.asarray(np.isfinite(pair).all(axis=0))
-        share = known.mean(axis=1)
-        if (share < 1).any():
-            pair, position = pair.copy(), np.arange(pair.shape[2])
-            for channel in np.flatnonzero(share < 1):
-                for x in pair[:, channel]:
-                    x[:] = (
-                        np.interp(position, position[known[channel]], x[known[channel]])
-                        if share[channel]
-                        else 0
-                    )
-        ramp = np.linspace(-1, 1, pair.shape[2])
-        pair = pair - pair.mean(axis=2, keepdims=True)
-        pair -= (pair @ ramp / (ramp @ ramp))[..., None] * ramp
-        before, after = np.fft.rfft(pair * self._taper)
-        power = np.abs([before, after, before - after]) ** 2 * (2 / self._fs / (self._taper @ self._taper))
-        usable = (share >= 0.5) & np.isfinite(power).all(axis=(0, 2))
-        power[:, ~usable] = 0
-        # Patching a gap smears the hum, so such windows count only where there are no others.
-        weight = np.where(share == 1, 1.0, 1e-12) * usable
-        self._power += power * weight[:, None]
-        self._weight += weight
-
+        """A few channels at a time, which stay in the processor's cache."""
+        step = max(1, _CACHED_VALUES // pair.shape[2])
+        power, usable = np.empty((2, pair.shape[1], len(self._hz))), np.empty(pair.shape[1], bool)
+        for part in (slice(first, first + step) for first in range(0, pair.shape[1], step)):
+            power[:, part], usable[part] = self._add_channels(pair[:, part], part)
         frequency = self._frequency(power[0])
         self._frequencies.append(frequency)
         band = self._near(self._mains if math.isnan(frequency) else frequency, LOBE_BINS * self._hz[1])
-        self._levels.append(np.where(usable, np.sqrt(power[:2, :, band].sum(axis=2) * self._hz[1]), np.nan))
+        self._levels.append(np.where(usable, np.sqrt(power[:, :, band].sum(axis=2) * self._hz[1]), np.nan))
+
+    def _add_channels(self, pair: Floats, channels: slice) -> tuple[Floats, NDArray[np.bool_]]:
+        """Gives their power before and after, and whether each could be measured."""
+        known = np.asarray(np.isfinite(pair).all(axis=0))
+        share, pair, position = known.mean(axis=1), pair.copy(), np.arange(pair.shape[2])
+        for channel in np.flatnonzero(share < 1):
+            there = known[channel]
+            for x in pair[:, channel]:
+                x[:] = np.interp(position, position[there], x[there]) if share[channel] else 0
+        ramp = np.linspace(-1, 1, pair.shape[2])
+        pair -= pair.mean(axis=2, keepdims=True)
+        pair -= (pair @ ramp / (ramp @ ramp))[..., None] * ramp
+        before, after = np.fft.rfft(pair * self._taper)
+        removed = before - after
+        power = np.array([it.real**2 + it.imag**2 for it in (before, after, removed)])
+        usable = (share >= 0.5) & np.isfinite(power).all(axis=(0, 2))
+        power[:, ~usable] = after[~usable] = removed[~usable] = 0
+        # Patching a gap smears the hum, so such windows count only where there are no others.
+        weight = (np.where(share == 1, 1.0, 1e-12) * usable)[:, None]
+        self._power[:, channels] += power * weight
+        self._cross[channels] += removed * after.conj() * weight
+        self._amplitude[channels] += np.sqrt(power[0]) * weight
+        self._weight[channels] += weight[:, 0]
+        return power[:2], usable
 
     def _near(self, hz: float, within: float) -> NDArray[np.bool_]:
         return np.asarray(np.abs(self._hz - hz) <= within)
@@ -184,8 +166,8 @@ class HumMeter:
         floor = np.median(
             power[:, self._near(self._mains, max(6.0, 12 * self._hz[1]))], axis=1, keepdims=True
         )
-        total = (power / np.where(floor > 0, floor, np.inf)).mean(axis=0)
         near = np.flatnonzero(self._near(self._mains, max(_MAINS_RANGE * self._mains, self._hz[1]))[1:-1]) + 1
+        total = (power[:, : near.max(initial=1) + 2] / np.where(floor > 0, floor, np.inf)).mean(axis=0)
         peak = near[total[near].argmax()] if len(near) else 1
         if not total[peak] > max(_CLEAR_PEAK, total[peak - 1], total[peak + 1]):
             return math.nan
@@ -200,13 +182,13 @@ class HumMeter:
         low, centre, high = (
             np.quantile(seen, [0.1, 0.5, 0.9]) if len(seen) > len(mains) / 4 else [self._mains] * 3
         )
-        bands = self._bands(float(centre), float(max(high - centre, centre - low)))
+        harmonics = harmonics_of(float(centre), float(max(high - centre, centre - low)), self._hz, self._fs)
         levels, times = np.array(self._levels), np.array(self._times)
         excerpt_times = (self._excerpt_start + np.arange(self._excerpt.shape[2])) / self._fs
         results = []
         for channel, weight in enumerate(self._weight):
             spectra = self._power[:, channel] / (weight or 1)
-            lines, signal, changed = self._measure_anywhere(spectra, max(1.0, weight), bands)
+            lines, signal, changed = self._measure(self._spectra(channel), harmonics)
             excerpt = self._excerpt[:, channel]
             results.append(
                 Measurement(
@@ -225,6 +207,17 @@ class HumMeter:
             )
         return results
 
+    def _spectra(self, channel: int) -> Spectra:
+        weight, power = self._weight[channel], self._power[:, channel]
+        scale = self._hz[1] / (weight or 1)
+        # In steady noise, the mean amplitude squared is a quarter of pi times the mean power.
+        with np.errstate(all="ignore"):
+            windows = np.nan_to_num(self._amplitude[channel] ** 2 / power[0] / (math.pi / 4))
+        before, after, removed = power * scale
+        return Spectra(
+            self._hz, before, after, removed, self._cross[channel] * scale, windows.clip(1, max(1, weight))
+        )
+
     def _level_at_start(self, channel: int, lines: Sequence[Line]) -> float:
         x = self._start[channel]
         samples = np.flatnonzero(np.isfinite(x))
@@ -235,51 +228,19 @@ class HumMeter:
         carriers = np.exp(2j * np.pi / self._fs * np.outer([line.hz for line in lines], samples))
         return math.sqrt(2) * math.hypot(*abs(carriers @ tapered))
 
-    def _bands(self, mains: float, wander: float) -> _Bands:
-        bands, taken = [], np.zeros(len(self._hz), bool)
-        for order in range(1, _MOST_HARMONICS + 1):
-            hz = abs(order * mains - round(order * mains / self._fs) * self._fs)
-            # A harmonic that folds down among the signal's own peaks cannot be told from them.
-            if (
-                order * mains > self._fs / 2
-                and order > 1
-                and (order > _MOST_FOLDED_HARMONIC or hz < mains / 2)
-            ):
-                continue
-            band = self._near(hz, LOBE_BINS * self._hz[1] + order * (wander + 0.02))
-            if not (band & taken).any():
-                bands.append((order, hz, band))
-                taken |= band
-        return bands
-
-    def _measure_anywhere(self, spectra: Floats, windows: float, bands: _Bands) -> _Figures:
+    def _measure(self, spectra: Spectra, harmonics: list[Harmonic]) -> Figures:
         """A channel without the others' fundamental may have its own, from another clock."""
-        figures = self._measure(spectra, windows, bands)
+        figures = self._measure_near(spectra, harmonics)
         with np.errstate(all="ignore"):
-            if _has_fundamental(figures) or math.isnan(own := self._frequency(spectra[:1])):
+            if _has_fundamental(figures) or math.isnan(own := self._frequency(spectra.before[None])):
                 return figures
-        other = self._measure(spectra, windows, self._bands(own, 0.0))
+        other = self._measure_near(spectra, harmonics_of(own, 0.0, self._hz, self._fs))
         return other if _has_fundamental(other) else figures
 
-    def _measure(self, spectra: Floats, windows: float, bands: _Bands) -> _Figures:
-        before, after, removed = spectra * self._hz[1]
-        any_band = np.any([band for *_, band in bands], axis=0)
-        signal, changed, lines = before.copy(), removed.copy(), []
-        for order, hz, band in bands:
-            bins = int(band.sum())
-            beside = self._near(hz, (bins / 2 + 16) * self._hz[1]) & ~any_band
-            if not beside.any():
-                continue
-            # The median ignores other lines, but lies below the mean of a short average.
-            floor, floor_after = np.median([before[beside], after[beside]], axis=1) / (1 - 0.31 / windows)
-            floor = max(floor, 1e-14 * before.max())
-            excess = before[band].sum() - bins * floor
-            neighbours = 2 * np.quantile(before[beside], 0.9)  # a steady heartbeat has lines too
-            if excess > 0 and before[band].max() > max(floor * chance(windows), neighbours):
-                left = max(0.0, after[band].sum() - bins * floor_after)
-                least = min(excess, 2 * floor * math.sqrt(2 * bins / windows))
-                lines.append(Line(order, hz, math.sqrt(excess), math.sqrt(left), math.sqrt(least)))
-                signal[band] = floor
-                changed[band] = max(0.0, floor - after[band].mean())  # a notch takes the signal with the hum
-        counted = self._hz >= _LOWEST_SIGNAL_HZ
-        return lines, math.sqrt(signal[counted].sum()), math.sqrt(changed[counted].sum())
+    def _measure_near(self, spectra: Spectra, harmonics: list[Harmonic]) -> Figures:
+        """Pulses have most of their power in harmonics, and are hum only if they keep to the grid's rate."""
+        figures = spectra.measure(harmonics)
+        powers = [it.before**2 * (1 if it.order > 1 else -1) for it in figures.lines]
+        is_pulsed = len(powers) >= _PULSE_HARMONICS and sum(powers) > 0
+        is_off = abs(harmonics[0].hz / self._mains - 1) > _GRID_RANGE
+        return spectra.measure(harmonics, has_hum=False) if is_pulsed and is_off else figures

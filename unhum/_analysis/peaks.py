@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unhum._analysis.hum_meter import LOBE_BINS, Measurement, between_bins, chance
+from unhum._analysis.hum_meter import Measurement
+from unhum._analysis.lines import LOBE_BINS, Comb, between_bins, chance
 
 _COARSEST_HZ = 0.7  # between bins. Lines at 50 and 60 Hz would run together
 _BESIDE_HZ = 8.0
@@ -39,6 +40,9 @@ def _peak(measured: Measurement, low: float, high: float) -> Peak | None:
     floor = max(floor, 1e-7 * power.max())  # below that lie the window's side lobes
     # A steady heartbeat has lines too, but many alike.
     if not power[top] > max(2 * chance(len(measured.times)) * floor, 5 * neighbours):
+        return None
+    near = hz <= 5 * high
+    if Comb(power[near], len(measured.times), is_own[near], top).has(top, power[top] - floor):
         return None
     with np.errstate(divide="ignore", invalid="ignore"):
         found = hz[top] + hz[1] * between_bins(power[top - 1 : top + 2])

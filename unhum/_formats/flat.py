@@ -27,7 +27,8 @@ def description_of(path: Path) -> Path:
 
 def is_described(path: Path) -> bool:
     """Other programs put a NAME.json beside their files too."""
-    return (it := description_of(path)).is_file() and _FORMAT.encode() in it.read_bytes()
+    it = description_of(path)
+    return it.is_file() and _FORMAT.encode() in np.fromfile(it, "u1", 1 << 20).tobytes()
 
 
 class FlatWriter:

@@ -166,6 +166,8 @@ class WfdbRecording(Recording):
         for name in dict.fromkeys(name for name in names if name != "~"):
             file, first = self._header.with_name(name), names.index(name)
             self.files.append(file)
+            if (skew := max(it or 0 for it in record.skew)) > (record.sig_len or file.stat().st_size):
+                raise ValueError(f"{self._header} is damaged: a skew of {skew} samples passes its end")
             per_frame = sum(count for n, count in enumerate(record.samps_per_frame) if names[n] == name)
             bits = (record.sig_len or 0) * per_frame * _STORED_BITS[record.fmt[first]]
             self._check_length(file.stat().st_size - (record.byte_offset[first] or 0), math.floor(bits / 8))

@@ -145,7 +145,7 @@ class MneRecording(Recording):
 
 
 def _is_empty(value: Any) -> bool:
-    return not value.size if isinstance(value, np.ndarray) else value in (None, "", [], {})
+    return not value if isinstance(value, str | list | dict | None) else getattr(value, "size", 1) == 0
 
 
 def _channel(name: str, unit: str, kind: str) -> Channel:

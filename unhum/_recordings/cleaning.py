@@ -16,6 +16,7 @@ from unhum._api import NO_WAVEFORM, Cleaner, open_cleaner
 from unhum._filters import Filter
 from unhum._formats.messages import listing
 from unhum._formats.recording import Block
+from unhum._recordings.lost_samples import LONGEST_BRIDGE, with_gaps
 from unhum._recordings.survey import Survey, by_rate
 from unhum._stages.both_ways import BothWays
 from unhum._stages.doubled import Doubled
@@ -24,8 +25,6 @@ from unhum._stages.scaling import Scale
 from unhum.model.base import MAX_CHANNELS, Floats, Parameters
 from unhum.sim.waveform import Waveform
 
-# Over a longer break the phase of the hum is lost, so the filter starts afresh.
-_LONGEST_BRIDGED_BREAK = 1.0
 _WIDEST_COUNT = 1 << 23
 
 
@@ -38,6 +37,7 @@ class _Lane:
         # Counts too wide for any core are scaled as floats are, unless the user has said their width.
         fits = all(-_WIDEST_COUNT <= limit < _WIDEST_COUNT for extent in extents for limit in extent.limits)
         self._counts = survey.recording.holds_counts and (fits or "width" in options)
+        self._counts &= not survey.losses.bridged(rate)  # integers have no way to mark a gap
         try:
             width = Parameters(fs=rate, width=options.get("width", 24)).width
             limits = np.array([extent.bulk_limits(width) for extent in extents]).T
@@ -52,10 +52,10 @@ class _Lane:
         p = self.cleaner.parameters
         scale = None if self._counts else Scale.spanning((limits[0], limits[1]), len(members), p.full_scale)
         self._fence = Fence(scale, p)
-        self.meter = HumMeter(rate, len(members), survey.extents[members[0]].samples, survey.mains)
+        self.meter = HumMeter(rate, len(members), survey.length(members[0]), survey.mains)
         self._results: deque[Floats] = deque()
-        self._owed: deque[list[int]] = deque()  # [samples, whether they are the recording's], in order
-        self.ready = 0
+        self._time_line, self._ready = survey.losses.time_line(rate), 0
+        self._owed: deque[tuple[int, NDArray[np.int64] | None]] = deque()  # each block's length and places
 
     def _open(self, options: dict[str, Any]) -> Cleaner | BothWays | Doubled:
         if self._survey.is_doubled:
@@ -63,21 +63,30 @@ class _Lane:
         return open_cleaner(self._rate, len(self.members), **options)
 
     def put(self, block: Block) -> None:
-        if 0 < block.pause <= _LONGEST_BRIDGED_BREAK:
-            self._send(np.full((len(self.members), round(block.pause * self._rate)), np.nan), keep=False)
-        elif block.pause:
+        if not 0 <= block.pause <= LONGEST_BRIDGE:
             self.flush()
             self.cleaner.close()
             self.cleaner = self._open(self._options | NO_WAVEFORM)
-        self._send(self._fence.admit(np.array([block.samples[index] for index in self.members])), keep=True)
+        x = self._fence.admit(np.array([block.samples[index] for index in self.members]))
+        x = with_gaps(x, places := self._time_line.places(block, x.shape[1]))
+        self._owed.append((x.shape[1], places))
+        if x.size:
+            self._receive(self.cleaner.process(x.astype(np.int64) if self._counts else x))
 
     def flush(self) -> None:
         self._receive(self.cleaner.flush())
 
+    @property
+    def is_ready(self) -> bool:
+        """With the earliest block that is not finished. A filter that looks ahead answers late."""
+        return self._ready >= self._owed[0][0]
+
     def finish(self, given: list[Floats]) -> Floats:
-        """The results for a block's samples, once they are `ready`."""
-        y = self._take(len(given[self.members[0]]))
-        self.meter.feed(self._survey.measurable(given, self.members), list(y))
+        length, places = self._owed.popleft()
+        y = self._take(length)
+        before = self._survey.measurable(given, self.members)
+        self.meter.feed(before if places is None else list(with_gaps(before, places)), list(y))
+        y = y if places is None else y[:, places]
         if self._fence.counts.any():
             y = self._fence.restored(np.array([given[index] for index in self.members]), y)
         return y
@@ -94,25 +103,13 @@ class _Lane:
         y = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
         if y.shape[1] > count:
             self._results.appendleft(y[:, count:])
-        self.ready -= count
+        self._ready -= count
         return y[:, :count]
 
-    def _send(self, x: Floats, *, keep: bool) -> None:
-        if x.size:
-            self._owed.append([x.shape[1], keep])
-            self._receive(self.cleaner.process(x.astype(np.int64) if self._counts else x))
-
     def _receive(self, y: NDArray[Any]) -> None:
-        """A filter that looks ahead answers late, so the filling of a break is told apart by position."""
-        while y.shape[1]:
-            owed = self._owed[0]
-            answer, y = y[:, : owed[0]], y[:, owed[0] :]
-            if owed[1]:
-                self._results.append(np.asarray(answer, np.float64))
-                self.ready += answer.shape[1]
-            owed[0] -= answer.shape[1]
-            if not owed[0]:
-                self._owed.popleft()
+        if y.shape[1]:
+            self._results.append(np.asarray(y, np.float64))
+            self._ready += y.shape[1]
 
 
 class Pipeline:
@@ -161,7 +158,7 @@ class Pipeline:
             raise RuntimeError("the filter gave back fewer samples than it took")
 
     def _finished(self, waiting: deque[Block]) -> Iterator[Block]:
-        while waiting and all(lane.ready >= len(waiting[0].samples[lane.members[0]]) for lane in self._lanes):
+        while waiting and all(lane.is_ready for lane in self._lanes):
             block = waiting.popleft()
             samples = list(block.samples)
             for lane in self._lanes:

@@ -24,14 +24,14 @@ _MOST_VALUES = 1 << 21
 def measure_hum(survey: Survey) -> dict[int, Measurement]:
     """By channel. A recording that is too short has none."""
     meters = [
-        (members, HumMeter(rate, len(members), survey.extents[members[0]].samples, survey.mains))
-        for rate, members in by_rate(survey.recording, survey.chosen).items()
+        (group, survey.measurer(group), HumMeter(rate, len(group), survey.length(group[0]), survey.mains))
+        for rate, group in by_rate(survey.recording, survey.chosen).items()
     ]
     for block in survey.blocks("measuring"):
-        for members, meter in meters:
-            samples = survey.measurable(block.samples, members)
+        for _, measurer, meter in meters:
+            samples = list(measurer(block))
             meter.feed(samples, samples)
-    return {index: m for members, meter in meters for index, m in zip(members, meter.results(), strict=False)}
+    return {index: m for group, _, meter in meters for index, m in zip(group, meter.results(), strict=False)}
 
 
 def compare_filters(
@@ -57,11 +57,11 @@ def compare_filters(
 
 def excerpt(survey: Survey, members: Sequence[int], middle: float, seconds: float) -> tuple[int, Floats]:
     """Channels of one rate around the time `middle`, and the number of their first sample."""
-    rate, total = survey.recording.rate(members[0]), survey.extents[members[0]].samples
+    rate, total = survey.recording.rate(members[0]), survey.length(members[0])
     length = min(round(seconds * rate), _MOST_VALUES // len(members), total)
     windows = Windows(length, [min(max(0, round(middle * rate) - length // 2), total - length)])
     blocks = survey.recording.blocks(survey.block_frames)
-    return next(it for block in blocks for it in windows.feed(survey.measurable(block.samples, members)))
+    return next(it for x in map(survey.measurer(members), blocks) for it in windows.feed(list(x)))
 
 
 def tried(x: Floats, rate: float, mains: float, options: Mapping[str, Any]) -> list[Measurement]:
@@ -82,5 +82,6 @@ def _score(row: Filter, x: Floats, rate: float, setting: float | str, mains: flo
     except ValueError as error:
         return score | {"refused": str(error)}
     left = [result.after / result.before for result in results if result.lines]
-    changed = median(result.changed_share for result in results)
+    known = [share for result in results if (share := result.changed_share) is not None]
+    changed = median(known) if 2 * len(known) > len(results) else None
     return score | {"hum_left": median(left) if left else None, "signal_changed": changed}

@@ -15,6 +15,7 @@ from unhum._recordings.survey import Survey, by_rate
 
 _TRIAL_SECONDS = 30.0
 _TRIAL_CHANNELS = 8
+_SETTLED_SECONDS = 3.0  # the middle of the last stretch that is measured
 _HELPS = 3.0  # times less hum
 _KEPT_OPTIONS = ("mains", "width", "offline")
 
@@ -87,7 +88,11 @@ def _remedies(measured: Measurement, row: Filter, used: dict[str, Any], index: i
     if base.get("width", 24) < 24:
         yield remedy("The samples are too coarse for it", "--width 24", width=24)
     if not base.get("offline"):
-        yield remedy("The filter has too little time to settle", "--offline", offline=True)
+        cause = "It changes faster than the filter follows, as where samples are lost"
+        is_short = measured.times[-1] < _SETTLED_SECONDS
+        yield remedy(
+            "The filter has too little time to settle" if is_short else cause, "--offline", offline=True
+        )
     if has_fundamental:
         cause = f"It is too faint for {DEFAULT_FILTER}, or a stronger tone hides it"
         yield _Remedy(

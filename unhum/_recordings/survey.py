@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,8 +20,10 @@ from unhum._analysis.bulk import without_outliers
 from unhum._analysis.mains_frequency import USUAL_MAINS, find_mains
 from unhum._analysis.windows import Windows
 from unhum._formats.choose import open_recording
+from unhum._formats.clock import USUAL_RATES
 from unhum._formats.messages import listing
 from unhum._formats.recording import Block, Extent, Recording, Request
+from unhum._recordings.lost_samples import Losses, with_gaps
 from unhum.model.base import MAX_FS, Floats, check_mains, check_number
 
 _MAINS_WINDOW_VALUES = 1 << 21
@@ -32,7 +34,7 @@ class Survey:
     recording: Recording
     block_frames: int
     extents: list[Extent]
-    breaks: int
+    losses: Losses
     found_mains: float | None
     mains: float  # as stated, or as found, or else the first of the usual ones
     passed: dict[int, str]  # the channels to leave untouched, and why
@@ -60,6 +62,20 @@ class Survey:
             if bulk := self.outliers.get(index):
                 rows[row] = np.where((rows[row] < bulk[0]) | (rows[row] > bulk[1]), np.nan, rows[row])
         return rows
+
+    def length(self, index: int) -> int:
+        """A channel's samples, with the lost ones that are bridged."""
+        return self.extents[index].samples + self.losses.bridged(self.recording.rate(index))
+
+    def measurer(self, indexes: Sequence[int]) -> Callable[[Block], Floats]:
+        """Gives these channels of each block in turn, with gaps for outliers and lost samples."""
+        time_line = self.losses.time_line(self.recording.rate(indexes[0]))
+
+        def measured(block: Block) -> Floats:
+            rows = self.measurable(block.samples, indexes)
+            return with_gaps(rows, time_line.places(block, len(rows[0])))
+
+        return measured
 
     def blocks(self, activity: str) -> Iterator[Block]:
         return _with_progress(self.recording, self.block_frames, self.frames, activity)
@@ -98,14 +114,17 @@ def survey(
         check_mains(USUAL_MAINS[0] if stated is None else stated, fastest)
 
     extents = [Extent() for _ in recording.channels]
-    poll, breaks = _MainsPoll(recording, candidates), 0
+    poll, losses = _MainsPoll(recording, candidates), Losses(recording)
     frames = recording.block_frames(block_seconds)
     for block in _with_progress(recording, frames, recording.frames, "reading"):
-        breaks += block.pause != 0
+        losses.add(block)
         for extent, x in zip(extents, block.samples, strict=True):
             extent.add(x)
         poll.feed(block)
 
+    losses.settle(
+        extents, recording.rate_source in ("--fs", "the header", "the file") or fastest in USUAL_RATES
+    )
     found_mains = poll.result()
     settled = stated or found_mains or USUAL_MAINS[0]
     if stated and found_mains and abs(stated - found_mains) > 3:
@@ -120,7 +139,7 @@ def survey(
         elif named is None and len(extents) > 1 and (look := _look(extents[index], rate, settled)):
             passed[index] = look
     passed = dict(sorted(passed.items()))
-    return Survey(recording, frames, extents, breaks, found_mains, settled, passed, is_doubled)
+    return Survey(recording, frames, extents, losses, found_mains, settled, passed, is_doubled)
 
 
 def load_signals(path: str | os.PathLike[str], fs: float | None = None) -> tuple[Floats, float, list[str]]:
@@ -203,14 +222,15 @@ class _MainsPoll:
         for rate, members in by_rate(recording, indexes).items():
             length = max(_MAINS_WINDOW_VALUES // len(indexes), round(2 * rate), 1)
             if rate > 2 * USUAL_MAINS[0]:
-                self._groups.append((rate, members, Windows(length, self._starts(length))))
+                starts = self._starts(length, 1 if length * len(indexes) > _MAINS_WINDOW_VALUES else 8)
+                self._groups.append((rate, members, Windows(length, starts)))
 
     @staticmethod
-    def _starts(length: int) -> Iterator[int]:
+    def _starts(length: int, patience: int) -> Iterator[int]:
         number = 0
         while True:
             yield number * length
-            number += 1 + number // 8
+            number += 1 + number // patience
 
     def feed(self, block: Block) -> None:
         for rate, members, windows in self._groups:

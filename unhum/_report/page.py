@@ -8,7 +8,8 @@ from typing import Any
 
 import jinja2
 
-from unhum._analysis.hum_meter import Line, Measurement
+from unhum._analysis.hum_meter import Measurement
+from unhum._analysis.lines import Line
 from unhum._filters import FILTERS
 from unhum._report.figures import channel_figure, mains_figure
 from unhum._report.summary import clearest_mains, hum_cells, level

@@ -36,14 +36,20 @@ def describe(
         "format": recording.format,
         "seconds": survey.frames / recording.frame_rate,
         "rate_from": recording.rate_source,
-        "breaks": survey.breaks,
+        "breaks": survey.losses.breaks,
         "mains": survey.mains,
-        "mains_found": survey.found_mains,
+        "mains_found": survey.found_mains if _has_hum(survey, measurements) else None,
         "mains_measured": _measured_mains(list(measurements.values())),
         "notes": recording.notes,
         "advice": advice,
         "channels": channels,
     }
+
+
+def _has_hum(survey: Survey, measurements: Mapping[int, Measurement]) -> bool:
+    """The first pass takes any line for hum, even one of a train of spikes. The measurements know better."""
+    is_measured = len(measurements) == len(survey.chosen) > 0 and survey.mains == survey.found_mains
+    return not is_measured or any(it.lines for it in measurements.values())
 
 
 def _figures(measured: Measurement | None, cleaned: bool) -> dict[str, Any]:
@@ -89,7 +95,9 @@ def level(value: float, unit: str = "") -> str:
     return f"{digits} {unit}".strip()
 
 
-def percent(share: float) -> str:
+def percent(share: float | None) -> str:
+    if share is None:
+        return "cannot tell"
     return (
         f"{100 * share:.0f}%" if share >= 0.0995 else f"{100 * share:.1f}%" if share >= 0.00095 else "< 0.1%"
     )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from unhum._formats.text.lines import LOG, WHITESPACE, pieces_of
 from unhum.model.base import Floats
 
+Changes = Mapping[int, tuple[NDArray[np.intp], list[str]]]  # by column: rows, and their new numbers
 PADDING = ' \t\r\n"[]'
 _ROW_END = "\0"  # no line has one
 
@@ -40,13 +41,7 @@ def plain_numbers(lines: Sequence[str], delimiter: str, columns: Sequence[int]) 
     return dict(zip(columns, table.T.copy(), strict=True)) if len(table) == len(lines) else {}
 
 
-def with_cells(
-    lines: Sequence[str],
-    delimiter: str,
-    decimal: str,
-    changes: Mapping[int, tuple[NDArray[np.intp], list[str]]],
-) -> list[str]:
-    """`changes` has, by column, rows and their new numbers."""
+def with_cells(lines: Sequence[str], delimiter: str, decimal: str, changes: Changes) -> list[str]:
     text = (between := f"{delimiter}{_ROW_END}{delimiter}").join(lines)
     if _is_plain(text, delimiter):
         flat, glue, stride = text.split(delimiter), delimiter, 1

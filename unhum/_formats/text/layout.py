@@ -25,7 +25,7 @@ _SAMPLE_LINES = 60
 _MANY_COLUMNS = 32
 _SHORT_RUN = 32  # rows of numbers, which may yet be settings
 MOST_HEADER_ROWS = 3  # of each kind: names and units, or numbers that look just like samples
-_FIGURE = re.compile(r"(-?\d+(?:[.,]\d+)?) ?(k?hz|m?s|samples)", re.IGNORECASE)
+_FIGURE = re.compile(r"(-?\d+(?:[.,]\d+)?)\s?(k?hz|m?s|samples)", re.IGNORECASE)
 _RATE_IN_NAME = re.compile(r".*[(\[](\d+(?:\.\d+)?)( ?hz)?[)\]]", re.IGNORECASE)
 _SYMBOL = r"(?:[mµμunkc]?(?:v|s|g|n|m|pa|hz|ohm)|deg|rad|°c?|sec|(?:milli|micro)?(?:volt|second)s?)[²2^]*"
 _UNIT = rf"-*|{_SYMBOL}(?:[./*·]{_SYMBOL})?|nmm?|counts?|adc|lsb|a\.?u\.?|%|mmhg|bpm|[hms:.]{{5,}}"
@@ -160,7 +160,7 @@ class Layout:
         """Gives the heading's rows."""
         above, named = self._lines_above(), self._request.names_line
         bare = {number: text.lstrip("#% ") if is_comment(text) else text for number, text in above.items()}
-        rows = {number: split_row(text, self.delimiter) for number, text in bare.items()}
+        rows = {number: split_row(text, self.delimiter) or [""] for number, text in bare.items()}
         if named is None:
             heading = self._find_heading(above, rows)
         elif named and named not in rows:
@@ -194,7 +194,7 @@ class Layout:
     def _is_detail(self, row: Row) -> bool:
         """Of units, or of figures such as rates. The first cell may say what the row is."""
         cells = list(map(_name, self.numbers_in(["", *row[1:]] if len(self.numeric) > 1 else row)))
-        return sum(bool(_UNIT_CELL.fullmatch(it) or _FIGURE.fullmatch(it)) for it in cells) > 0.6 * len(cells)
+        return not _names_time(row) and sum(map(_is_unit, cells)) > 0.6 * len(cells)
 
     def _is_remark(self, row: Row) -> bool:
         """A setting, or a title that a spreadsheet has padded to the table's width."""
@@ -212,11 +212,12 @@ class Layout:
         """Whether a row that is not all numbers is a sample even so, because part of it is like one."""
         numbers = list(filter(is_number, self.numbers_in(row)))
         odd = [cell for cell in self.numbers_in(row) if not (is_number(cell) or is_gap(cell))]
-        if rate_in("\t".join(row[:2])) or self._is_detail(row):
+        if rate_in("\t".join(row[:2])) or self._is_detail(row) or _names_time(row):
             return False
-        for n, (cell, later) in enumerate(zip(row, self.sample[0], strict=False)):
-            if n not in self.numeric and _form(cell) == _form(later) != "" and self.delimiter != LOG:
-                return below_names or cell[0].isdigit()  # their label, or their time stamp
+        forms, later = ([re.sub(r"\d+", "0", cell) for cell in it] for it in (row, self.sample[0]))
+        for n, form in enumerate(forms[: len(later)]):
+            if n not in self.numeric and form == later[n] != "" and self.delimiter != LOG:
+                return below_names or form[0] == "0"  # their label, or their time stamp
         if len(odd) == 1 and _ENDS_IN_NUMBER.fullmatch(odd[0]) and (numbers or below_names):
             return True
         if self._is_remark(row) or not numbers:
@@ -252,10 +253,10 @@ class Layout:
         has_rates = all(found) and any(it and (it[2] or "." in it[1]) and float(it[1]) > 100 for it in found)
         self.rates = [float(_RATE_IN_NAME.sub(r"\1", name)) if has_rates and name else 0.0 for name in names]
         for row in details:
-            row[0] = row[0] if _UNIT_CELL.fullmatch(row[0]) or _FIGURE.fullmatch(row[0]) else ""
+            row[0] = row[0] if _is_unit(row[0]) else ""
             if not any(map(_FIGURE.fullmatch, row)):
                 self.units = [cell.strip("()[]-") or unit for cell, unit in zip(row, self.units, strict=True)]
-            elif any(map(_hertz, row)):
+            elif max(map(_hertz, row)) > 0:
                 self.rates = list(map(_hertz, row))
 
         # Beside the table lies what has no rate, or has run out and holds settings or is headed too low.
@@ -294,10 +295,6 @@ def _vicon_table(file: TextFile) -> TextFile:
 
 def _shape(row: Row) -> str:
     return "".join("0" if is_number(cell) else "a" if cell else " " for cell in row).rstrip()
-
-
-def _form(cell: str) -> str:
-    return re.sub(r"\d+", "0", cell)
 
 
 def _candidates(head: Sequence[Line]) -> tuple[list[Line], list[str]]:
@@ -364,11 +361,19 @@ def _counts_columns(row: Sequence[str], later: Sequence[str]) -> bool:
     return len(cells) > 1 and any(cells == [str(start + n) for n in range(len(cells))] for start in starts)
 
 
+def _is_unit(cell: str) -> bool:
+    return bool(_UNIT_CELL.fullmatch(cell) or _FIGURE.fullmatch(cell))
+
+
+def _names_time(row: Row) -> bool:
+    return role_by_name(row[0]) == "time" and not _is_unit(row[0]) and _shape(row)[:2] != "a0"
+
+
 def _hertz(cell: str) -> float:
-    """Negative for a figure such as 0 Hz or -1 Hz, which says that there is no rate."""
+    """0 for a blank or a unit. Negative for all else that is no rate, such as -1 Hz."""
     match = _FIGURE.fullmatch(cell)
     factor = {"hz": 1, "khz": 1000}.get(match[2].lower(), 0) if match else 0
-    return (float(match[1].replace(",", ".")) * factor or -1.0) if match and factor else 0.0
+    return (float(match[1].replace(",", ".")) * factor or -1.0) if match and factor else _is_unit(cell) - 1.0
 
 
 def _name(cell: str) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unhum._formats.clock import Clock, read_clock, start_time, timed_rows, times_of_day
+from unhum._formats.messages import warn
 from unhum._formats.recording import RESTART, Annotation, Block, Channel, Extent, Recording, Request, Scale
 from unhum._formats.roles import counts_up, is_doubtful, role_by_name, role_by_values
 from unhum._formats.text.cells import with_cells
@@ -63,6 +64,8 @@ class TextRecording(Recording):
             head, columns = self._head()
             self._find_rate(columns, head)
             self._table.empty_rows_are_gaps = not any(it.role in ("time", "counter") for it in self.channels)
+        if beside := ", ".join(str(n + 1) for n in sorted(layout.beside)):
+            warn(f"{self.path}: columns {beside} lie beside the samples, or have no rate, and are not read")
         if self._width == 1:
             blank = (n for n, above in zip(head.numbers[1:], head.before[1:], strict=True) if above.isspace())
             if number := next(blank, None):
@@ -295,6 +298,4 @@ class TextRecording(Recording):
         return self._events
 
     def extras(self) -> list[str]:
-        beside = ", ".join(str(n + 1) for n in sorted(self._layout.beside))
-        lines = ["the lines that are not samples"] if self._table.has_other_lines else []
-        return lines + ([f"what is beside the samples, in columns {beside}"] if beside else [])
+        return ["the lines that are not samples"] if self._table.has_other_lines else []

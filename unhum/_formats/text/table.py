@@ -44,7 +44,7 @@ class Table:
         self._file, self._layout, self._lenient, self.span = layout.file, layout, lenient, layout.file.span
         self._names, self._warned = layout.names, set[str]()
         # A line that starts like one of the header heads a further block, unless samples start with words.
-        keyed = [] if any(row[0][:1].isalpha() for row in layout.sample) else layout.preamble
+        keyed = [] if any(row[0][:1].isalpha() for row in layout.sample if row) else layout.preamble
         self._settings = dict(setting(line) for line in keyed if line.lstrip('"*')[:1].isalpha())
         self.empty_rows_are_gaps = self.rows_may_be_short = False
         self.has_other_lines = bool(layout.preamble)
@@ -117,7 +117,7 @@ class Table:
             if kind == "words" and (rows.lines or not self._layout.labels):  # a log may start inside a line
                 cause = f"{line.strip()[:40]!r} is among the samples, but is not a row of them"
                 if not self._lenient:
-                    ways = [] if self._layout.labels else [self._file.way_round(number)]
+                    ways = [self._file.way_round(number)] if rows.lines and not self._layout.labels else []
                     raise self._file.error(number, cause, "--lenient skips it", *ways)
                 self._warn("the lines among the samples that are not rows of them are skipped")
             if kind == "gap":

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +15,7 @@ from unhum._formats.text.numbers import changed_cells, format_exact
 
 
 def write_table(
-    path: Path,
-    recording: Recording,
-    kept: Sequence[int],
-    blocks: Iterable[Block],
-    changed: Mapping[int, Extent],
+    path: Path, recording: Recording, kept: list[int], blocks: Iterable[Block], changed: Mapping[int, Extent]
 ) -> None:
     """A first column of seconds carries the rate and the breaks, unless the rate came from a column."""
     rate = recording.rate(kept[0])
