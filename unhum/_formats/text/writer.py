@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +15,7 @@ from unhum._formats.text.numbers import changed_cells, format_exact
 
 
 def write_table(
-    path: Path,
-    recording: Recording,
-    kept: Sequence[int],
-    blocks: Iterable[Block],
-    changed: Mapping[int, Extent],
+    path: Path, recording: Recording, kept: list[int], blocks: Iterable[Block], changed: Mapping[int, Extent]
 ) -> None:
     """A first column of seconds carries the rate and the breaks, unless the rate came from a column."""
     rate = recording.rate(kept[0])
@@ -57,9 +53,7 @@ def _cells(recording: Recording, block: Block, index: int, part: slice, extent: 
     values = block.given[index][part]
     cells, is_same = np.empty(len(values), object), np.ones(len(values), bool)
     if extent is not None:
-        rows, numbers = changed_cells(
-            values, block.samples[index][part], extent, counts=recording.holds_counts
-        )
+        rows, numbers = changed_cells(values, block.samples[index][part], extent, recording.holds_counts)
         cells[rows], is_same[rows] = numbers, False
     cells[is_same] = format_exact(values[is_same])
     texts = block.texts[index][part] if index in block.texts else None
