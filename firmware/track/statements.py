@@ -14,7 +14,6 @@ _LONGEST_INLINE = 60  # characters
 _JOINS = {Join.ADD: "add", Join.SUBTRACT: "subtract", Join.MAXIMUM: "larger", Join.MINIMUM: "smaller"}
 _OWNERS = {Place.SHARED: "shared", Place.TABLE: "table"}
 PORTS = {port: Word(f"port.{port.name.lower()}", Place.SHARED) for port in Port if port <= Port.CHOICE}
-del PORTS[Port.LEVEL_AND_LOCK]  # C reads those from the channel's words
 
 
 def owner(word: Word) -> str:

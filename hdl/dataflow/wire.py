@@ -82,6 +82,8 @@ class Wire:
             return _multiple(other if one.constant == 1 else one, power * more)
         if _signed_bits(other) > _signed_bits(one):
             one, other = other, one
+        if other.bounds == (0, 1):
+            return _multiple(select(other, one, 0), power * more)
         if _signed_bits(one) <= DSP_BITS or other.constant == 0:
             return _multiple(_monotonic("product", operator.mul, one, other), power * more)
         limb = DSP_BITS - 1

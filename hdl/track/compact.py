@@ -18,6 +18,11 @@ def frame(r: TrackRoutine) -> None:
     shared = r.shared
     for carrier, wave in zip(r.carriers, _oscillate(r), strict=False):
         carrier.cos, carrier.sin = wave
+    for at, chosen in enumerate(r.chosen):
+        one, other = r.carriers[at], r.carriers[at + r.design.low_tones]
+        chosen.cos, chosen.sin = (
+            r.select(shared.choice, *it) for it in [(other.cos, one.cos), (other.sin, one.sin)]
+        )
     shared.ramp = (1 + shared.frame.times(2)).times(r.clock.ramp_step, r.design.ramp_shift)
     shared.was_fresh, shared.is_fresh = shared.is_fresh, False
     shared.phase += shared.step
@@ -69,11 +74,11 @@ def sample(r: TrackRoutine) -> None:
     channel, x, hum = r.channel, given(r), synthesise(r)
     parts = samples.split(r)
     is_flat = samples.find_flat(r, x)
-    is_held = is_flat & channel.locked
+    is_held = channel.locked & is_flat
     if r.parameters.hold:
         is_held |= r.sample() > x.times(2)
     r.ports[Port.CLEANED] = samples.subtract(r, x, hum, is_flat)
-    r.ports[Port.LEVEL_AND_LOCK] = channel.level.times(2) - channel.locked.sign
+    r.ports[Port.LEVEL], r.ports[Port.LOCKED] = channel.level, channel.locked.sign
     samples.blank(r, x, hum, is_held)
     for weight, carrier in zip(r.weights, r.carriers, strict=True):
         samples.correlate(r, weight, carrier, *parts)
@@ -86,8 +91,12 @@ def given(r: TrackRoutine) -> Value:
 
 def synthesise(r: TrackRoutine) -> Value:
     """In several sums side by side, so that no addition waits for the one before."""
-    terms = [it for pair in zip(r.weights, r.carriers, strict=True) for it in samples.tone_of(r, *pair)]
-    lanes = 1 if len(terms) <= 4 else 3
+    tones = [
+        *zip(r.weights, r.chosen, strict=False),
+        *list(zip(r.weights, r.carriers, strict=True))[2 * len(r.chosen) :],
+    ]
+    terms = [it for weight, carrier in tones for it in samples.tone_of(r, weight, carrier)]
+    lanes = 2 if len(terms) <= 8 else 3
     sums: list[Operand] = [0] * lanes
     for at, term in enumerate(terms):
         sums[at % lanes] += term

@@ -69,10 +69,13 @@ class CompactTrack(Core[TrackParameters]):
             ]
         with m.Elif(datapath.ports[Port.CLEANED] & ~bypass):
             m.d.sync += sample.eq(result)
-        with m.If(datapath.ports[Port.FREQUENCY]):
-            m.d.sync += self.frequency.eq(result)
-        with m.If(datapath.ports[Port.LEVEL_AND_LOCK]):
-            m.d.sync += Cat(self.locked, self.level).eq(result)
+        for port, status in [
+            (Port.FREQUENCY, self.frequency),
+            (Port.LEVEL, self.level),
+            (Port.LOCKED, self.locked),
+        ]:
+            with m.If(datapath.ports[port]):
+                m.d.sync += status.eq(result)
         return m
 
 

@@ -92,9 +92,7 @@ def _confirm(r: TrackRoutine, size: Value, variance: Value) -> tuple[Condition, 
     is_accompanied = (size < shared.nearby + tone.lone_margin + 1) | (
         variance < shared.strongest + (1 - tuning.steady_from)
     )
-    return tone.is_own & is_accompanied & (
-        confidence > r.select(was_shown, 0, at_first)
-    ), confidence
+    return tone.is_own & is_accompanied & (confidence > r.select(was_shown, 0, at_first)), confidence
 
 
 def _establish(

@@ -84,6 +84,9 @@ def adopt(r: TrackRoutine) -> None:
     shared.is_locked |= shared.locks
     channel.is_locked = channel.locked = shared.locks
     channel.gain, channel.gain_slope = channel.start, channel.end - channel.start
+    if not r.design.is_pipelined:  # only the chosen nominal's tones are shown, so they need one place each
+        for one, other in zip(r.weights[: len(r.chosen)], r.weights[len(r.chosen) :], strict=False):
+            one.shown_re, one.shown_im = one.shown_re + other.shown_re, one.shown_im + other.shown_im
     re, im = shared.fundamental_re.magnitude(), shared.fundamental_im.magnitude()
     longer, shorter = re.at_least(im), re.at_most(im)
     one, other = (longer.share(a) + shorter.share(b) for a, b in LENGTH_MIXES)

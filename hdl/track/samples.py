@@ -18,7 +18,7 @@ def tone_of(r: Any, weight: Any, carrier: Any) -> list[Any]:
 
 def synthesise(r: Any, tones: Any) -> Any:
     """The hum, from the sum of its tones."""
-    most = 3 << r.design.hum_bits - 1
+    most = 5 << r.design.hum_bits - 2
     hum = tones.clamped(-most, most)
     return hum + hum.times(
         r.channel.gain + r.channel.gain_slope.times(r.shared.gain_ramp, CARRIER_BITS), GAIN_BITS
@@ -36,44 +36,40 @@ def subtract(r: Any, x: Any, hum: Any, is_flat: Any = None) -> Any:
 def find_flat(r: Any, x: Any) -> Any:
     """Hum cannot stand still for a cycle."""
     channel = r.channel
-    channel.flat_for = r.select(
-        (x - channel.previous).magnitude() < 1, (channel.flat_for + 1).at_most(r.clock.cycle), 0
+    change, channel.previous = x - channel.previous, x
+    channel.until_flat = r.select(
+        change.at_most(-change) < 0, r.clock.cycle, _counted_down(channel.until_flat)
     )
-    channel.previous = x
-    return channel.flat_for > r.clock.cycle - 1
+    return channel.until_flat < 0
+
+
+def _counted_down(counter: Any) -> Any:
+    return (counter + -1).at_least(-1)
 
 
 def blank(r: Any, x: Any, hum: Any, is_held: Any) -> None:
     """Make the residual: what is left, high-passed, and zero for an impulse or a held sample."""
     design, clock, channel = r.design, r.clock, r.channel
     to_signal = 1 << design.signal_bits - design.hum_bits
-    first = r.select(r.shared.was_fresh, x.times(to_signal, 0), channel.first)
-    high = x.times(to_signal, 0) - (first + channel.second) - hum.times(to_signal, 0)
-    size = high.magnitude()
-    limit = channel.envelope.times(r.tuning.impulse_from, FACTOR_BITS) + (
-        1 << design.signal_bits + 1 - design.width
-    )
+    x = r.kept(x.times(to_signal, 0))
+    first = r.select(r.shared.was_fresh, x, channel.first)
+    high = x - (channel.second + first) - hum.times(to_signal, 0)
+    size, count = high.magnitude(), 1 << design.signal_bits + 1 - design.width
+    limit = channel.envelope.times(r.tuning.impulse_from, FACTOR_BITS) + count
     is_impulse = size > limit
-    may_blank = channel.until_buzz > 0
-    is_blanked = is_held | (may_blank & (channel.quiet_for < clock.tail)) | (may_blank & is_impulse)
-    channel.until_buzz = r.select(
-        channel.quiet_for < clock.cycle, (channel.until_buzz - 1).at_least(0), clock.buzz
-    )
-    quiet_for = (channel.quiet_for + 1).at_most(clock.cycle)
-    channel.quiet_for = r.select(is_impulse, r.select(is_held, quiet_for, 0), quiet_for)
     follows = r.select(is_held, 0, 1)
+    if_impulse = r.select(channel.until_buzz < 0, follows, 0)
+    is_kept = r.select(is_impulse | (channel.until_quiet > clock.tail), if_impulse, follows)
+    channel.until_buzz = r.select(channel.until_quiet < 0, clock.buzz, _counted_down(channel.until_buzz))
+    until_quiet = _counted_down(channel.until_quiet)
+    channel.until_quiet = r.select(is_impulse, r.select(is_held, until_quiet, clock.cycle), until_quiet)
     channel.envelope += (size.at_most(limit) - channel.envelope).times(follows, design.envelope_shift)
 
-    channel.first = r.select(
-        is_blanked, first, first + (channel.second + high).times(1, design.high_pass_shift)
-    )
-    channel.second = r.select(
-        is_blanked, channel.second, channel.second + high.times(1, design.high_pass_shift)
-    )
+    channel.first = first + (channel.second + high).times(is_kept, design.high_pass_shift)
+    channel.second += high.times(is_kept, design.high_pass_shift)
     most = 2 << design.residual_bits
-    residual = high.times(1, design.signal_bits - design.residual_bits).clamped(-most, most - 1)
-    channel.residual = r.select(is_blanked, 0, residual)
-    channel.live = r.select(is_blanked, channel.live, channel.live + 1)
+    channel.residual = high.times(is_kept, design.signal_bits - design.residual_bits).clamped(-most, most - 1)
+    channel.live += is_kept
 
 
 def split(r: Any) -> tuple[Any, Any]:

@@ -76,7 +76,7 @@ _BETWEEN_PASSES = {"now": "used_re", "usual": "used_im", "error": "shown_re"}
 # A pipeline's report is read before its new settings are written, so the two share the mailbox.
 REPORTED = {"live": "gain", "envelope": "level", "falling_re": "shown_re", "falling_im": "shown_im"}
 MAILED = (*state.Adopted._fields, "shown_re", "shown_im")
-_SUMMED = {*state.Samples._fields, *state.Sums._fields, "level"} - {"shown_re", "shown_im"}
+_SUMMED = {*state.Samples._fields, *state.Sums._fields, "level"} - {"shown_re", "shown_im", "previous"}
 
 
 def _declare(*kinds: type, at: Place | None = None, has_mailbox: bool = False) -> dict[str, Declared]:
@@ -140,6 +140,10 @@ class TrackRoutine(Routine):
             [Words(self, name, declared[name], index) for index in range(self.design.tones)]
             for name in ("carrier", "weight")
         )
+        low_tones = range(self.design.low_tones * self.design.has_rival)
+        self.chosen = [
+            Words(self, "carrier", declared["carrier"], self.design.tones + at) for at in low_tones
+        ]
         self.weight, rows = self.weights[0], _rows(parameters)
         self.clock = _Constants(self, "clock", [clock for clock, _ in rows])
         self.tone = _Constants(self, "tone", [tone for _, tones in rows for tone in tones])

@@ -97,7 +97,9 @@ def _turn_of(phase: int, tone: Record) -> int:
 
 
 @inner
-def _confirm(design: Design, shared: Record, tone: Record, weight: Record, variance: int, nearby: int, strongest: int) -> int:
+def _confirm(
+    design: Design, shared: Record, tone: Record, weight: Record, variance: int, nearby: int, strongest: int
+) -> int:
     """How far the weight stands above its variance, or nothing if it is not to be subtracted."""
     tuning, confidence = design.tuning, weight.size - variance
     if weight.fade:

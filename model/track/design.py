@@ -65,9 +65,9 @@ class Design(NamedTuple):
             max(round(-math.log2(1 - math.exp(-corner * middle))), 1)
             for corner in (tuning.high_pass_corner, tuning.envelope_corner)
         )
-        # Below the last bit of a sample, the high-pass must still move. Its states can reach 12 full scales.
+        # The high-pass must move below a sample's last bit, and five envelopes can reach 15 full scales.
         word_bits = max(bits + high_pass + 5, 32)
-        hum_bits = min(bits + 5, word_bits - 1 - max((3 * len(p.orders)).bit_length(), 4))
+        hum_bits = min(bits + 5, word_bits - 1 - max((3 * len(p.orders)).bit_length(), 5))
         weight_bits, sum_bits = min(bits + 9, 28), min(bits + 10, word_bits - 2)
         longest = (max(blocks) - 1).bit_length()
         scales = {"octaves": OCTAVE, "factor": ONE, "blocks": OCTAVE}
@@ -104,7 +104,7 @@ class Clock(NamedTuple):
     block: int
     log_window: int
     ramp_step: int
-    cycle: int
+    cycle: int  # these three are values of the counters in `state.Samples`
     tail: int
     buzz: int
     least_noise: int
@@ -124,7 +124,7 @@ class Clock(NamedTuple):
     @functools.lru_cache(maxsize=64)
     def of(cls, p: TrackParameters, fs: float, tuning: Tuning = TUNING) -> Clock:
         design, block, cycle = Design.of(p, tuning), block_of(p, fs), fs / p.nominals[0]
-        lag = lag_frames(p, fs, block) if p.pipelined else 0
+        long_cycle, lag = max(round(_LONG_CYCLE * cycle), 3), lag_frames(p, fs, block) if p.pipelined else 0
         late = (lag + 1) / block  # a residual is correlated with the next frame
         shares = {
             "old_share": 1 - (1 - late) ** 2 / 2,
@@ -144,9 +144,9 @@ class Clock(NamedTuple):
             block=block,
             log_window=_log_square(2 * block),
             ramp_step=(1 << CARRIER_BITS - 1 + design.ramp_shift) // block,
-            cycle=max(round(_LONG_CYCLE * cycle), 3),
-            tail=math.floor(tuning.impulse_tail * cycle),
-            buzz=round(tuning.buzz_from * cycle),
+            cycle=long_cycle - 1,
+            tail=long_cycle - 1 - math.floor(tuning.impulse_tail * cycle),
+            buzz=round(tuning.buzz_from * cycle) - 1,
             # What rounding to whole counts leaves in a window's measurement.
             least_noise=octaves(2 * (design.weight_bits - p.width + 1) - math.log2(3 * block)),
             lag=lag,

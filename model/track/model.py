@@ -66,7 +66,7 @@ def _run(design: Design, state: State, x: Counts, hold: Marks, y: Counts) -> Non
 
 @inner
 def _synthesise(design: Design, channel: Record, weights: Records, work: Record, count: int) -> None:
-    shift, most = CARRIER_BITS + design.shown_bits - design.hum_bits, 3 << design.hum_bits - 1
+    shift, most = CARRIER_BITS + design.shown_bits - design.hum_bits, 5 << design.hum_bits - 2
     for n in range(padded(count)):
         work.hum[n] = 0
     for h in range(design.tones):
@@ -88,21 +88,21 @@ def _subtract(design: Design, state: State, it: Record, x: Counts, hold: Marks, 
     full_scale, most = 1 << design.width - 1, 2 << design.residual_bits
     first = x[0] << to_hum + to_signal if state.shared[0].is_fresh else it.first
     second, envelope, residual, live = it.second, it.envelope, it.residual, it.live
-    previous, flat_for, quiet_for, until_buzz = it.previous, it.flat_for, it.quiet_for, it.until_buzz
+    previous, until_flat, until_quiet, until_buzz = it.previous, it.until_flat, it.until_quiet, it.until_buzz
     for n in range(len(x)):
         work.falling[n] = residual
         # Hum cannot stand still for a cycle. Where there was hum, that is a gap or a rail.
-        previous, flat_for = x[n], min(flat_for + 1, clock.cycle) if x[n] == previous else 0
-        is_flat = flat_for == clock.cycle
+        previous, until_flat = x[n], max(until_flat - 1, -1) if x[n] == previous else clock.cycle
+        is_flat = until_flat < 0
         y[n] = x[n] if is_flat else clamp(x[n] - times(work.hum[n], 1, to_hum), -full_scale, full_scale - 1)
         is_held = hold[n] or (is_flat and it.locked)
 
         high = ((x[n] << to_hum) - work.hum[n] << to_signal) - first - second
         limit = share(envelope, design.tuning.impulse_from) + (1 << to_hum + to_signal)
         is_impulse = abs(high) > limit and not is_held
-        is_blanked = is_held or (until_buzz > 0 and (is_impulse or quiet_for < clock.tail))
-        until_buzz = clock.buzz if quiet_for >= clock.cycle else max(until_buzz - 1, 0)
-        quiet_for = 0 if is_impulse else min(quiet_for + 1, clock.cycle)
+        is_blanked = is_held or (until_buzz >= 0 and (is_impulse or until_quiet > clock.tail))
+        until_buzz = clock.buzz if until_quiet < 0 else max(until_buzz - 1, -1)
+        until_quiet = clock.cycle if is_impulse else max(until_quiet - 1, -1)
         if not is_held:
             envelope += times(min(abs(high), limit) - envelope, 1, design.envelope_shift)
         if is_blanked:
@@ -113,7 +113,7 @@ def _subtract(design: Design, state: State, it: Record, x: Counts, hold: Marks, 
             residual = clamp(times(high, 1, design.signal_bits - design.residual_bits), -most, most - 1)
             live += 1
     it.first, it.second, it.envelope, it.residual, it.live = first, second, envelope, residual, live
-    it.previous, it.flat_for, it.quiet_for, it.until_buzz = previous, flat_for, quiet_for, until_buzz
+    it.previous, it.until_flat, it.until_quiet, it.until_buzz = previous, until_flat, until_quiet, until_buzz
 
 
 @inner

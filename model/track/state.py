@@ -43,12 +43,12 @@ class Samples(NamedTuple):
     """What a channel's samples keep for themselves."""
 
     previous: int = 0
-    flat_for: Narrow = _ZERO
+    until_flat: Narrow = _ZERO  # each of these counts frames down to -1
+    until_quiet: Narrow = Narrow(2)  # no impulse for a cycle
+    until_buzz: Narrow = Narrow(-1)  # impulses in every cycle
     first: int = 0  # the high-pass's sections
     second: int = 0
     envelope: int = 0
-    quiet_for: Narrow = _ZERO  # since an impulse
-    until_buzz: Narrow = _ZERO
     residual: int = 0
     live: Narrow = _ZERO  # of this block's samples
 

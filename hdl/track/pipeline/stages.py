@@ -18,6 +18,7 @@ from unhum.model.track.carriers import BETWEEN_BITS, QUARTER, WAVE
 from unhum.model.track.design import Clock, Design
 from unhum.model.track.formats import ANGLE_BITS, CARRIER_BITS, FINE_ANGLE_BITS
 from unhum.model.track.pace import clocks_for_tones, lanes
+from unhum.model.track.state import Samples
 
 _SUMS = ("falling_re", "falling_im", "rising_re", "rising_im")
 
@@ -84,15 +85,14 @@ class Stages:
         design, clock = self.design, Clock.of(self._p, max(self._p.all_rates))
         shapes = dict.fromkeys(("first", "second"), signed(design.signal_bits + 5))
         shapes |= {"envelope": unsigned(design.signal_bits + 4), "residual": signed(design.residual_bits + 2)}
-        counts = {
-            "flat_for": clock.cycle,
-            "quiet_for": clock.cycle,
-            "until_buzz": clock.buzz,
-            "live": clock.block,
-        }
-        shapes |= {name: Shape.cast(range(most + 1)) for name, most in counts.items()}
+        counts = {"until_flat": clock.cycle, "until_quiet": clock.cycle, "until_buzz": clock.buzz}
+        shapes |= {name: Shape.cast(range(-1, most + 1)) for name, most in counts.items()}
+        shapes["live"] = Shape.cast(range(clock.block + 1))
         shapes["previous"] = signed(design.width)
-        states = {name: State(self.channels, name, shape, first=0) for name, shape in shapes.items()}
+        states = {
+            name: State(self.channels, name, shapes[name], first=it)
+            for name, it in Samples()._asdict().items()
+        }
         self.channel = channel = SimpleNamespace(**{name: state.old for name, state in states.items()})
         channel.live = select(self.turn["starts_block"], 0, channel.live)
         channel.gain, channel.gain_slope = (

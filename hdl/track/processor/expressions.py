@@ -155,6 +155,10 @@ class Product(Value):
     def rounds(self) -> bool:
         return self.term == Term.SCALE or self.shift > 0
 
+    @property
+    def is_identity(self) -> bool:
+        return self.term == Term.TIMES and not self.shift and getattr(self.b, "number", None) == 1
+
     @cached_property
     def alone(self) -> Operation:
         return self.routine.add(Join.ADD, Constant(self.routine, 0), self.term, self.a, self.b, self.shift)
@@ -253,6 +257,8 @@ class Routine:
         """The value as something that a memory holds."""
         if isinstance(value, int):
             return Constant(self, value)
+        if isinstance(value, Product) and value.is_identity:
+            return value.a
         return value.alone if isinstance(value, Product) else value
 
     def product(self, term: Term, a: Operand, b: Operand, shift: int = 0) -> Product:

@@ -47,8 +47,9 @@ class Port(IntEnum):
 
     CLEANED = 0
     FREQUENCY = 1
-    LEVEL_AND_LOCK = 2
-    BRANCH = 3  # the sign goes to the sequencer
-    CHOICE = 4  # the sign chooses the nominal frequency whose table is read
-    JUMP = 5  # these two are for the pipeline's oscillator to adopt
-    STEP = 6
+    BRANCH = 2  # the sign goes to the sequencer
+    CHOICE = 3  # the sign chooses the nominal frequency whose table is read
+    LEVEL = 4
+    LOCKED = 5
+    JUMP = 6  # these two are for the pipeline's oscillator to adopt
+    STEP = 7
