@@ -11,17 +11,20 @@ from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.core import Core
 from unhum.hdl.dsp.channels import take_turns
+from unhum.model.base import BY_WORD, MARKS
 
 
 class AxiStream(wiring.Component):
     """`tdata` is a whole number of bytes: spare input bits are ignored, and the output is sign-extended.
+    With `offset_binary`, both streams count from zero at the negative rail, and spare output bits are zero.
 
     `m_axis_tlast` marks a frame's last channel. `aresetn` is synchronous. Controls and status keep
     their names.
     """
 
-    def __init__(self, core: Core[Any], **further: wiring.Member) -> None:
-        self.core = core
+    def __init__(self, core: Core[Any], *, offset_binary: bool = False, **further: wiring.Member) -> None:
+        self.core, self.offset = core, core.parameters.full_scale if offset_binary else 0
+        self._by_word = [name for name in core.controls if name in BY_WORD]
         bits = -(-core.parameters.width // 8) * 8
         super().__init__(
             {
@@ -44,15 +47,21 @@ class AxiStream(wiring.Component):
         m.submodules.core = core = self.core
         m.domains.sync = domain = ClockDomain(local=True)
         channel, _ = take_turns(m, core.parameters.channels, core.o.valid & core.o.ready)
+        result = core.o.payload.as_unsigned() ^ self.offset if self.offset else core.o.payload
         m.d.comb += [
             domain.clk.eq(self.aclk),
             domain.rst.eq(~self.aresetn),
-            self.m_axis_tdata.eq(core.o.payload),
+            self.m_axis_tdata.eq(result),
             self.m_axis_tlast.eq(channel == core.parameters.channels - 1),
-            *(port.eq(getattr(self, name)) for name, port in core.controls.items()),
+            *(
+                port.eq(getattr(self, name))
+                for name, port in core.controls.items()
+                if name not in self._by_word
+            ),
             *(getattr(self, name).eq(port) for name, port in core.status.items()),
         ]
-        is_ready, is_valid = self._join(m, channel)
+        sample = self.s_axis_tdata[: core.parameters.width]
+        is_ready, is_valid = self._join(m, sample ^ self.offset if self.offset else sample, channel)
         # Neither side may see a transfer that the reset is about to discard.
         m.d.comb += [
             self.s_axis_tready.eq(is_ready & self.aresetn),
@@ -60,10 +69,11 @@ class AxiStream(wiring.Component):
         ]
         return m
 
-    def _join(self, m: Module, out_channel: Signal) -> tuple[Value, Value]:
+    def _join(self, m: Module, sample: Value, out_channel: Signal) -> tuple[Value, Value]:
         """Connect the core's streams. Gives `s_axis_tready` and `m_axis_tvalid`."""
         i, o = self.core.i, self.core.o
-        m.d.comb += [i.payload.eq(self.s_axis_tdata), i.valid.eq(self.s_axis_tvalid)]
+        m.d.comb += [i.payload.eq(sample), i.valid.eq(self.s_axis_tvalid)]
+        m.d.comb += [self.core.controls[name].eq(getattr(self, name)) for name in self._by_word]
         m.d.comb += o.ready.eq(self.m_axis_tready)
         return i.ready, o.valid
 
@@ -75,16 +85,17 @@ class FramedAxiStream(AxiStream):
     results come in whole frames, no word is dropped, and the word after a `tlast` is channel 0's again.
     One channel cannot slip, so there `tlast` is ignored.
 
-    `tuser` travels with its word, and `m_axis_tid` is the result's channel.
+    `tuser`, `bypass` and `hold` travel with their word, and a zero is held. `m_axis_tid` is the result's
+    channel.
     """
 
-    def __init__(self, core: Core[Any], user_bits: int) -> None:
+    def __init__(self, core: Core[Any], user_bits: int, *, offset_binary: bool = False) -> None:
         channel = range(max(core.parameters.channels, 2))
         inputs = {"s_axis_tlast": In(1), "s_axis_tuser": In(user_bits)}
         outputs = {"m_axis_tid": Out(channel), "m_axis_tuser": Out(user_bits), "frame_error": Out(1)}
-        super().__init__(core, **inputs, **outputs)
+        super().__init__(core, offset_binary=offset_binary, **inputs, **outputs)
 
-    def _join(self, m: Module, out_channel: Signal) -> tuple[Value, Value]:
+    def _join(self, m: Module, sample: Value, out_channel: Signal) -> tuple[Value, Value]:
         core, p = self.core, self.core.parameters
         i, o, takes = core.i, core.o, core.i.valid & core.i.ready
         channel, _ = take_turns(m, p.channels, takes)
@@ -93,7 +104,8 @@ class FramedAxiStream(AxiStream):
         # would be a path from the inputs to `tready`.
         has_ended_early = Signal()
         is_holding = Signal()
-        offered = Cat(self.s_axis_tdata[: p.width], self.s_axis_tuser)
+        controls = [getattr(self, name) for name in self._by_word]
+        offered = Cat(sample, self.s_axis_tuser, *controls)
         held = Signal(len(offered), reset_less=True)
         is_busy = has_ended_early | is_holding
         is_early = is_last & ~has_ended_early & ~self.s_axis_tlast & (p.channels > 1)
@@ -101,10 +113,14 @@ class FramedAxiStream(AxiStream):
             m.d.sync += [
                 has_ended_early.eq(~is_last & ~is_holding & (has_ended_early | self.s_axis_tlast)),
                 is_holding.eq(is_early),
-                held.eq(offered),
             ]
+        with m.If(~is_busy):
+            m.d.sync += held.eq(offered)
         fills = has_ended_early | is_early
-        word = Mux(fills, 0, Mux(is_holding, held, offered))
+        latest, controls_at = Mux(is_busy, held, offered), len(offered) - len(controls)
+        word = Mux(fills, 0, latest[:controls_at])
+        for at, name in enumerate(self._by_word, controls_at):
+            m.d.comb += core.controls[name].eq(latest[at] | fills if name in MARKS else latest[at])
 
         # Deep enough never to hold the core back.
         under_way = core.lookahead * p.channels + (core.latency if core.clocks_one_at_a_time else 0)

@@ -19,6 +19,7 @@ class Core(wiring.Component, Generic[P]):
     Once `o.valid` is high, it and `o.payload` hold until `o.ready`. Reset clears all state.
 
     Further inputs are controls: change them between frames, once the frame's last output is taken.
+    `bypass` and `hold` are read as each sample is taken, and `rate` at reset.
     Further outputs are status: they belong to the sample on `o` and mean something while `o.valid`.
     """
 

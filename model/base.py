@@ -5,19 +5,22 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Counts = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 MAX_FS = 48_000
 MAX_CHANNELS = 1024
-CONTROL_BITS = {"bypass": 1, "select": 2}
+CONTROL_BITS = {"bypass": 1, "select": 2}  # of the controls that a user sets between chunks
+MARKS = ("hold",)  # one-bit inputs that come with a sample. A parameter of the same name adds the port
+BY_WORD = ("bypass", *MARKS)  # the controls that are read as each sample is taken
 
 
 def check_integer(name: str, value: object, low: int, high: int) -> None:
@@ -80,6 +83,20 @@ class Parameters:
         """Frames that must go in, after reset, before any comes out. Their results then come at once."""
         return 0
 
+    @property
+    def each_rate(self) -> list[Self]:
+        """The parameters that run for each value of the port `rate`. Without that port, only these."""
+        return [replace(self, fs=fs) for fs in getattr(self, "rates", ())] or [self]
+
+    @property
+    def marks(self) -> list[str]:
+        return [name for name in MARKS if getattr(self, name, False)]
+
+    def stated(self) -> dict[str, Any]:
+        """The arguments, for a header, a report or a board's identity. A port that is left out is unsaid."""
+        values = {it.name: getattr(self, it.name) for it in fields(self) if it.init}
+        return {name: value for name, value in values.items() if name not in (*MARKS, "rates") or value}
+
 
 @dataclass(frozen=True, kw_only=True)
 class MainsParameters(Parameters):
@@ -110,18 +127,23 @@ class Model(ABC, Generic[P]):
     """Integers in, integers out, with state kept between calls. A new one is a core just reset.
 
     `controls` mirrors the core's input ports beyond the stream, by name. It may change between calls.
+    Those of `BY_WORD` may also be arrays that broadcast to the next block. `parameters.fs` stands for `rate`.
     """
 
     def __init__(self, parameters: P) -> None:
         self.parameters = parameters
-        self.controls: dict[str, int] = {}
+        self.controls: dict[str, Any] = {}
+
+    @property
+    def settable(self) -> dict[str, int]:
+        return {name: value for name, value in self.controls.items() if name in CONTROL_BITS}
 
     def set_controls(self, values: Mapping[str, int]) -> None:
         """Change `controls` to values that a user gave."""
         for name, value in values.items():
-            if name not in self.controls:
+            if name not in self.settable:
                 raise ValueError(
-                    f"there is no control {name!r}: there is {', '.join(self.controls) or 'none'}"
+                    f"there is no control {name!r}: there is {', '.join(self.settable) or 'none'}"
                 )
             check_choice(name, value, range(1 << CONTROL_BITS[name]))
         self.controls.update({name: int(value) for name, value in values.items()})

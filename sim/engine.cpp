@@ -72,7 +72,8 @@ extern "C" Engine *engine_open(const char *waveform_path, int64_t first_shown, i
     return engine;
 }
 
-extern "C" void engine_reset(Engine *engine) {
+extern "C" void engine_reset(Engine *engine, const int64_t *controls) {
+    set_controls(*engine->core, controls);
     engine->core->i___05Fvalid = 0;
     engine->core->rst = 1;
     engine->set_clock(0);
@@ -90,9 +91,11 @@ extern "C" uint64_t engine_longest_wait(Engine *engine) { return engine->longest
 enum Fault { NONE, HUNG, WITHDREW, CHANGED, UNCALLED_FOR };  // as `_FAULTS` in engine.py
 
 // Counts the results in `received`. The core has hung if `patience` clocks pass with no transfer.
+// `controls` has one row or, if `by_word`, two for each sample: for the clocks before it is offered, and after.
 extern "C" Fault engine_stream(Engine *engine, const int64_t *in, int64_t inputs, int64_t *out,
-                               int64_t outputs, const int64_t *controls, int64_t *status,
-                               int64_t patience, int64_t stall_percent, int64_t &received) {
+                               int64_t outputs, const int64_t *controls, int64_t by_word,
+                               int64_t *status, int64_t patience, int64_t stall_percent,
+                               int64_t &received) {
     Vtop &core = *engine->core;
     set_controls(core, controls);
     int64_t sent = 0, idle = 0;
@@ -102,6 +105,7 @@ extern "C" Fault engine_stream(Engine *engine, const int64_t *in, int64_t inputs
         // The source dithers only while it is wanted, or a slow core would never have to wait for it.
         if (!offering && sent < inputs && was_ready) offering = !engine->stalls(stall_percent);
         core.i___05Fvalid = offering;
+        if (by_word) set_controls(core, controls + (2 * std::min(sent, inputs - 1) + offering) * CONTROL_PORTS);
         core.i___05Fpayload = (offering ? in[sent] : ~core.i___05Fpayload) & SAMPLE_MASK;
         core.o___05Fready = received < outputs && !engine->stalls(stall_percent);
         engine->set_clock(0);

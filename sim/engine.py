@@ -13,6 +13,7 @@ from amaranth import Shape
 
 from unhum.hdl.core import Core
 from unhum.model.base import Counts, Model, Parameters
+from unhum.model.track.pace import learning_clocks
 from unhum.sim.verilator import build_library
 from unhum.sim.waveform import Waveform
 
@@ -32,7 +33,10 @@ class HandshakeError(RuntimeError):
 def patience(core: Core[Any]) -> int:
     """Clocks without a transfer after which a core counts as hung. It may be clearing RAM, or learning."""
     frames = 4 * (4 + core.lookahead)
-    return 100_000 + core.longest_stall + frames * core.latency * int(core.parameters.channels)
+    at_other_rates = learning_clocks(core.parameters) if "rate" in core.controls else 0
+    return (
+        100_000 + core.longest_stall + at_other_rates + frames * core.latency * int(core.parameters.channels)
+    )
 
 
 def _ports_header(core: Core[Any]) -> str:
@@ -40,6 +44,7 @@ def _ports_header(core: Core[Any]) -> str:
     reads = [f"values[{index}] = core.{name};" for index, name in enumerate(core.status)]
     return (
         f"constexpr int CHANNELS = {core.parameters.channels}, STATUS_PORTS = {len(reads)};\n"
+        f"constexpr int CONTROL_PORTS = {len(writes)};\n"
         f"constexpr int64_t SAMPLE_MASK = {(1 << core.parameters.width) - 1};\n"
         f"static void set_controls(Vtop &core, const int64_t *values) {{ {' '.join(writes)} }}\n"
         f"static void get_status(Vtop &core, int64_t *values) {{ {' '.join(reads)} }}\n"
@@ -84,8 +89,9 @@ class RtlEngine(Model[Parameters]):
         library.engine_longest_wait.restype = number
         library.engine_stream.argtypes = [
             *(ctypes.c_void_p, array, number, array, number),
-            *(array, array, number, number, ctypes.c_void_p),
+            *(array, number, array, number, number, ctypes.c_void_p),
         ]
+        library.engine_reset.argtypes = [ctypes.c_void_p, array]
         library.engine_time.argtypes = [ctypes.c_void_p, array, number, array, array, number]
         library.engine_open.argtypes = [ctypes.c_char_p, number, number]
         shown, channels = (
@@ -115,12 +121,12 @@ class RtlEngine(Model[Parameters]):
         return int(self._library.engine_longest_wait(self._open_handle()))
 
     def reset(self) -> None:
-        self._library.engine_reset(self._open_handle())
+        self._library.engine_reset(self._open_handle(), self._control_bits())
         self._frames_in = self._frames_out = 0
 
     def process(self, x: Counts) -> Counts:
         step = max(1, _CLOCKS_PER_CALL // (self.parameters.channels * (self._core.latency + 1)))
-        return np.hstack([self._stream(x[:, at : at + step]) for at in range(0, x.shape[1] or 1, step)])
+        return np.hstack([self._stream(x, slice(at, at + step)) for at in range(0, x.shape[1] or 1, step)])
 
     def times_taken(self, x: Counts) -> Counts:
         """The value of `clocks` as each sample is taken, in stream order. Results are thrown away."""
@@ -146,10 +152,22 @@ class RtlEngine(Model[Parameters]):
         return self._handle
 
     def _control_bits(self) -> Counts:
-        ports = self._core.controls.items()
-        return np.array([self.controls[name] % (1 << len(port)) for name, port in ports], np.int64)
+        """An array among them counts as zero."""
+        values = ((self.controls[name], len(port)) for name, port in self._core.controls.items())
+        return np.array([0 if np.ndim(it) else it % (1 << bits) for it, bits in values], np.int64)
 
-    def _stream(self, x: Counts) -> Counts:
+    def _control_rows(self, shape: tuple[int, ...], part: slice) -> Counts:
+        """As `engine_stream` takes them. While its word is not on offer, a control has the wrong value."""
+        rows = self._control_bits()
+        for index, name in enumerate(self._core.controls):
+            if np.ndim(self.controls[name]) and all(shape):
+                words = np.broadcast_to(self.controls[name], shape)[:, part].T.reshape(-1, 1)
+                rows = np.array(np.broadcast_to(rows, (len(words), 2, rows.shape[-1])), order="C")
+                rows[..., index] = words ^ [1, 0]
+        return rows
+
+    def _stream(self, whole: Counts, part: slice) -> Counts:
+        x, controls = whole[:, part], self._control_rows(whole.shape, part)
         channels, frames = x.shape
         self._frames_in += frames
         due = self._frames_in - self._frames_out if self._frames_in >= self._core.lookahead else 0
@@ -158,7 +176,7 @@ class RtlEngine(Model[Parameters]):
         fault = self._library.engine_stream(
             self._open_handle(),
             *(np.ascontiguousarray(x.T, np.int64), x.size, out, out.size),
-            *(self._control_bits(), self._status, patience(self._core), round(100 * self.stalls)),
+            *(controls, controls.ndim > 1, self._status, patience(self._core), round(100 * self.stalls)),
             ctypes.byref(received),
         )
         if fault:

@@ -14,7 +14,7 @@ from unhum._filters import FILTERS
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize(("page", "count"), [("python.md", 2), ("export.md", 1)])
+@pytest.mark.parametrize(("page", "count"), [("python.md", 3), ("export.md", 1)])
 def test_examples_run(page, count):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
     assert len(examples) == count

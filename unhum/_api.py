@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Collection
 from contextlib import closing
 from functools import partial
 from typing import Any, Self
@@ -16,14 +17,14 @@ from unhum._analysis.mains_frequency import USUAL_MAINS, find_mains
 from unhum._filters import DEFAULT_FILTER, find_filter
 from unhum._stages.backlog import Backlog
 from unhum._stages.both_ways import BothWays
-from unhum._stages.engine import Engine, check_engine
+from unhum._stages.engine import Engine, check_engine, check_marks
 from unhum._stages.gaps import Bridge
 from unhum._stages.history import History
-from unhum._stages.inputs import InputCheck, as_samples, time_last
+from unhum._stages.inputs import InputCheck, as_marks, as_samples, time_last
 from unhum._stages.mains_search import MainsSearch
 from unhum._stages.outliers import Fence
 from unhum._stages.scaling import Scale, Scaler
-from unhum.model.base import Parameters, check_choice
+from unhum.model.base import MARKS, Mask, Parameters, check_choice
 from unhum.sim.waveform import Waveform
 
 NO_WAVEFORM = {"vcd": None, "vcd_span": None}
@@ -40,6 +41,7 @@ def clean(
     *,
     offline: bool = False,
     axis: int | None = None,
+    hold: ArrayLike | None = None,
     **parameters: Any,
 ) -> NDArray[Any]:
     """Take the mains hum out of `x`, taken at `fs` Hz: samples, channels by samples, or epochs of those.
@@ -49,49 +51,58 @@ def clean(
     Integers are signed ADC counts of `width` bits, and integers come back. Floats come back less the
     hum that was removed; NaN marks a gap and stays one, and outliers pass with a warning.
     `engine` is "model", "rtl", "c" or "avr", which give the same integers. With `offline`, the filter
-    runs backward too, so that the start loses its hum as well. `parameters` are the filter's own, or
+    runs backward too, so that the start loses its hum as well. `hold` is booleans that broadcast to `x`:
+    a sample that it marks loses its hum, and teaches `track` nothing. `parameters` are the filter's own, or
     the further options of `Cleaner`. A request that cannot be met raises ValueError.
     """
     if "channels" in parameters:
         raise ValueError("channels is not an option of clean: it is the number of rows of x")
     Parameters(fs=fs, width=width)  # these must be named before they are used
-    samples = time_last(as_samples(x), axis, fs)
+    given = as_samples(x)
+    samples, time = time_last(given, axis, fs), -1 if axis is None else axis
+    marks = {name: np.moveaxis(it, time, -1) for name, it in as_marks(given.shape, hold=hold).items()}
     options = {"filter": filter, "mains": mains, "engine": engine, "width": width, **parameters}
-    if samples.ndim <= 2:
-        y = _clean_rows(np.atleast_2d(samples), fs, offline, options)
-    elif parameters.get("vcd") is not None:
+    if samples.ndim > 2 and parameters.get("vcd") is not None:
         raise ValueError("vcd records one run, and each epoch is a run: clean a single epoch")
-    else:
-        epochs = [samples[index] for index in np.ndindex(samples.shape[:-2])]
-        y = np.array(list(map(partial(_clean_rows, fs=fs, offline=offline, options=options), epochs)))
-        y = y if epochs else samples.copy()
-    return np.moveaxis(y.reshape(samples.shape), -1, -1 if axis is None else axis)
+    epochs = []
+    for index in np.ndindex(samples.shape[:-2]):
+        own = {name: np.atleast_2d(it[index]) for name, it in marks.items()}
+        epochs.append(_clean_rows(np.atleast_2d(samples[index]), fs, offline, options, own))
+    y = epochs[0] if len(epochs) == 1 else np.array(epochs) if epochs else samples.copy()
+    return np.moveaxis(y.reshape(samples.shape), -1, time)
 
 
-def _clean_rows(x: NDArray[Any], fs: float, offline: bool, options: dict[str, Any]) -> NDArray[Any]:
+def _clean_rows(
+    x: NDArray[Any], fs: float, offline: bool, options: dict[str, Any], marks: dict[str, Mask]
+) -> NDArray[Any]:
     row, options, is_float = find_filter(options["filter"]), dict(options), x.dtype.kind == "f"
+    check_marks(marks, row, options["engine"])
+    hold = marks.get("hold")
     if is_float and options.get("limits") is None:
-        options["limits"] = bulk_limits(x, options["width"])
+        options["limits"] = bulk_limits(x if hold is None else np.where(hold, np.nan, x), options["width"])
     if _is_auto(options["mains"]) and row.needs_mains:
         found = find_mains(without_outliers(x), float(fs))
         options["mains"] = mains = found or USUAL_MAINS[0]
         if found is None:
             warnings.warn(f"found no hum at 50 or 60 Hz, so {row.name} is set to {mains:g} Hz", stacklevel=3)
-    with closing(open_cleaner(fs, len(x), offline=offline, **options)) as cleaner:
+    with closing(open_cleaner(fs, len(x), offline=offline, marks=marks, **options)) as cleaner:
         if waveform := Waveform.of(options.get("vcd"), options.get("vcd_span")):
             waveform.check_within(x.shape[1], fs)
         p = cleaner.parameters
         fence = Fence(Scale.spanning(options["limits"], len(x), p.full_scale) if is_float else None, p)
-        y, held_back = cleaner.process(fence.admit(x)), cleaner.flush()
+        y, held_back = cleaner.process(fence.admit(x, hold), **marks), cleaner.flush()
     y = np.hstack([y, held_back]) if held_back.size else y
     if fence.counts.any():
-        y = fence.restored(x, y)
+        y = fence.restored(x, y, hold)
         warnings.warn(fence.report([f"channel {n}" for n in range(len(x))], fs), stacklevel=3)
     return y
 
 
-def open_cleaner(fs: float, channels: int, *, offline: bool = False, **options: Any) -> Cleaner | BothWays:
-    """For a whole recording. Offline, floats need `limits`."""
+def open_cleaner(
+    fs: float, channels: int, *, offline: bool = False, marks: Collection[str] = (), **options: Any
+) -> Cleaner | BothWays:
+    """For a whole recording, whose chunks come with these `marks`. Offline, floats need `limits`."""
+    options |= {name: name in marks for name in find_filter(options.get("filter", DEFAULT_FILTER)).marks}
     check_choice("offline", offline, (False, True))
     if not offline:
         return Cleaner(fs, channels, **options)
@@ -105,13 +116,24 @@ def open_cleaner(fs: float, channels: int, *, offline: bool = False, **options: 
 
 
 class Cleaner:
-    """`clean` for a signal that arrives in chunks. It takes the filter's options, and four more.
+    """`clean` for a signal that arrives in chunks of `channels` by samples, taken at `fs` Hz.
 
-    `limits=(low, high)`, each one number or one per channel, is the range of float input. Without it
-    the range follows the bulk of the data. `vcd` is a file for the waveform of engine "rtl", and
-    `vcd_span=(start, stop)` its stretch in seconds. `port` is the serial port of engine "board".
+    Parameters
+    ----------
+    filter, mains, width, **parameters
+        As for `clean`: the filter's name, the mains in Hz or "auto", a count's bits, and its own options.
+    engine
+        "model", "rtl", "c", "avr", or "board" with the serial `port`.
+    limits
+        The range of float input as (low, high), each one number or one per channel. Without it the range
+        follows the bulk of the data.
+    vcd, vcd_span
+        A file for the waveform of engine "rtl", and its stretch as (start, stop) in seconds.
 
-    `controls` holds the core's run-time inputs, such as `bypass`. Change them between chunks.
+    Attributes
+    ----------
+    controls
+        The core's run-time inputs, `bypass` or `select`. Change them between chunks.
     """
 
     def __init__(
@@ -131,6 +153,8 @@ class Cleaner:
     ) -> None:
         row, waveform = find_filter(filter), Waveform.of(vcd, vcd_span)
         check_engine(engine, waveform, port)
+        check_marks([name for name in MARKS if parameters.get(name) is True], row, engine)
+        spare = [] if waveform or port else [name for name in row.marks if name not in parameters]
         if "offline" in parameters:
             raise ValueError("offline is not an option of Cleaner, which cannot see ahead: use unhum.clean")
         if "axis" in parameters:
@@ -146,28 +170,30 @@ class Cleaner:
         self._check = InputCheck(p)
         self._scaler = Scaler(p, limits)
         self._bridge = Bridge(p, self._history)
-        self._engine = Engine(engine, row, p, waveform, port, row.left_open(parameters))
+        self._engine = Engine(engine, row, p, waveform, port, row.left_open(parameters), spare)
         self._backlog = Backlog()
         self._search = MainsSearch(p.fs, self._history, is_wanted=seeks_mains)
-        self.controls = dict(self._engine.model.controls)
+        self.controls = self._engine.model.settable
 
     @property
     def parameters(self) -> Parameters:
         return self._engine.parameters
 
-    def process(self, chunk: ArrayLike) -> NDArray[Any]:
-        """The cleaned chunk. Only a filter that looks ahead holds samples back; see `flush`."""
+    def process(self, chunk: ArrayLike, *, hold: ArrayLike | None = None) -> NDArray[Any]:
+        """The cleaned chunk; `hold` is as for `clean`. A filter that looks ahead is late: see `flush`."""
         samples = as_samples(chunk)
         x = np.atleast_2d(samples)
-        # Both checks come before the stream moves on, so a refused chunk loses nothing.
+        # The checks come before the stream moves on, so a refused chunk loses nothing.
+        self._engine.check(marks := as_marks(x.shape, hold=hold))
         self._engine.model.set_controls(self.controls)
         self._check.accept(x)
         self._is_1d = samples.ndim == 1
         y = np.empty((len(x), self._backlog.frames + x.shape[1]), self._check.dtype or samples.dtype)
         taken = given = 0
         while taken < x.shape[1]:
-            block = x[:, taken : taken + self._search.frames_allowed(_BLOCK_SAMPLES // len(x))]
-            result = self._run(np.array(block, float if x.dtype.kind == "f" else np.int64, order="C"))
+            span = slice(taken, taken + self._search.frames_allowed(_BLOCK_SAMPLES // len(x)))
+            block = np.array(x[:, span], float if x.dtype.kind == "f" else np.int64, order="C")
+            result = self._run(block, {name: it[:, span] for name, it in marks.items()})
             y[:, given : given + result.shape[1]] = result
             taken, given = taken + block.shape[1], given + result.shape[1]
         return y[0, :given] if self._is_1d else y[:, :given]
@@ -199,21 +225,22 @@ class Cleaner:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _run(self, given: NDArray[Any]) -> NDArray[Any]:
+    def _run(self, given: NDArray[Any], marks: dict[str, Mask]) -> NDArray[Any]:
         """One block through the chain of stages."""
-        if self._scaler.rescale_for(given):
+        hold = marks.get("hold") if given.dtype.kind == "f" else None
+        if self._scaler.rescale_for(given if hold is None else np.where(hold, np.nan, given)):
             self._replay()
         fence = Fence(self._scaler.scale, self.parameters)
-        admitted = fence.admit(given)
-        if admitted is not given:
+        offered = given if hold is None else self._scaler.stand_in(given, hold, self._history.frames)
+        if (admitted := fence.admit(offered)) is not offered:
             warnings.warn(f"samples far outside the signal's range {fence.fate}", stacklevel=3)
         filled = self._bridge.fill(admitted, self._engine.told_mains, self._scaler.centre)
-        self._history.add(admitted, filled)
-        y = self._engine.model.process(counts := self._scaler.to_counts(filled))
+        self._history.add(admitted, filled, marks)
+        y = self._engine.process(counts := self._scaler.to_counts(filled), marks)
         if self.parameters.lookahead:
             given, admitted, filled = self._backlog.exchange([given, admitted, filled], y.shape[1])
             counts = self._scaler.to_counts(filled)
-        y = self._scaler.from_counts(y, counts, filled)
+        y = self._scaler.from_counts(y, counts, filled if hold is None else given)
         if filled is not admitted:
             y = np.where(np.isfinite(admitted), y, given)
         if (mains := self._search.look()) not in (None, self._engine.told_mains):
@@ -224,7 +251,7 @@ class Cleaner:
         """Start the filter again, and settle it on the recent past."""
         self._engine.restart(**changes)
         self._history.size_for(self.parameters)
-        self._engine.model.process(self._scaler.to_counts(self._history.filled()))
+        self._engine.process(self._scaler.to_counts(self._history.filled()), self._history.marks())
 
 
 def _is_auto(mains: object) -> bool:

@@ -30,6 +30,7 @@ class Filter:
     ignores_mains: bool = False
     is_fixed: bool = False  # its notches stay where they are put
     sized_by: str | None = None  # the count that a board may lower, unless the user has set it
+    marks: tuple[str, ...] = ()  # the inputs that may come with each sample
 
     @property
     def needs_mains(self) -> bool:
@@ -44,9 +45,13 @@ class Filter:
         value = settings.get(self.sized_by or "", "auto")
         return self.sized_by if isinstance(value, str) and value == "auto" else None
 
-    def parameters(self, **options: Any) -> Parameters:
+    @property
+    def options(self) -> list[str]:
         kind = self._load("model", f"{self.stem}Parameters")
-        known = [f.name for f in dataclasses.fields(kind) if f.init and f.name not in self.fixed]
+        return [f.name for f in dataclasses.fields(kind) if f.init and f.name not in self.fixed]
+
+    def parameters(self, **options: Any) -> Parameters:
+        kind, known = self._load("model", f"{self.stem}Parameters"), self.options
         for name in options:
             if name not in known:
                 raise ValueError(f"{self.name} has no parameter {name!r}: it has {', '.join(known)}")
@@ -73,7 +78,13 @@ FILTERS = {
     row.name: row
     for row in [
         Filter(
-            "track", "track", "Track", "frequency-locked canceller", picks_mains=True, sized_by="harmonics"
+            "track",
+            "track",
+            "Track",
+            "frequency-locked canceller",
+            picks_mains=True,
+            sized_by="harmonics",
+            marks=("hold",),
         ),
         Filter("comb", "comb", "Comb", "high-Q comb on the odd harmonics", is_fixed=True),
         Filter("clms", "clms", "Clms", "adaptive notch, poles and zeros", {"variant": "pole-zero"}),

@@ -29,7 +29,8 @@ class TrackModel(Model[TrackParameters]):
         y = np.empty_like(x)
         hold = np.full(x.shape, self.controls.get("hold", 0), bool)
         _run(self._design, self._state, x, hold, y)
-        return x.copy() if self.controls["bypass"] else y
+        np.copyto(y, x, where=np.asarray(self.controls["bypass"], bool))
+        return y
 
     def status(self) -> dict[str, Counts]:
         shared, channels = self._state.shared[0], self._state.channels

@@ -19,15 +19,16 @@ _FLAGS = ["-std=c99", "-O1", "-fPIC", "-shared"]
 def compile_library(p: TrackParameters) -> ctypes.CDLL:
     """The filter, named `track`, with driver.c."""
     files = c_files(p, "track") | {"driver.c": Path(__file__).with_name("driver.c").read_text()}
+    flags = [*_FLAGS, "-DHOLD=" + ", holds + n * TRACK_CHANNELS" * p.hold]
 
     def make(folder: Path) -> None:
         for name, text in files.items():
             (folder / name).write_text(text)
-        run([require("cc", "gcc"), *_FLAGS, "track.c", "driver.c", "-o", "track.so"], folder)
+        run([require("cc", "gcc"), *flags, "track.c", "driver.c", "-o", "track.so"], folder)
 
-    library = ctypes.CDLL(str(cached("c", [repr(files), *_FLAGS, platform.machine()], make) / "track.so"))
-    counts = np.ctypeslib.ndpointer(np.int64, flags="C")
-    library.stream.argtypes = [ctypes.c_void_p, counts, counts, ctypes.c_int64]
+    library = ctypes.CDLL(str(cached("c", [repr(files), *flags, platform.machine()], make) / "track.so"))
+    counts, marks = (np.ctypeslib.ndpointer(kind, flags="C") for kind in (np.int64, np.bool_))
+    library.stream.argtypes = [ctypes.c_void_p, counts, marks, counts, ctypes.c_int64]
     library.state_size.restype = ctypes.c_size_t
     library.track_locked.restype = library.track_process.restype = ctypes.c_bool
     return library
@@ -36,15 +37,16 @@ def compile_library(p: TrackParameters) -> ctypes.CDLL:
 class CEngine(Model[TrackParameters]):
     def __init__(self, parameters: Parameters) -> None:
         super().__init__(as_track(parameters))
-        self.controls = {"bypass": 0}
-        self._library = compile_library(self.parameters)
+        p = self.parameters
+        self.controls, self._library = dict.fromkeys(["bypass", *p.marks], 0), compile_library(p)
         self._state = (ctypes.c_int64 * (self._library.state_size() // 8 + 1))()
-        self._library.track_init(self._state)
+        self._library.track_init(self._state, *([p.rates.index(p.fs)] if p.rates else []))
 
     def process(self, x: Counts) -> Counts:
-        y = np.empty_like(x)
-        self._library.stream(self._state, x, y, x.shape[1])
-        return x.copy() if self.controls["bypass"] else y
+        y, holds = np.empty_like(x), np.full(x.shape, self.controls.get("hold", 0), bool)
+        self._library.stream(self._state, x, np.ascontiguousarray(holds.T), y, x.shape[1])
+        np.copyto(y, x, where=np.asarray(self.controls["bypass"], bool))
+        return y
 
     def status(self) -> dict[str, Counts]:
         library, state, channels = self._library, self._state, range(self.parameters.channels)

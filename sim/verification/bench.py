@@ -69,6 +69,8 @@ class Bench:
             ready = dice.random() >= step["stalls"]
             dut.i__valid.value, dut.o__ready.value = offering, ready
             dut.i__payload.value = samples[0] % (1 << width) if offering else dice.getrandbits(width)
+            for name, values in step["by_word"].items():
+                getattr(dut, name).value = values[-len(samples)] if offering else dice.getrandbits(1)
             await self.edge
             now, can_take, valid = get_sim_time("ns"), self.read("i__ready"), self.read("o__valid")
 

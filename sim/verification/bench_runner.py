@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from cocotb_tools import config
 from cocotb_tools.runner import get_runner
 
@@ -83,7 +84,9 @@ def run_bench(
 def _as_plain_data(step: Step) -> dict[str, Any]:
     """Lists in the order of the streams keep NumPy out of the simulator."""
     lists = {name: getattr(step, name).T.ravel().tolist() for name in ("samples", "results")}
-    return {**vars(step), **lists, "unfiltered": None}
+    by_word = {name: it.T.ravel().tolist() for name, it in step.controls.items() if np.ndim(it)}
+    steady = step.controls | dict.fromkeys(by_word, 0)
+    return {**vars(step), **lists, "controls": steady, "by_word": by_word, "unfiltered": None}
 
 
 def _build_icarus(verilog: str, folder: Path) -> Path:

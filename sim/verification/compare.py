@@ -14,9 +14,9 @@ def compare(engine: RtlEngine, steps: Iterable[Step]) -> Outcome:
     """Up to the first fault. The engine's own `stalls` apply to steps that ask for fewer."""
     outcome, least_stalls, waits = Outcome(), engine.stalls, engine.waits
     for step in steps:
+        engine.controls.update(step.controls)
         if step.reset:
             engine.reset()
-        engine.controls.update(step.controls)
         engine.stalls = max(step.stalls, least_stalls)
         equal, outcome.mismatch = _play(engine, step)
         outcome.count(step, equal, engine.parameters.full_scale)

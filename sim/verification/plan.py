@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from unhum.hdl.core import Core
-from unhum.model.base import Counts, Model
+from unhum.model.base import BY_WORD, Counts, Model
 from unhum.sim.verification.settling import to_counts
 from unhum.sim.verification.stimuli import HUM, Stimulus
 
@@ -21,12 +21,12 @@ _CLOCKS_PER_STEP = 10_000_000  # bounds memory, and the wait for news of progres
 
 @dataclass(frozen=True)
 class Step:
-    """A stretch of frames with steady controls. Arrays are channels by samples."""
+    """A stretch of frames. Arrays are channels by samples, and a control that is none is steady."""
 
     stimulus: str
     reset: bool
     stalls: float
-    controls: dict[str, int]
+    controls: dict[str, Any]
     samples: Counts
     first_result: int  # in frames from reset
     results: Counts
@@ -46,17 +46,19 @@ def plan(
         count = max(_LEAST_STEPS, stimulus.frames * p.channels * core.latency // _CLOCKS_PER_STEP)
         pieces = np.array_split(taken + np.arange(stimulus.frames), min(count, stimulus.frames))
         for index, frames in enumerate(pieces):
-            model.controls.update(usual)
+            x, controls = np.ascontiguousarray(to_counts(stimulus.wave(frames), p)), dict(usual)
             if stimulus.changes_controls:
-                model.controls.update({k: int(rng.integers(1 << len(v))) for k, v in core.controls.items()})
-            x = np.ascontiguousarray(to_counts(stimulus.wave(frames), p))
+                controls |= _random_controls(core, x.shape, index, rng)
+            if "rate" in core.controls and not (taken and stimulus.changes_controls):
+                controls["rate"] = p.rates.index(model.parameters.fs)
+            model.controls.update(controls)
             y, first_result = model.process(x), taken - waiting.shape[1]
             unfiltered, waiting = np.hsplit(np.hstack([waiting, x]), [y.shape[1]])
             yield Step(
                 stimulus=stimulus.name,
                 reset=taken == 0,
                 stalls=(0.3, 0.6, 0.9)[index % 3] if stimulus.stalls else 0,
-                controls=dict(model.controls),
+                controls=controls,
                 samples=x,
                 first_result=first_result,
                 results=y,
@@ -64,6 +66,19 @@ def plan(
                 status={port: np.asarray(values).tolist() for port, values in model.status().items()},
             )
             taken += len(frames)
+
+
+def _random_controls(
+    core: Core[Any], shape: tuple[int, ...], index: int, rng: np.random.Generator
+) -> dict[str, Any]:
+    """Step by step, those that are read with each word differ by word, by channel, or not at all."""
+    size = (shape, (shape[0], 1), (1, 1))[index % 4 % 3]
+    return {
+        name: np.broadcast_to(rng.integers(2, size=size), shape)
+        if name in BY_WORD
+        else int(rng.integers(1 << len(port)))
+        for name, port in core.controls.items()
+    }
 
 
 @dataclass
@@ -95,6 +110,8 @@ class Outcome:
         self.locked, self.mismatch = self.locked or later.locked, later.mismatch
         self.saturated |= later.saturated
         self.stalled |= later.stalled
+        self.cocotb_samples += later.cocotb_samples
+        self.latency = max(self.latency, later.latency)
 
     @property
     def samples(self) -> int:

@@ -20,7 +20,7 @@ _CHEAP_SAMPLES = 2000
 
 
 def hum_hz(parameters: Parameters) -> float:
-    """For `auto` that is 60 Hz where the rate allows, since the search must then give up 50 Hz first."""
+    """For `auto` that is 60 Hz where the rate allows, since the filter must then turn from 50 Hz first."""
     stated = getattr(parameters, "mains", "auto")
     hz = (60.0 if parameters.fs >= 150 else 50.0) if stated == "auto" else float(stated)
     return hz if 0 < hz < parameters.fs / 2 else parameters.fs / 3

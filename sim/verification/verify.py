@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 from itertools import pairwise, takewhile
 from typing import Any
 
@@ -36,10 +37,32 @@ def verify(
     seed: int = 0,
     progress: Progress = lambda *_: None,
 ) -> Outcome:
+    """The one core at each of its rates, up to the first that fails. `recording` is at the rate `fs`."""
+    if "rate" not in core.controls:
+        return _verify(core, new_model, simulator, recording, seed, progress)
+    outcome = Outcome()
+    for p in core.parameters.each_rate:
+        own = recording if p == core.parameters else None
+        outcome.add(found := _verify(core, partial(type(new_model()), p), simulator, own, seed, progress))
+        if found.failure:
+            return dataclasses.replace(outcome, mismatch=f"at {p.fs:g} Hz, {found.failure}")
+    return outcome
+
+
+def _verify(
+    core: Core[Any],
+    new_model: Callable[[], Model[Any]],
+    simulator: str,
+    recording: Counts | None,
+    seed: int,
+    progress: Progress,
+) -> Outcome:
     """Where cocotb would be too slow it gets each stimulus shortened, and the engine then gets them whole."""
-    p, settling = core.parameters, frames_to_settle(new_model(), seed)
+    p, settling = new_model().parameters, frames_to_settle(new_model(), seed)
     whole = stimuli(p, settling, seed)
-    most_frames = max(min(_COCOTB_SAMPLES, _COCOTB_CLOCKS // core.latency) // p.channels, 1)
+    most_frames = max(
+        min(_COCOTB_SAMPLES, _COCOTB_CLOCKS // core.latency) // p.channels // len(p.each_rate), 1
+    )
     if simulator == "icarus" and shutil.which("g++") is None:
         most_frames = 2**62  # there is no engine to hand over to
 

@@ -12,7 +12,7 @@ from unhum.hdl.track import Track
 from unhum.model.track import TrackParameters
 from unhum.sim import verilator
 from unhum.sim.engine import RtlEngine
-from unhum.sim.timing import _most_waiting, measure_timing
+from unhum.sim.timing import measure_timing, queue
 
 BENCH = Template(Path(__file__).with_name("timing_tb.v").read_text())
 SLOW = pytest.mark.campaign
@@ -85,7 +85,7 @@ def test_the_figures_hold_and_are_not_generous(name, fs, channels, frames, optio
     ],
     ids=str,
 )
-def test_the_figures_hold_while_the_search_starts_again_and_again(options):
+def test_the_figures_hold_whatever_the_hum_does(options):
     p = TrackParameters(width=16, **options)
     said, t = measure_timing(Track(p)), np.arange(30 * options["fs"]) / p.fs
     noise = np.random.default_rng(0).normal(0, 300, (p.channels, len(t)))
@@ -93,7 +93,7 @@ def test_the_figures_hold_while_the_search_starts_again_and_again(options):
         x = np.rint(8000 * np.sin(2 * np.pi * hz * t) + noise).astype(np.int64)
         taken_at = RtlEngine(Track(p)).times_taken(x)
         assert np.diff(taken_at).max() - 1 <= said.longest_stall
-        assert _most_waiting(taken_at, p.channels, said.least_clock_mhz * 1e6 / p.fs) <= said.fifo_depth
+        assert queue(taken_at, p.channels, said.least_clock_mhz * 1e6 / p.fs)[0] <= said.fifo_depth
 
 
 def test_the_header_and_the_console_give_the_figures_and_the_units(tmp_path):

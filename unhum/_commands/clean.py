@@ -27,7 +27,19 @@ if TYPE_CHECKING:
     from unhum._recordings.batch import Claims
     from unhum._recordings.survey import Survey
 
-_OWN_FLAGS = ("fs", "channels", "filter", "engine", "vcd", "vcd_span", "port", "offline", "doubled", "limits")
+_OWN_FLAGS = (
+    "fs",
+    "channels",
+    "filter",
+    "engine",
+    "vcd",
+    "vcd_span",
+    "port",
+    "offline",
+    "doubled",
+    "limits",
+    "hold",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--offline", action="store_true", help="run backward too, so that the start loses its hum as well"
     )
     parser.add_argument("--doubled", action="store_true", help="for a file with every sample written twice")
+    parser.add_argument("--hold", metavar="CHANNEL", help="a trigger: while it is on, track learns nothing")
     parser.add_argument("--port", metavar="PORT", help="the serial port, for --engine board")
     parser.add_argument("--vcd", type=Path, metavar="FILE", help="a .vcd or .fst waveform of --engine rtl")
     parser.add_argument("--vcd-span", type=_span, metavar="START:STOP", help="its stretch, in seconds")
@@ -67,11 +80,12 @@ def _span(text: str) -> tuple[float, float]:
 
 def run(args: argparse.Namespace) -> int:
     from unhum._recordings.batch import Claims, is_folder
-    from unhum._stages.engine import check_engine
+    from unhum._stages.engine import check_engine, check_marks
     from unhum.sim.waveform import Waveform
 
     row, options, target = find_filter(args.filter), _cleaner_options(args), Path(args.output)
     check_engine(args.engine, Waveform.of(args.vcd, args.vcd_span), args.port)
+    check_marks(["hold"] * (args.hold is not None), row, args.engine)
     [source, *others] = args.inputs
     if others or is_folder(source) or args.output.endswith(("/", os.sep)) or target.is_dir():
         return _clean_all(args, row, options, target)
@@ -127,6 +141,7 @@ def _clean(
     from unhum._formats.choose import Output, check_not_input, open_recording
     from unhum._recordings.cleaning import Pipeline
     from unhum._recordings.survey import survey
+    from unhum._recordings.trigger import Trigger
     from unhum._report.summary import describe, hum_cells, sentences, settings_of
     from unhum.sim.waveform import Waveform
 
@@ -150,8 +165,10 @@ def _clean(
             is_for_hum=not row.ignores_mains,
             is_doubled=args.doubled,
         )
+        trigger = None if args.hold is None else Trigger.named(args.hold, first_pass)
+        first_pass = trigger.spared(first_pass) if trigger else first_pass
         pipeline = stack.enter_context(
-            closing(Pipeline(first_pass, row, options, Waveform.of(vcd, args.vcd_span)))
+            closing(Pipeline(first_pass, row, options, Waveform.of(vcd, args.vcd_span), trigger))
         )
         if vcd is not None and not first_pass.chosen:
             raise ValueError(f"no channel of {source} needs cleaning, so there is no waveform to write")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from unhum._commands.options.common import add_filter_options, core_parameters, say, show
 from unhum._filters import FILTERS, Filter, find_filter
@@ -26,11 +26,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--language", type=str.lower, choices=["verilog", "c"], default="verilog", help="c is for track")
     add("--framed", action="store_true", help="add s_axis_tlast, tid and tuser, and survive a lost word")
     add("--tuser-bits", type=int, metavar="N", help="with --framed (default: 1)")
-    add_filter_options(parser)
+    add("--hold", action="store_true", help="add an input that marks samples from which track must not learn")
+    add("--offset-binary", action="store_true", help="on both streams, in place of two's complement")
+    add("--clock", type=float, metavar="MHZ", help="yours, for the FIFO and the latency; refused if too slow")
+    add_filter_options(parser, rates=True)
 
 
 def run(args: argparse.Namespace) -> int:
     from unhum._export.templates import check_name
+    from unhum._stages.engine import check_marks
     from unhum.sim.verification.plan import LEAST_CHANGED
 
     row = find_filter(args.filter)
@@ -38,20 +42,25 @@ def run(args: argparse.Namespace) -> int:
     check_name(name)
     if args.language == "c" and args.framed:
         raise ValueError("--framed adds ports to the Verilog: leave it out for C, which takes whole frames")
+    if args.language == "c" and (args.offset_binary or args.clock is not None):
+        raise ValueError("--offset-binary and --clock are for the Verilog: leave them out for C")
     if args.tuser_bits is not None and not args.framed:
         raise ValueError("only a framed export has tuser: add --framed, or leave out --tuser-bits")
-    p = core_parameters(row, args, channels=args.channels)
+    check_marks(marks := {"hold": True} if args.hold else {}, row, "rtl")
+    p = core_parameters(row, args, channels=args.channels, **marks)
     with whole_folder(args.output) as folder:
         files, results, lines = _c(row, p, name) if args.language == "c" else _verilog(row, p, name, args)
         for file, text in files.items():
             (folder / file).write_text(text)
 
     paths = [str(args.output / file) for file in files]
-    heading = f"{name}: {p.channels} x {p.width} bits at {p.fs:g} Hz"
+    heading = f"{name}: {p.channels} x {p.width} bits at {' or '.join(f'{it.fs:g}' for it in p.each_rate)} Hz"
     coverage = f"{results['vectors']:,} vectors, of which the filter changes {results['changed_share']:.0%}"
     if results.get("lead_in"):
         coverage += f", after {results['lead_in']:,} samples that the testbench makes"
     units = {"hz_per_count": p.hz_per_count} if hasattr(p, "hz_per_count") else {}
+    if rates := p.stated().get("rates"):
+        units = {"rates": rates, "hz_per_count": [cast(Any, it).hz_per_count for it in p.each_rate]}
     show(
         args,
         {"module": name, "files": paths, **results, **units},
@@ -73,22 +82,35 @@ def _verilog(row: Filter, p: Parameters, name: str, args: argparse.Namespace) ->
     from unhum._export.vectors import make_vectors
     from unhum._export.verilog import needs, verilog_files
     from unhum.hdl.axi import AxiStream, FramedAxiStream
-    from unhum.model.base import check_integer
+    from unhum.model.base import check_integer, check_number
     from unhum.sim.timing import bound, measure_timing
 
     user_bits = 1 if args.tuser_bits is None else args.tuser_bits
     check_integer("--tuser-bits", user_bits, 1, 256)
-    core, vectors = row.core(p), make_vectors(partial(row.model, p))
+    if args.clock is not None:
+        check_number("--clock", args.clock, above=0)
+    core = row.core(p)
     try:
-        timing = measure_timing(row.core(p))
+        timing = measure_timing(row.core(p), args.clock)
     except ValueError as reason:  # the Verilog itself needs no simulator
         say(f"The timing is not simulated, because {reason}")
-        timing = bound(core)
-    wrapper = FramedAxiStream(core, user_bits) if args.framed else AxiStream(core)
-    covered = {
-        "vectors": len(vectors.inputs),
-        "changed_share": vectors.changed_share,
-        "lead_in": vectors.lead_in,
+        timing = bound(map(row.core, p.each_rate))
+    if args.clock is not None and args.clock < timing.least_clock_mhz:
+        faster = ", or --set pipelined=true" * (p.stated().get("pipelined") is False)
+        raise ValueError(
+            f"--clock {args.clock:g} is too slow, since this core needs {timing.least_clock_mhz} MHz: "
+            f"use that clock, or fewer channels{faster}"
+        )
+    kind = partial(FramedAxiStream, user_bits=user_bits) if args.framed else partial(AxiStream)
+    wrapper = kind(core, offset_binary=args.offset_binary)
+    runs = [make_vectors(partial(row.model, it)) for it in p.each_rate]
+    results = {
+        "latency": core.latency,
+        **{key: value for key, value in timing._asdict().items() if args.clock or not key.startswith("even")},
+        **({"clock_mhz": args.clock, "latency_us": core.latency / args.clock} if args.clock else {}),
+        "vectors": sum(len(run.inputs) for run in runs),
+        "changed_share": min(run.changed_share for run in runs),
+        "lead_in": sum(run.lead_in for run in runs),
     }
-    results = {"latency": core.latency, **timing._asdict(), **covered}
-    return verilog_files(row, wrapper, name, vectors, timing), results, needs(timing, wrapper)
+    lines = needs(timing, wrapper, args.clock)
+    return verilog_files(row, wrapper, name, runs, lines), results, lines

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sim", choices=["verilator", "icarus"], default="verilator")
     parser.add_argument("--channels", type=int, metavar="N", help="default: 3, or the recording's")
     parser.add_argument("--seed", type=int, default=0)
-    add_filter_options(parser)
+    add_filter_options(parser, rates=True)
 
 
 def _jobs(args: argparse.Namespace) -> list[tuple[Filter, Parameters, Counts | None]]:
@@ -44,19 +44,20 @@ def _jobs(args: argparse.Namespace) -> list[tuple[Filter, Parameters, Counts | N
     from unhum._stages.history import History
     from unhum._stages.scaling import Scale
 
-    x, args.fs, _ = load_signals(args.input, fs=args.fs)
+    x, fs, _ = load_signals(args.input, fs=None if isinstance(args.fs, tuple) else args.fs)
+    args.fs = args.fs if isinstance(args.fs, tuple) else fs
     if args.channels is not None:
         check_integer("channels", args.channels, 1, len(x))
         x = x[: args.channels]
-    found = find_mains(x, args.fs)
+    found = find_mains(x, fs)
     if args.seconds is not None:
         check_number("seconds", args.seconds, above=0)
-        x = x[:, : max(1, round(args.seconds * args.fs))]
+        x = x[:, : max(1, round(args.seconds * fs))]
     jobs: list[tuple[Filter, Parameters, Counts | None]] = []
     for row in rows:
         mains = (found or "auto") if args.mains == "auto" and row.needs_mains else args.mains
         parameters = core_parameters(
-            row, argparse.Namespace(**{**vars(args), "mains": mains}), channels=len(x)
+            row, argparse.Namespace(**{**vars(args), "mains": mains}), channels=len(x), fs=fs
         )
         scale = Scale.spanning(bulk_limits(x, parameters.width), len(x), parameters.full_scale)
         filled = Bridge(parameters, History(parameters)).fill(x, None, scale.centre[:, 0])

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from unhum._export.templates import render
-from unhum._export.vectors import Hum, checksum, scrambled
+from unhum._export.vectors import Hum, checksum, play, scrambled
 from unhum._filters import Filter
 from unhum.firmware.track.source import as_track, c_files
 from unhum.model.base import Counts, Parameters
@@ -17,25 +18,43 @@ _MOST_CHECKSUMS = 256
 _MOST_SAMPLES_AT_ONCE = 1 << 21
 
 
+class _Run(NamedTuple):
+    """The test at one rate."""
+
+    hum: Hum
+    step: int  # frames at each of the noise's seven levels
+    frames: int
+    block: int
+    checksums: list[int]
+    last: dict[str, int]
+    changed: int
+
+
 def c_export(row: Filter, parameters: Parameters, name: str) -> tuple[dict[str, str], dict[str, float]]:
     """The text of each file by its name, and what the test covers."""
     p = as_track(parameters)
+    runs, text = [_run(row, it) for it in p.each_rate], partial(render, row=row, parameters=p, name=name)
+    covered = {
+        "vectors": sum(run.frames for run in runs) * p.channels,
+        "changed_share": min(run.changed / (run.frames * p.channels) for run in runs),
+    }
+    test = text("test.c.j2", runs=runs, vectors=covered["vectors"])
+    return c_files(p, name, text("preamble.j2")) | {f"{name}_test.c": test}, covered
+
+
+def _run(row: Filter, p: Parameters) -> _Run:
     hum, model = Hum.for_model(row.model(p)), row.model(p)
-    step = max(hum.frames // 8 // 7, 1)  # frames at each of the noise's seven levels
+    step = max(hum.frames // 8 // 7, 1)
     frames = hum.frames + 14 * step
     block = min(math.ceil(frames / _MOST_CHECKSUMS), _MOST_SAMPLES_AT_ONCE // p.channels)
     checksums, changed = [], 0
     for start in range(0, frames, block):
         x = _stimulus(hum, step, np.arange(start, min(start + block, frames)))
-        y = model.process(x)
+        y = play(model, x, start)
         checksums.append(checksum(y.T))
         changed += int(np.count_nonzero(x != y))
-
-    text = partial(render, row=row, parameters=p, name=name)
     status = {port: int(values[-1]) for port, values in model.status().items()}
-    test = text("test.c.j2", hum=hum, step=step, frames=frames, block=block, checksums=checksums, last=status)
-    covered = {"vectors": frames * p.channels, "changed_share": changed / (frames * p.channels)}
-    return c_files(p, name, text("preamble.j2")) | {f"{name}_test.c": test}, covered
+    return _Run(hum, step, frames, block, checksums, status, changed)
 
 
 def _stimulus(hum: Hum, step: int, frames: Counts) -> Counts:

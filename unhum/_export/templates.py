@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import re
 from importlib import metadata
 from typing import Any
@@ -27,6 +26,6 @@ def check_name(name: str) -> None:
 
 
 def render(template: str, row: Filter, parameters: Parameters, name: str, **facts: Any) -> str:
-    settings = {it.name: ascii(getattr(parameters, it.name)) for it in dataclasses.fields(parameters)}
+    settings = {key: ascii(value) for key, value in parameters.stated().items()}
     common = {"name": name, "version": metadata.version("unhum"), "row": row, "settings": settings}
     return _TEMPLATES.get_template(template).render(common | {"p": parameters} | facts)

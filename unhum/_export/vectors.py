@@ -2,7 +2,7 @@
 
 The stimulus is hum until the filter has settled, a jump, the recovery, and then noise and square waves.
 Where that is too long for the files, they hold its end. The testbench works out the rest, the *lead-in*,
-and checks those results by their checksums.
+and checks those results by their checksums. A core with several rates gets all that at each.
 """
 
 from __future__ import annotations
@@ -61,6 +61,14 @@ def scrambled(p: Parameters, frames: Counts) -> Counts:
     return np.asarray((word ^ word >> 15) * 0x2C1B3C6D & _WORD)
 
 
+def play(model: Model[Any], x: Counts, start: int) -> Counts:
+    """The results from frame `start` on. Each mark is on for one word in eight, by three bits of noise."""
+    for index, name in enumerate(model.parameters.marks):
+        noise = scrambled(model.parameters, start + np.arange(x.shape[1]))
+        model.controls[name] = noise >> 29 - 3 * index & 7 == 0
+    return model.process(x)
+
+
 @dataclass(frozen=True)
 class Vectors:
     """Lengths count samples, and arrays are in the order of the streams."""
@@ -79,7 +87,8 @@ class Vectors:
 
 def make_vectors(new_model: Callable[[], Model[Any]]) -> Vectors:
     model, hum = new_model(), Hum.for_model(new_model())
-    p, most_frames = model.parameters, MOST_VECTORS // model.parameters.channels
+    p = model.parameters
+    most_frames = MOST_VECTORS // p.channels // len(p.each_rate)
     rough = _rough(p, min(hum.jump_frame // 4, most_frames // 8))
     # Files that are too short for the whole stimulus start once the filter has recovered.
     hum_frames = hum.frames + (most_frames - rough.shape[1]) * (hum.frames + rough.shape[1] > most_frames)
@@ -89,12 +98,12 @@ def make_vectors(new_model: Callable[[], Model[Any]]) -> Vectors:
     checksums: list[int] = []
     results = np.zeros(0, np.int64)
     for start in range(0, lead_in, CHECKSUM_SAMPLES):
-        y = model.process(hum(np.arange(start, min(start + CHECKSUM_SAMPLES, lead_in))))
+        y = play(model, hum(np.arange(start, min(start + CHECKSUM_SAMPLES, lead_in))), start)
         results = np.append(results, y.T)
         whole, results = np.split(results, [len(results) // CHECKSUM_SAMPLES * CHECKSUM_SAMPLES])
         checksums += map(checksum, whole.reshape(-1, CHECKSUM_SAMPLES))
     x = np.hstack([hum(np.arange(lead_in, hum_frames)), rough])
-    rest, expected = np.split(np.append(results, model.process(x).T), [-x.size])
+    rest, expected = np.split(np.append(results, play(model, x, lead_in).T), [-x.size])
     checksums += [checksum(rest[at : at + CHECKSUM_SAMPLES]) for at in range(0, len(rest), CHECKSUM_SAMPLES)]
     return Vectors(hum, lead_in * p.channels, CHECKSUM_SAMPLES, checksums, x.T.ravel(), expected)
 

@@ -16,11 +16,12 @@ from unhum._api import NO_WAVEFORM, Cleaner, open_cleaner
 from unhum._filters import Filter
 from unhum._formats.recording import Block, listing
 from unhum._recordings.survey import Survey, by_rate
+from unhum._recordings.trigger import Trigger
 from unhum._stages.both_ways import BothWays
 from unhum._stages.doubled import Doubled
 from unhum._stages.outliers import Fence
 from unhum._stages.scaling import Scale
-from unhum.model.base import MAX_CHANNELS, Floats, Parameters
+from unhum.model.base import MAX_CHANNELS, Floats, Mask, Parameters
 from unhum.sim.waveform import Waveform
 
 # Over a longer break the phase of the hum is lost, so the filter starts afresh.
@@ -31,7 +32,15 @@ _WIDEST_COUNT = 1 << 23
 class _Lane:
     """Channels of one rate on one Cleaner."""
 
-    def __init__(self, survey: Survey, rate: float, members: list[int], options: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        survey: Survey,
+        rate: float,
+        members: list[int],
+        options: dict[str, Any],
+        trigger: Trigger | None,
+    ) -> None:
+        self._trigger = trigger
         self.members, self._rate, self._survey = members, rate, survey
         extents = [survey.extents[index] for index in members]
         # Counts too wide for any core are scaled as floats are, unless the user has said their width.
@@ -68,7 +77,11 @@ class _Lane:
             self.flush()
             self.cleaner.close()
             self.cleaner = self._open(self._options | NO_WAVEFORM)
-        self._send(self._fence.admit(np.array([block.samples[index] for index in self.members])), keep=True)
+        x, hold = np.array([block.samples[index] for index in self.members]), self._held(block.samples)
+        self._send(self._fence.admit(x, hold), hold, keep=True)
+
+    def _held(self, samples: list[Floats]) -> Mask | None:
+        return None if self._trigger is None else self._trigger.during(samples, len(samples[self.members[0]]))
 
     def flush(self) -> None:
         self._receive(self.cleaner.flush())
@@ -78,7 +91,7 @@ class _Lane:
         y = self._take(len(given[self.members[0]]))
         self.meter.feed(self._survey.measurable(given, self.members), list(y))
         if self._fence.counts.any():
-            y = self._fence.restored(np.array([given[index] for index in self.members]), y)
+            y = self._fence.restored(np.array([given[index] for index in self.members]), y, self._held(given))
         return y
 
     def warn(self) -> None:
@@ -96,10 +109,11 @@ class _Lane:
         self.ready -= count
         return y[:, :count]
 
-    def _send(self, x: Floats, *, keep: bool) -> None:
+    def _send(self, x: Floats, hold: Mask | None = None, *, keep: bool) -> None:
         if x.size:
             self._owed.append([x.shape[1], keep])
-            self._receive(self.cleaner.process(x.astype(np.int64) if self._counts else x))
+            marks = {"hold": np.broadcast_to(hold is not None and hold, x.shape)} if self._trigger else {}
+            self._receive(self.cleaner.process(x.astype(np.int64) if self._counts else x, **marks))
 
     def _receive(self, y: NDArray[Any]) -> None:
         """A filter that looks ahead answers late, so the filling of a break is told apart by position."""
@@ -118,11 +132,16 @@ class Pipeline:
     """`options` are those of `clean`. Making a pipeline starts its engines, so a bad request fails here."""
 
     def __init__(
-        self, survey: Survey, row: Filter, options: dict[str, Any], waveform: Waveform | None = None
+        self,
+        survey: Survey,
+        row: Filter,
+        options: dict[str, Any],
+        waveform: Waveform | None = None,
+        trigger: Trigger | None = None,
     ) -> None:
         self._survey = survey
         mains = options["mains"] if row.picks_mains else survey.mains
-        options = {**options, "filter": row.name, "mains": mains}
+        options = {**options, "filter": row.name, "mains": mains, "marks": ["hold"] if trigger else []}
         most = MAX_CHANNELS // (1 + survey.is_doubled)
         groups = [
             (rate, members[first : first + most])
@@ -140,7 +159,7 @@ class Pipeline:
             options |= {"vcd": waveform.path, "vcd_span": (waveform.start, waveform.stop)}
         self._lanes: list[_Lane] = []
         try:
-            self._lanes.extend(_Lane(survey, rate, members, options) for rate, members in groups)
+            self._lanes.extend(_Lane(survey, rate, members, options, trigger) for rate, members in groups)
         except BaseException:
             self.close()
             raise

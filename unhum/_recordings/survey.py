@@ -79,7 +79,7 @@ def survey(
     """
     if block_seconds is not None:
         check_number("--block", block_seconds, above=0)
-    named = None if wanted is None else _find_channels(recording, wanted)
+    named = None if wanted is None else find_channels(recording, wanted)
     passed = {
         index: channel.role or "not chosen"
         for index, channel in enumerate(recording.channels)
@@ -153,7 +153,7 @@ def _look(extent: Extent, rate: float, mains: float) -> str:
     return "marker" if extent.changes < periods / 2 and extent.moves <= extent.changes / 20 else ""
 
 
-def _find_channels(recording: Recording, wanted: Sequence[str]) -> set[int]:
+def find_channels(recording: Recording, wanted: Sequence[str]) -> set[int]:
     """A name wins over a number, and over a list: names may be digits, and may hold commas."""
     names = [channel.name for channel in recording.channels]
 

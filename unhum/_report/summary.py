@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -80,8 +79,7 @@ def clearest_mains(measurements: Sequence[Measurement]) -> Measurement | None:
 
 
 def settings_of(parameters: Any) -> dict[str, Any]:
-    names = [field.name for field in dataclasses.fields(parameters) if field.init]
-    return {name: getattr(parameters, name) for name in names if name not in ("fs", "channels")}
+    return {name: value for name, value in parameters.stated().items() if name not in ("fs", "channels")}
 
 
 def level(value: float, unit: str = "") -> str:

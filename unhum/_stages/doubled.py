@@ -21,20 +21,23 @@ class Doubled:
 
     def __init__(self, halves: Cleaner | BothWays) -> None:
         self._halves, self.close = halves, halves.close
-        self._odd: list[NDArray[Any]] = []  # a frame that waits for its partner
+        self._odd: dict[str, NDArray[Any]] = {}  # a frame that waits for its partner, with its marks
 
     @property
     def parameters(self) -> Parameters:
         return self._halves.parameters
 
-    def process(self, chunk: NDArray[Any]) -> NDArray[Any]:
-        x = np.hstack([*self._odd, chunk])
-        paired = x.shape[1] // 2 * 2
-        self._odd = [x[:, paired:]] if paired < x.shape[1] else []
-        return _merged(self._halves.process(np.vstack([x[:, :paired:2], x[:, 1:paired:2]])))
+    def process(self, chunk: NDArray[Any], **marks: NDArray[Any]) -> NDArray[Any]:
+        """`marks` have the chunk's shape, and come with every chunk or with none."""
+        given = {"chunk": chunk, **marks}
+        given |= {name: np.hstack([frame, given[name]]) for name, frame in self._odd.items()}
+        paired = given["chunk"].shape[1] // 2 * 2
+        self._odd = {name: x[:, paired:] for name, x in given.items() if paired < x.shape[1]}
+        halves = {name: np.vstack([x[:, :paired:2], x[:, 1:paired:2]]) for name, x in given.items()}
+        return _merged(self._halves.process(**halves))
 
     def flush(self) -> NDArray[Any]:
-        last = [self.process(frame) for frame in self._odd]
+        last = [self.process(**self._odd)] if self._odd else []
         y = np.hstack([*last, _merged(self._halves.flush())])
         return y[:, : y.shape[1] - len(last)]
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Collection, Iterable
 from typing import Any, cast
 
 from unhum._filters import Filter
-from unhum.model.base import MainsParameters, Model, Parameters, check_choice
+from unhum.model.base import Counts, MainsParameters, Mask, Model, Parameters, check_choice
 from unhum.sim.waveform import Waveform
 
 ENGINES = ("model", "rtl", "c", "avr", "board")
@@ -20,10 +21,19 @@ def check_engine(engine: str, waveform: Waveform | None, port: str | None) -> No
         raise ValueError("engine 'board' and a serial port go together: give both or neither")
 
 
+def check_marks(names: Iterable[str], row: Filter, engine: str) -> None:
+    for name in names:
+        if name not in row.marks:
+            raise ValueError(f"{row.name} has no input {name}: use the filter track, or leave {name} out")
+        if engine == "board":
+            raise ValueError(f"the link to a board does not carry {name}: use engine 'model', 'rtl' or 'c'")
+
+
 class Engine:
     """Runs a filter on the engine of this name. `model` is what runs it now.
 
-    A board may have its own value for the parameter that is `left_open`.
+    A board may have its own value for the parameter that is `left_open`. The core has a port for each of the
+    `spare` marks, whatever `parameters` say: they may come at any time, and a port changes no result.
     """
 
     def __init__(
@@ -34,40 +44,52 @@ class Engine:
         waveform: Waveform | None,
         port: str | None,
         left_open: str | None,
+        spare: Collection[str],
     ) -> None:
         self._name, self._row, self._waveform, self._port = name, row, waveform, port
-        self.parameters, self._left_open = parameters, left_open
+        self.parameters, self._left_open, self._spare = parameters, left_open, spare
         self.model = self._start()
-        self.parameters = self.model.parameters
+        self.parameters = parameters if spare else self.model.parameters
 
     @property
     def told_mains(self) -> float | None:
         """None for a filter that ignores the mains, or picks it and so also knows to coast through a gap."""
         return cast(MainsParameters, self.parameters).mains if self._row.needs_mains else None
 
+    def check(self, marks: Collection[str]) -> None:
+        check_marks(marks, self._row, self._name)
+        if missing := [name for name in marks if name not in self.model.controls]:
+            raise ValueError(f"this core has no port {missing[0]}: make the Cleaner with {missing[0]}=True")
+
+    def process(self, x: Counts, marks: dict[str, Mask]) -> Counts:
+        self.model.controls.update(dict.fromkeys(self.model.parameters.marks, 0) | marks)
+        return self.model.process(x)
+
     def restart(self, **changes: Any) -> None:
         if changes:
             self.parameters = dataclasses.replace(self.parameters, **changes)
-        controls = self.model.controls
+        controls = self.model.settable
         self.model.close()
         self.model = self._start()
         self.model.set_controls(controls)
 
     def _start(self) -> Model[Any]:
+        ports: dict[str, Any] = dict.fromkeys(self._spare, True)
+        p = dataclasses.replace(self.parameters, **ports) if ports else self.parameters
         if self._name == "rtl":
             from unhum.sim.engine import RtlEngine
 
-            return RtlEngine(self._row.core(self.parameters), waveform=self._waveform)
+            return RtlEngine(self._row.core(p), waveform=self._waveform)
         if self._name == "c":
             from unhum.sim.c.engine import CEngine
 
-            return CEngine(self.parameters)
+            return CEngine(p)
         if self._name == "avr":
             from unhum.sim.avr.engine import AvrEngine
 
-            return AvrEngine(self.parameters)
+            return AvrEngine(p)
         if self._name == "board" and self._port is not None:
             from unhum.sim.board.engine import BoardEngine
 
-            return BoardEngine(self.parameters, self._row.model(self.parameters), self._port, self._left_open)
-        return self._row.model(self.parameters)
+            return BoardEngine(p, self._row.model(p), self._port, self._left_open)
+        return self._row.model(p)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from unhum.model.base import MAX_CHANNELS, Parameters, check_integer
+from unhum.model.base import MAX_CHANNELS, Mask, Parameters, check_integer
 
 
 def as_samples(x: ArrayLike) -> NDArray[Any]:
@@ -20,6 +20,21 @@ def as_samples(x: ArrayLike) -> NDArray[Any]:
     if not samples.ndim:
         raise ValueError("samples of shape () cannot be filtered: use 1-D or channels by samples")
     return samples
+
+
+def as_marks(shape: tuple[int, ...], **given: ArrayLike | None) -> dict[str, Mask]:
+    """Those that are given, with a boolean for each sample."""
+    marks = {name: np.asarray(it) for name, it in given.items() if it is not None}
+    for name, mask in marks.items():
+        if mask.dtype != bool and not (mask.dtype.kind in "iuf" and np.isin(mask, (0, 1)).all()):
+            raise ValueError(f"{name} has values other than 0 and 1: use booleans, such as trigger > 0")
+        try:
+            marks[name] = np.broadcast_to(mask.astype(bool), shape)
+        except ValueError:
+            raise ValueError(
+                f"{name} of shape {mask.shape} does not broadcast to the samples' {shape}"
+            ) from None
+    return marks
 
 
 def time_last(x: NDArray[Any], axis: int | None, fs: float) -> NDArray[Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unhum._stages.scaling import Scale, extremes
-from unhum.model.base import Floats, Parameters
+from unhum.model.base import Floats, Mask, Parameters
 
 _MOST_NAMED = 4
 
@@ -26,26 +26,26 @@ class Fence:
         self._firsts: dict[int, tuple[int, float]] = {}
         self._frames = 0
 
-    def admit(self, x: NDArray[Any]) -> NDArray[Any]:
-        """What the filter gets of the stream's next block: `x` itself if it has no outlier."""
+    def admit(self, x: NDArray[Any], hold: Mask | None = None) -> NDArray[Any]:
+        """What the filter gets of the next block: `x` itself if it has no outlier. A held sample is none."""
         start, self._frames = self._frames, self._frames + x.shape[1]
         if self._scale is None or self._scale.holds(*extremes(x)):
             return x
-        outside = self._find(x)
+        outside = self._find(x, hold)
         self.counts += outside.sum(axis=1)
         for channel in np.flatnonzero(outside.any(axis=1)).tolist():
             first = int(outside[channel].argmax())
             self._firsts.setdefault(channel, (start + first, float(x[channel, first])))
         return np.where(outside, np.nan if self._passes else np.clip(x, *self._scale.reach()), x)
 
-    def _find(self, x: Floats) -> NDArray[np.bool_]:
+    def _find(self, x: Floats, hold: Mask | None) -> Mask:
         if self._scale is None:
             return np.zeros(x.shape, bool)
         low, high = self._scale.reach()
-        return np.asarray(((x < low) | (x > high)) & np.isfinite(x))
+        return np.asarray(((x < low) | (x > high)) & np.isfinite(x) & (hold is None or ~hold))
 
-    def restored(self, x: Floats, y: Floats) -> Floats:
-        return np.where(self._find(x), x, y) if self._passes else y
+    def restored(self, x: Floats, y: Floats, hold: Mask | None = None) -> Floats:
+        return np.where(self._find(x, hold), x, y) if self._passes else y
 
     def report(self, names: Sequence[str], fs: float) -> str:
         found = [

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from unhum._analysis.bulk import Bulk
-from unhum.model.base import Counts, Floats, Parameters
+from unhum.model.base import Counts, Floats, Mask, Parameters
 
 _SECOND_LOOK = 64  # frames, by which an outlier among the very first shows as one
 _MOST_UNSEEN = 4096  # frames
@@ -113,6 +113,16 @@ class Scaler:
             return False
         self.scale = scale
         return before is not None
+
+    def stand_in(self, x: Floats, hold: Mask, start: int) -> Floats:
+        """`x`, which begins at frame `start`, with nothing but a flicker where it is held.
+
+        The hum that a filter takes from a held sample does not depend on that sample, which may be far out of
+        range. A constant would pass for a rail, from which none is taken.
+        """
+        assert self.scale is not None
+        flicker = self.scale.centre + self.scale.step * (np.arange(start, start + x.shape[1]) % 2)
+        return np.where(hold & np.isfinite(x), flicker, x)
 
     def to_counts(self, x: NDArray[Any]) -> Counts:
         return np.ascontiguousarray(x) if self.scale is None else self.scale.to_counts(x)

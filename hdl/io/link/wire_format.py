@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import binascii
-import dataclasses
 import enum
 import json
 import struct
@@ -119,7 +118,7 @@ def unpack_samples(data: bytes, width: int) -> Counts:
 
 def describe(parameters: Parameters) -> dict[str, Any]:
     """The part of a board's identity that decides its results, as it reads after a trip through JSON."""
-    values = {f.name: getattr(parameters, f.name) for f in dataclasses.fields(parameters) if f.init}
+    values = parameters.stated()
     if not values.get("pipelined"):
         values.pop("pipelined", None)  # a board from before there were pipelines says nothing of them
     revision = {} if parameters.revision == 1 else {"revision": parameters.revision}

@@ -23,6 +23,13 @@ def _mains(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"{text!r} is neither a frequency in Hz nor 'auto'") from None
 
 
+def _rates(text: str) -> float | tuple[float, ...]:
+    try:
+        return tuple(map(float, text.split(","))) if "," in text else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a rate in Hz nor a list of them") from None
+
+
 def _setting(text: str) -> tuple[str, object]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
@@ -40,10 +47,13 @@ def add_filter_choice(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_filter_options(parser: argparse.ArgumentParser, *, width: int | None = 24) -> None:
+def add_filter_options(
+    parser: argparse.ArgumentParser, *, width: int | None = 24, rates: bool = False
+) -> None:
     """--mains, --fs, --width and --set."""
     parser.add_argument("--mains", type=_mains, default="auto", metavar="HZ", help="in Hz (default: auto)")
-    parser.add_argument("--fs", type=float, metavar="HZ", help="sampling rate")
+    several = ", or for track a list such as 20000,30000, which adds the port rate" * rates
+    parser.add_argument("--fs", type=_rates if rates else float, metavar="HZ", help=f"sampling rate{several}")
     parser.add_argument("--width", type=int, default=width, metavar="BITS", help="sample width, 8 to 24")
     parser.add_argument(
         "--set",
@@ -65,6 +75,10 @@ def filter_options(args: argparse.Namespace) -> dict[str, Any]:
 def core_parameters(row: Filter, args: argparse.Namespace, **given: Any) -> Parameters:
     """Parameters for a core made without a recording. `given` fills what the options leave open."""
     fs = {} if args.fs is None else {"fs": args.fs}
+    if isinstance(args.fs, tuple):
+        if "rates" not in row.options:
+            raise ValueError(f"{row.name} is made for one rate: give one to --fs, or use the filter track")
+        fs = {"fs": given.get("fs", args.fs[0]), "rates": args.fs}
     options = {"fs": row.usual_fs, **given, **fs, **filter_options(args)}
     if options["mains"] == "auto" and not row.picks_mains:
         if row.needs_mains:
