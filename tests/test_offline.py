@@ -1,6 +1,7 @@
 """`offline=True` and `--offline`. tests/model/track/test_field.py has its scores."""
 
 import tracemalloc
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from tests.support.commands import clean, hummy, refusal, tone
 from unhum import _synthetic
 from unhum._api import open_cleaner
 from unhum._stages import both_ways
+from unhum._stages.blending import Blender
 
 FS = 250
 
@@ -58,7 +60,8 @@ def test_a_signal_without_hum_and_its_gaps_come_back():
 @pytest.mark.parametrize("name", ["track", "kalman-fir"])
 def test_tiny_inputs_keep_their_shape(shape, name):
     x = np.random.default_rng(0).standard_normal(shape)
-    y = unhum.clean(x, FS, name, 50, offline=True)
+    with pytest.warns(UserWarning, match="too short") if x.size else nullcontext():
+        y = unhum.clean(x, FS, name, 50, offline=True)
     assert y.shape == shape and np.isfinite(y).all()
 
 
@@ -144,3 +147,76 @@ def test_hold_reaches_both_runs_and_what_is_held_does_not_sway_the_mix():
         assert (np.hstack(forward.holds) == hold).all() and (np.hstack(backward.holds) == hold[::-1]).all()
     np.testing.assert_allclose(*errors, atol=1e-6)
     assert np.std(errors[0]) < np.std(hum) / 4
+
+
+def test_a_short_epoch_gets_a_warning_and_the_length_that_it_names_works():
+    x = hummy(FS, 8)
+    with pytest.warns(UserWarning, match="0.3 s is too short.*at least 0.8 s.*before cutting"):
+        unhum.clean(x[:, :75], FS, offline=True)
+    errors = unhum.clean(x.reshape(2, 10, 200).swapaxes(0, 1), FS, offline=True).swapaxes(0, 1).reshape(2, -1)
+    assert np.std(errors - truth(8)) < np.std(x - truth(8)) / 10
+
+
+# The blend alone, on runs whose faults are known.
+
+T = np.arange(20_000) / 1000
+HUM = 200 * np.sin(2 * np.pi * 50 * T)
+NOISE = np.random.default_rng(0).standard_normal(len(T))
+
+
+def during(start, stop):
+    return (start <= T) & (stop > T)
+
+
+def blend(x, forward, backward):
+    return Blender(1000).hum(x, np.array([forward, backward]), np.ones(len(x), bool))
+
+
+@pytest.mark.parametrize(("level", "fooled"), [(0, (0, 1)), (1, (0, 1)), (1, (1, 0)), (0, (1, 1))])
+def test_a_burst_that_a_run_took_for_hum_comes_back(level, fooled):
+    burst = 100 * np.sin(2 * np.pi * 150 * T) * during(10, 10.4)
+    hum = blend(NOISE + level * HUM + burst, *(level * HUM + it * burst for it in fooled))
+    assert abs((hum - level * HUM) @ burst) < 0.1 * burst @ burst
+
+
+def test_a_run_that_starts_inside_a_contraction_is_left_out():
+    x = HUM / 2 + NOISE * np.where(during(18.5, 20), 300, 5)
+    assert np.std(blend(x, HUM / 2, HUM / 2 * during(0, 18.3)) - HUM / 2) < 3  # their mean leaves 10
+
+
+def test_large_hum_that_comes_on_is_crossed_within_a_cycle():
+    hum = HUM * during(10, 20)
+    error = blend(NOISE + hum, HUM * during(11, 20), HUM * during(9.7, 19.7)) - hum
+    assert abs(error[~during(9.98, 10.02)]).max() < 3
+
+
+def test_two_good_runs_are_averaged():
+    unrest = [np.sin(2 * np.pi * hz * T) for hz in (49.6, 50.4)]
+    error = blend(5 * NOISE + HUM, HUM + unrest[0], HUM + unrest[1]) - HUM
+    assert np.std(error) < 0.85 * np.std(unrest[0])
+
+
+def test_the_signal_beside_the_line_comes_back():
+    beside = 3 * np.sin(2 * np.pi * 46 * T)
+    hum = blend(NOISE + HUM + beside, HUM + 0.2 * beside, HUM + 0.2 * beside)
+    assert 0 < (hum - HUM) @ beside < 0.15 * beside @ beside
+
+
+@pytest.mark.parametrize("name", ["track", "notch"])
+@pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
+def test_no_sample_loses_more_than_a_run_took_from_it(name, scale):
+    x = scale * (30 * NOISE + np.where(during(7, 13), np.roll(HUM, 6), HUM / 3) * during(2, 18))
+    runs = unhum.clean(x, 1000, name, 50), unhum.clean(x[::-1], 1000, name, 50)[::-1]
+    taken = abs(x - unhum.clean(x, 1000, name, 50, offline=True))
+    assert (taken <= abs(x - runs).max(axis=0) + 1e-9 * scale).all() and taken.max() > 100 * scale
+
+
+def test_hum_that_ends_just_after_a_seam_is_still_removed(short_segments):
+    hum = HUM * during(0, 10.4)
+    assert np.std((unhum.clean(NOISE + hum, 1000, offline=True) - NOISE)[during(10, 10.35)]) < 10
+
+
+def test_held_pulses_leave_the_rest_as_clean_as_without_them():
+    hold = np.arange(len(T)) % 40 < 5
+    y = unhum.clean(NOISE + HUM + 5000 * hold, 1000, hold=hold, offline=True)
+    assert np.std(y - NOISE - 5000 * hold) < 2

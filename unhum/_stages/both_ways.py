@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from contextlib import closing
 from typing import Any, Protocol
@@ -9,19 +10,14 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from unhum._stages.blending import Blender
 from unhum._stages.inputs import as_samples
-from unhum.model.base import Floats, Parameters
+from unhum.model.base import Parameters
 
 _SEGMENT_SECONDS = (2.0, 60.0)  # the least and the most
 _SEGMENT_VALUES = 1 << 21
 _RUN_IN_SECONDS = 10.0  # at most; the backward run starts this far beyond its segment
-_SLOT_SECONDS = 0.009  # half a cycle
-_SCALES_SECONDS = (0.4, 0.07, 0.01)  # standard deviations of the windows, each of which refines the last
-_CAUTION = 30.0  # how many times the noise the two runs must differ by, for a scale to have half its say
-_NOISE_WIDTHS = 8  # to either side
-_SIDES_HZ = (1.0, 2.0, 7.0, 15.0)  # from the line: the corners of a trapezium
-_EDGE_SECONDS = 1.0
-_CORNER_HZ = 35.0
+_LEAST_SECONDS = 0.8  # for each run of `track` to settle before they meet, even on faint hum
 
 
 class Run(Protocol):
@@ -46,6 +42,7 @@ class BothWays:
         self._forward, self._backward, p = forward, backward, forward.parameters
         self._segment = round(np.clip(_SEGMENT_VALUES / p.channels / p.fs, *_SEGMENT_SECONDS) * p.fs)
         self._run_in = min(round(_RUN_IN_SECONDS * p.fs), self._segment)
+        self._blenders = [Blender(p.fs) for _ in range(p.channels)]
         self._given: list[NDArray[Any]] = []
         self._held: list[NDArray[np.bool_]] = []
         self._cleaned: list[NDArray[Any]] = []
@@ -73,6 +70,12 @@ class BothWays:
     def flush(self) -> NDArray[Any]:
         last = self._forward.flush()
         self._keep(last)
+        if 0 < self._frames < round(_LEAST_SECONDS * self.parameters.fs):
+            warnings.warn(
+                f"{self._frames / self.parameters.fs:.3g} s is too short for the filter to settle, so hum "
+                f"may stay: give it at least {_LEAST_SECONDS} s, or clean before cutting into epochs",
+                stacklevel=4,
+            )
         return self._release(self._frames, self._frames) if self._frames else last
 
     def _keep(self, cleaned: NDArray[Any]) -> None:
@@ -86,68 +89,11 @@ class BothWays:
             backward = np.hstack([run.process(x[:, span - 1 :: -1], **hold), run.flush()])[:, ::-1]
         self._given, self._held, self._cleaned = ([it[:, count:].copy()] for it in (x, held, forward))
         self._frames -= count
-        y, limit = np.empty_like(forward[:, :count]), self.parameters.full_scale
-        for row, given, one, other, marks in zip(y, x[:, :span], forward, backward, held, strict=True):
-            mixed = mix(one[:span].astype(float), other.astype(float), marks[:span], self.parameters.fs)
-            if not marks.any():
-                mixed = spare_the_sides(given.astype(float), mixed, self.parameters.fs)
-            mixed = mixed[:count]
-            row[:] = mixed if y.dtype.kind == "f" else np.clip(np.rint(mixed), -limit, limit - 1)
+        y, limit = forward[:, :count].copy(), self.parameters.full_scale
+        for n, blender in enumerate(self._blenders):
+            given, runs = x[n, :span].astype(float), np.array([forward[n, :span], backward[n]], float)
+            is_known = np.isfinite(runs).all(axis=0)
+            taken = np.subtract(given, runs, out=np.zeros_like(runs), where=is_known)
+            row = (given - blender.hum(given, taken, is_known & ~held[n, :span]))[:count]
+            y[n] = row if y.dtype.kind == "f" else np.clip(np.rint(row), -limit, limit - 1)
         return y
-
-
-def mix(one: Floats, other: Floats, held: NDArray[np.bool_], fs: float) -> Floats:
-    """The blend of two runs that has the least power, wherever that is plain, and else their mean.
-
-    The runs differ only by the hum that they left. So where one left more, the output follows that
-    difference, and the signal does so only by chance.
-    """
-    from scipy import ndimage, signal
-
-    is_known = np.isfinite(one) & np.isfinite(other)
-    samples, counts = np.arange(len(one)), is_known & ~held
-    middle = np.add(one / 2, other / 2, out=one.copy(), where=is_known)
-    gap = np.subtract(other, one, out=np.zeros(len(one)), where=is_known)
-    if not (size := abs(gap[counts]).max(initial=0)):
-        return middle
-    mean, difference = (np.interp(samples, samples[counts], it[counts]) for it in (middle, gap))
-    high_pass = signal.butter(2, min(_CORNER_HZ, fs / 8), "high", fs=fs, output="sos")
-    fast, apart = signal.sosfilt(high_pass, np.array([mean - mean[0], difference]) / size)
-
-    slot = max(round(_SLOT_SECONDS * fs), 1)
-    starts = samples[::slot]
-    follows, power = np.add.reduceat(fast * apart, starts), np.add.reduceat(apart**2, starts)
-    lean, tiny = np.zeros(len(starts)), 1e-9 * power.max() + np.finfo(float).tiny
-    for seconds in _SCALES_SECONDS:
-        width = seconds * fs / slot
-        near_follows, near_power = (
-            ndimage.gaussian_filter1d(it, width, mode="constant") for it in (follows, power)
-        )
-        near_power += tiny
-        # Either run may be right, or both. What the best of the three leaves unexplained is the noise.
-        misfit = np.min([(near_follows - it * near_power) ** 2 for it in (-0.5, 0, 0.5)], axis=0) / near_power
-        noise = ndimage.uniform_filter1d(misfit, 2 * round(_NOISE_WIDTHS * width) + 1)
-        step = (near_follows - lean * near_power) / (near_power + _CAUTION * abs(noise))
-        lean = np.clip(lean + step, -0.5, 0.5)
-    return middle - np.interp(samples, starts + (slot - 1) / 2, lean) * gap
-
-
-def spare_the_sides(x: Floats, y: Floats, fs: float) -> Floats:
-    """Give back what was taken from beside the strongest line, as far as the signal there is larger.
-
-    That is mostly the filter's own unrest. It is also how a lone jump in the hum shows, which is then
-    crossed in a tenth of a second. Hum that changes often, or by much, outweighs the signal and stays out.
-    """
-    from scipy import fft, signal
-
-    if len(x) < 4 * _EDGE_SECONDS * fs or not np.isfinite(y).all() or not (size := abs(x - y).max()):
-        return y
-    taper, length = (
-        signal.windows.tukey(len(x), 2 * _EDGE_SECONDS * fs / len(x)),
-        fft.next_fast_len(len(x), True),
-    )
-    taken, left = fft.rfft(np.array([x - y, y - y.mean()]) / size * taper, length)
-    hz = fft.rfftfreq(length, 1 / fs)
-    sides = np.interp(abs(hz - hz[abs(taken).argmax()]), _SIDES_HZ, (0, 1, 1, 0))
-    over_signal = np.sum(sides * abs(taken) ** 2) / (np.sum(sides * abs(left) ** 2) + np.finfo(float).tiny)
-    return np.asarray(y + size * fft.irfft(sides * taken, length)[: len(x)] * max(1 - over_signal, 0))
