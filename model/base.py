@@ -54,6 +54,7 @@ class Parameters:
     """A stream of `channels` signals, sampled at `fs` Hz as signed counts of `width` bits."""
 
     revision: ClassVar[int] = 1  # rises when the same parameters give other integers
+    optional_ports: ClassVar[tuple[str, ...]] = ()  # the parameters that add a port: marks, and `rates`
 
     fs: float
     width: int = 24
@@ -86,16 +87,17 @@ class Parameters:
     @property
     def each_rate(self) -> list[Self]:
         """The parameters that run for each value of the port `rate`. Without that port, only these."""
-        return [replace(self, fs=fs) for fs in getattr(self, "rates", ())] or [self]
+        rates = vars(self)["rates"] if "rates" in self.optional_ports else ()
+        return [replace(self, fs=fs) for fs in rates] or [self]
 
     @property
     def marks(self) -> list[str]:
-        return [name for name in MARKS if getattr(self, name, False)]
+        return [name for name in self.optional_ports if name in MARKS and getattr(self, name)]
 
     def stated(self) -> dict[str, Any]:
         """The arguments, for a header, a report or a board's identity. A port that is left out is unsaid."""
         values = {it.name: getattr(self, it.name) for it in fields(self) if it.init}
-        return {name: value for name, value in values.items() if name not in (*MARKS, "rates") or value}
+        return {name: value for name, value in values.items() if name not in self.optional_ports or value}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -30,7 +30,6 @@ class Filter:
     ignores_mains: bool = False
     is_fixed: bool = False  # its notches stay where they are put
     sized_by: str | None = None  # the count that a board may lower, unless the user has set it
-    marks: tuple[str, ...] = ()  # the inputs that may come with each sample
 
     @property
     def needs_mains(self) -> bool:
@@ -46,12 +45,17 @@ class Filter:
         return self.sized_by if isinstance(value, str) and value == "auto" else None
 
     @property
-    def options(self) -> list[str]:
-        kind = self._load("model", f"{self.stem}Parameters")
-        return [f.name for f in dataclasses.fields(kind) if f.init and f.name not in self.fixed]
+    def optional_ports(self) -> tuple[str, ...]:
+        return tuple(self._load("model", f"{self.stem}Parameters").optional_ports)
+
+    @property
+    def marks(self) -> list[str]:
+        """The inputs that may come with each sample."""
+        return [name for name in self.optional_ports if name != "rates"]
 
     def parameters(self, **options: Any) -> Parameters:
-        kind, known = self._load("model", f"{self.stem}Parameters"), self.options
+        kind = self._load("model", f"{self.stem}Parameters")
+        known = [f.name for f in dataclasses.fields(kind) if f.init and f.name not in self.fixed]
         for name in options:
             if name not in known:
                 raise ValueError(f"{self.name} has no parameter {name!r}: it has {', '.join(known)}")
@@ -78,13 +82,7 @@ FILTERS = {
     row.name: row
     for row in [
         Filter(
-            "track",
-            "track",
-            "Track",
-            "frequency-locked canceller",
-            picks_mains=True,
-            sized_by="harmonics",
-            marks=("hold",),
+            "track", "track", "Track", "frequency-locked canceller", picks_mains=True, sized_by="harmonics"
         ),
         Filter("comb", "comb", "Comb", "high-Q comb on the odd harmonics", is_fixed=True),
         Filter("clms", "clms", "Clms", "adaptive notch, poles and zeros", {"variant": "pole-zero"}),

@@ -37,6 +37,7 @@ class TrackParameters(TwoForms):
     """
 
     revision: ClassVar[int] = 3
+    optional_ports: ClassVar[tuple[str, ...]] = ("hold", "rates")
 
     mains: float | str = "auto"
     harmonics: int | Sequence[int] | str = "auto"

@@ -10,6 +10,7 @@ from tests.support.commands import run
 from tests.support.exports import lint, run_testbench
 from unhum._export import vectors
 from unhum.hdl.io.link.wire_format import describe
+from unhum.model.bands import BandsParameters
 from unhum.model.track import TrackParameters
 
 SMALL = "--name top --width 14 --channels 3 --set harmonics=3"
@@ -91,11 +92,16 @@ def test_nothing_shows_without_its_option(language, tmp_path):
     assert not {"hold", "rates"} & describe(TrackParameters(fs=250))["parameters"].keys()
 
 
+def test_another_filters_rates_are_not_sampling_rates():
+    assert describe(BandsParameters(fs=512, band="ecg"))["parameters"]["rates"] is None
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ("comb --mains 50 --hold", "comb has no input hold"),
         ("comb --fs 500,1000", "comb is made for one rate"),
+        ("ecg --fs 500,1000", "ecg is made for one rate"),
         ("track --fs 250,1001", "factor of 4"),
         ("track --fs 250,250", "different rates"),
         ("track --language c --offset-binary", "for the Verilog"),

@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     if results.get("lead_in"):
         coverage += f", after {results['lead_in']:,} samples that the testbench makes"
     units = {"hz_per_count": p.hz_per_count} if hasattr(p, "hz_per_count") else {}
-    if rates := p.stated().get("rates"):
+    if units and (rates := cast(Any, p).rates):
         units = {"rates": rates, "hz_per_count": [cast(Any, it).hz_per_count for it in p.each_rate]}
     show(
         args,

@@ -76,7 +76,7 @@ def core_parameters(row: Filter, args: argparse.Namespace, **given: Any) -> Para
     """Parameters for a core made without a recording. `given` fills what the options leave open."""
     fs = {} if args.fs is None else {"fs": args.fs}
     if isinstance(args.fs, tuple):
-        if "rates" not in row.options:
+        if "rates" not in row.optional_ports:
             raise ValueError(f"{row.name} is made for one rate: give one to --fs, or use the filter track")
         fs = {"fs": given.get("fs", args.fs[0]), "rates": args.fs}
     options = {"fs": row.usual_fs, **given, **fs, **filter_options(args)}
