@@ -49,6 +49,15 @@ class Filter:
         fields = dataclasses.fields(self._load("model", f"{self.stem}Parameters"))
         return [f.name for f in fields if f.init and f.name not in self.fixed]
 
+    @property
+    def optional_ports(self) -> tuple[str, ...]:
+        return tuple(self._load("model", f"{self.stem}Parameters").optional_ports)
+
+    @property
+    def marks(self) -> list[str]:
+        """The inputs that may come with each sample."""
+        return [name for name in self.optional_ports if name != "rates"]
+
     def parameters(self, **options: Any) -> Parameters:
         kind, known = self._load("model", f"{self.stem}Parameters"), self.parameter_names
         for name in options:

@@ -122,7 +122,7 @@ class TrackServesTheRightChannel(AroundCore):
         self.drive(m)
         datapath = core_module.submodules.datapath
         writes_result = Cat(
-            datapath.ports[port] for port in (Port.CLEANED, Port.FREQUENCY, Port.LEVEL_AND_LOCK)
+            datapath.ports[port] for port in (Port.CLEANED, Port.FREQUENCY, Port.LEVEL, Port.LOCKED)
         )
         m.d.comb += Assert(~(self.core.o.valid & (writes_result.any() | self.core.i.ready)))
         with m.If(self.owes & ~self.core.o.valid):

@@ -18,11 +18,12 @@ from unhum._formats.messages import listing
 from unhum._formats.recording import Block
 from unhum._recordings.lost_samples import LONGEST_BRIDGE, with_gaps
 from unhum._recordings.survey import Survey, by_rate
+from unhum._recordings.trigger import Trigger
 from unhum._stages.both_ways import BothWays
 from unhum._stages.doubled import Doubled
 from unhum._stages.outliers import Fence
 from unhum._stages.scaling import Scale
-from unhum.model.base import MAX_CHANNELS, Floats, Parameters
+from unhum.model.base import MAX_CHANNELS, Floats, Mask, Parameters
 from unhum.sim.waveform import Waveform
 
 _WIDEST_COUNT = 1 << 23
@@ -31,7 +32,15 @@ _WIDEST_COUNT = 1 << 23
 class _Lane:
     """Channels of one rate on one Cleaner."""
 
-    def __init__(self, survey: Survey, rate: float, members: list[int], options: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        survey: Survey,
+        rate: float,
+        members: list[int],
+        options: dict[str, Any],
+        trigger: Trigger | None,
+    ) -> None:
+        self._trigger = trigger
         self.members, self._rate, self._survey = members, rate, survey
         extents = [survey.extents[index] for index in members]
         # Counts too wide for any core are scaled as floats are, unless the user has said their width.
@@ -67,11 +76,15 @@ class _Lane:
             self.flush()
             self.cleaner.close()
             self.cleaner = self._open(self._options | NO_WAVEFORM)
-        x = self._fence.admit(np.array([block.samples[index] for index in self.members]))
-        x = with_gaps(x, places := self._time_line.places(block, x.shape[1]))
+        x, hold = np.array([block.samples[index] for index in self.members]), self._held(block.samples)
+        x = with_gaps(self._fence.admit(x, hold), places := self._time_line.places(block, x.shape[1]))
         self._owed.append((x.shape[1], places))
+        marks = {} if hold is None else {"hold": with_gaps(np.atleast_2d(hold), places) == 1}
         if x.size:
-            self._receive(self.cleaner.process(x.astype(np.int64) if self._counts else x))
+            self._receive(self.cleaner.process(x.astype(np.int64) if self._counts else x, **marks))
+
+    def _held(self, samples: list[Floats]) -> Mask | None:
+        return None if self._trigger is None else self._trigger.during(samples, len(samples[self.members[0]]))
 
     def flush(self) -> None:
         self._receive(self.cleaner.flush())
@@ -88,7 +101,7 @@ class _Lane:
         self.meter.feed(before if places is None else list(with_gaps(before, places)), list(y))
         y = y if places is None else y[:, places]
         if self._fence.counts.any():
-            y = self._fence.restored(np.array([given[index] for index in self.members]), y)
+            y = self._fence.restored(np.array([given[index] for index in self.members]), y, self._held(given))
         return y
 
     def warn(self) -> None:
@@ -106,6 +119,14 @@ class _Lane:
         self._ready -= count
         return y[:, :count]
 
+<<<<<<< HEAD
+=======
+    def _send(self, x: Floats, hold: Mask | None = None, *, keep: bool) -> None:
+        if x.size:
+            self._owed.append([x.shape[1], keep])
+            marks = {"hold": np.broadcast_to(hold is not None and hold, x.shape)} if self._trigger else {}
+            self._receive(self.cleaner.process(x.astype(np.int64) if self._counts else x, **marks))
+
     def _receive(self, y: NDArray[Any]) -> None:
         if y.shape[1]:
             self._results.append(np.asarray(y, np.float64))
@@ -116,11 +137,16 @@ class Pipeline:
     """`options` are those of `clean`. Making a pipeline starts its engines, so a bad request fails here."""
 
     def __init__(
-        self, survey: Survey, row: Filter, options: dict[str, Any], waveform: Waveform | None = None
+        self,
+        survey: Survey,
+        row: Filter,
+        options: dict[str, Any],
+        waveform: Waveform | None = None,
+        trigger: Trigger | None = None,
     ) -> None:
         self._survey = survey
         mains = options["mains"] if row.picks_mains else survey.mains
-        options = {**options, "filter": row.name, "mains": mains}
+        options = {**options, "filter": row.name, "mains": mains, "marks": ["hold"] if trigger else []}
         most = MAX_CHANNELS // (1 + survey.is_doubled)
         groups = [
             (rate, members[first : first + most])
@@ -138,7 +164,7 @@ class Pipeline:
             options |= {"vcd": waveform.path, "vcd_span": (waveform.start, waveform.stop)}
         self._lanes: list[_Lane] = []
         try:
-            self._lanes.extend(_Lane(survey, rate, members, options) for rate, members in groups)
+            self._lanes.extend(_Lane(survey, rate, members, options, trigger) for rate, members in groups)
         except BaseException:
             self.close()
             raise
