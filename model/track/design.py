@@ -19,7 +19,7 @@ from unhum.model.track.formats import (
     octaves,
 )
 from unhum.model.track.pace import lag_frames
-from unhum.model.track.parameters import USUAL_REACH, TrackParameters
+from unhum.model.track.parameters import HIGHEST_LOW_ORDER, USUAL_REACH, TrackParameters
 from unhum.model.track.tuning import TUNING, Tuning
 
 _GUARD_HZ = 2  # a harmonic this near the Nyquist frequency lies on its own image
@@ -52,7 +52,7 @@ class Design(NamedTuple):
     ramp_shift: int
     rate_shift: int
     tones: int
-    low_tones: int  # of each nominal
+    low_tones: int  # that each nominal has for itself
     has_rival: bool
     is_pipelined: bool
 
@@ -189,7 +189,7 @@ def tones_of(p: TrackParameters, fs: float, choice: int, tuning: Tuning = TUNING
         copies = 2 if is_aliased and lands > fs / 2 - _GUARD_HZ else 1
         inverse = z / response / copies if is_measured else 0j
         scaled = inverse * 2 ** (1 + to_weight + design.error_shift) / block
-        is_low = side is not None and not is_aliased
+        is_low = order <= HIGHEST_LOW_ORDER and not is_aliased
         return Tone(
             order=order,
             log_order=octaves(2 * math.log2(order)),

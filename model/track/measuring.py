@@ -22,6 +22,7 @@ from unhum.model.track.formats import (
     share,
 )
 from unhum.model.track.loops import pool
+from unhum.model.track.parameters import HIGHEST_LOW_ORDER
 from unhum.model.track.records import Record, Records
 
 
@@ -166,7 +167,7 @@ def _discriminate(
 def _vote(design: Design, shared: Record, channel: Record, tones: Records, weights: Records) -> None:
     """For a nominal frequency: once for a line, and twice for more. A locked channel stays loyal."""
     tuning, own_lines, rival_lines, own, rival = design.tuning, 0, 0, 0, 0
-    for h in range(2 * design.low_tones):
+    for h in range(min(design.tones, 2 * HIGHEST_LOW_ORDER)):
         tone, weight = tones[h], weights[h]
         is_line = weight.size > weight.variance + tuning.locks_from or weight.repeats > tuning.doubt_from
         size = measured_size(weight) - 3 * tone.log_order if is_line else 0

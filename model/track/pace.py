@@ -25,7 +25,7 @@ def clocks_for_tones(p: TrackParameters) -> int:
 
 def learning_clocks(p: TrackParameters) -> int:
     """A bound on the learner's work after a block. It is stated here so that the model needs no program."""
-    return 500 + p.channels * (440 + 310 * len(p.tones))
+    return 300 + p.channels * (295 + 416 * len(p.tones))
 
 
 def lag_frames(p: TrackParameters, fs: float, block: int) -> int:

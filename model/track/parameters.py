@@ -15,7 +15,8 @@ from unhum.model.track.formats import PHASE_BITS
 
 HIGHEST_ORDER = 63
 STATUS_BITS = 24
-_HIGHEST_LOW_ORDER = 3  # higher ones alone could confuse 50 Hz with 60 Hz
+_MOST_WEIGHTS = 4900  # that a learner gets through in time. A channel's own work counts as one
+HIGHEST_LOW_ORDER = 3  # higher ones alone could confuse 50 Hz with 60 Hz
 _RANGE_HZ = 3.6
 _MOST_RATES, _RATES_WITHIN = 8, 4
 USUAL_REACH = 0.7  # of the rate: few anti-aliasing filters stop what lies just beyond half of it
@@ -124,9 +125,13 @@ class TrackParameters(TwoForms):
     def tones(self) -> list[tuple[int, int | None]]:
         """Each weight's order, and the index of its nominal frequency, or None for the chosen one.
 
-        The low harmonics of both nominals are measured all the time, so that either can be chosen.
+        The low harmonics of both nominals are measured all the time, so that either can be chosen. Where a
+        pipeline's learner has no time for that, only the fundamentals are.
         """
-        low = [order for order in self.orders if order <= _HIGHEST_LOW_ORDER]
+        is_large = (
+            self.pipelined and self.channels * (len(self.orders) + HIGHEST_LOW_ORDER + 1) > _MOST_WEIGHTS
+        )
+        low = [order for order in self.orders if order <= (1 if is_large else HIGHEST_LOW_ORDER)]
         high: list[tuple[int, int | None]] = [(order, None) for order in self.orders[len(low) :]]
         return [*((order, side) for side in range(len(self.nominals)) for order in low), *high]
 

@@ -10,7 +10,7 @@ MECHANISMS: dict[str, dict[str, float]] = {
     "doubt": {"doubt_from": 10_000},
     "lone lines": {"lone_margin": 100},
     "slow aliases": {"aliased_noise": -60},
-    "level loop": {"most_level_drift": -40, "first_level_variance": -60},
+    "level loop": {"most_level_drift": -40},
     "chirp": {"chirp_gain": -60},
     "slew limit": {"most_slew": 1},
     "bounded vote": {"most_say": 60},

@@ -119,14 +119,6 @@ class _Lane:
         self._ready -= count
         return y[:, :count]
 
-<<<<<<< HEAD
-=======
-    def _send(self, x: Floats, hold: Mask | None = None, *, keep: bool) -> None:
-        if x.size:
-            self._owed.append([x.shape[1], keep])
-            marks = {"hold": np.broadcast_to(hold is not None and hold, x.shape)} if self._trigger else {}
-            self._receive(self.cleaner.process(x.astype(np.int64) if self._counts else x, **marks))
-
     def _receive(self, y: NDArray[Any]) -> None:
         if y.shape[1]:
             self._results.append(np.asarray(y, np.float64))
