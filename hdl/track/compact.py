@@ -7,8 +7,8 @@ from unhum.hdl.track.processor.expressions import Operand, Value
 from unhum.hdl.track.processor.isa import Port
 from unhum.hdl.track.processor.sequencer import Stage
 from unhum.hdl.track.words import TrackRoutine
-from unhum.model.track.carriers import QUARTER, SINE, SINE_BITS, factors_of
-from unhum.model.track.formats import ANGLE_BITS, CARRIER_BITS, PHASE_BITS
+from unhum.model.track.design import factors_of
+from unhum.model.track.formats import ANGLE_BITS, CARRIER_BITS, PHASE_BITS, QUARTER, SINE, SINE_BITS
 
 Wave = tuple[Value, Value]  # a cosine and a sine
 

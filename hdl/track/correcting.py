@@ -27,7 +27,7 @@ def correct(r: TrackRoutine) -> None:
     has_lasted = weight.repeats > tone.wait - 1
     gain, variance, doubt = _weigh(r, has_lasted)
     size = _correct(r, error_re, error_im, gain)
-    _adapt_drift(r, error_re, error_im, variance)
+    _adapt_drift(r, error_re, error_im, gain, variance)
     is_shown, confidence = _confirm(r, size, variance.at_least(doubt))
     _establish(r, size, is_shown, confidence, has_lasted)
     _remember(r, *was)
@@ -83,8 +83,10 @@ def _turn_of(r: TrackRoutine, phase: Value) -> Value:
 
 
 def _confirm(r: TrackRoutine, size: Value, variance: Value) -> tuple[Condition, Value]:
-    tuning, shared, tone, was_shown = r.tuning, r.shared, r.tone, r.weight.fade > 0
-    most = r.select(was_shown, tuning.coasting - shared.variance - tone.log_order, 2 * EVERYTHING)
+    tuning, shared, tone = r.tuning, r.shared, r.tone
+    is_hidden = (r.weight.noise > size) & ((size - r.weight.established).magnitude() < OCTAVE)
+    is_known = (r.weight.fade > 0) | is_hidden
+    most = r.select(is_known, tuning.coasting - shared.variance - tone.log_order, 2 * EVERYTHING)
     at_first = r.select(
         shared.was_locked, tuning.shown_from, r.select(tone.is_low, tuning.locks_from, EVERYTHING)
     )
@@ -92,7 +94,7 @@ def _confirm(r: TrackRoutine, size: Value, variance: Value) -> tuple[Condition, 
     is_accompanied = (size < shared.nearby + tone.lone_margin + 1) | (
         variance < shared.strongest + (1 - tuning.steady_from)
     )
-    return tone.is_own & is_accompanied & (confidence > r.select(was_shown, 0, at_first)), confidence
+    return tone.is_own & is_accompanied & (confidence > r.select(is_known, 0, at_first)), confidence
 
 
 def _establish(
@@ -118,15 +120,16 @@ def _remember(r: TrackRoutine, was_re: Value, was_im: Value) -> None:
     weight.used_im = im + weight.re.times(behind, UNIT_BITS) + im.times(shared.mean_gain, GAIN_BITS)
 
 
-def _adapt_drift(r: TrackRoutine, error_re: Value, error_im: Value, variance: Value) -> None:
+def _adapt_drift(r: TrackRoutine, error_re: Value, error_im: Value, gain: Value, variance: Value) -> None:
     tuning, weight = r.tuning, r.weight
     spread = weight.error.at_least(weight.variance).at_least(weight.noise)
     to_surprise = SURPRISE_BITS * OCTAVE - r.select(weight.now < UNMEASURED, spread, UNMEASURED).halved()
     re, im = r.kept(error_re.scaled(to_surprise)), r.kept(error_im.scaled(to_surprise))
     agreement = (weight.trend_re - re.share(tuning.overlap)).times(re, AGREEMENT_SHIFT)
     agreement += (weight.trend_im - im.share(tuning.overlap)).times(im, AGREEMENT_SHIFT)
-    weight.trend_re = re + weight.trend_re - weight.trend_re.scaled(tuning.trend_leak)
-    weight.trend_im = im + weight.trend_im - weight.trend_im.scaled(tuning.trend_leak)
+    leak = gain.at_least(tuning.trend_leak)
+    weight.trend_re = re + weight.trend_re - weight.trend_re.scaled(leak)
+    weight.trend_im = im + weight.trend_im - weight.trend_im.scaled(leak)
     drift = weight.drift + -tuning.drift_leak + agreement.times(tuning.drift_follows, DRIFT_SHIFT)
     weight.drift = drift.clamped(weight.noise + tuning.least_drift, variance)
     weight.variance = variance.log_add(weight.drift).at_most(EVERYTHING)

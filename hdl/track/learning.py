@@ -1,6 +1,6 @@
 """The routines of `track` that follow a reset, and the order of those that follow each block.
 
-See `model.track.learning`. Where there is a pipeline, it keeps the samples' own words, and adopts the rest.
+See `model.track.model`. Where there is a pipeline, it keeps the samples' own words, and adopts the rest.
 """
 
 from __future__ import annotations

@@ -74,8 +74,7 @@ def _estimate_noise(r: TrackRoutine, size: Value, left: Value, change: Value, en
     """Gives how unsteady the measurement is."""
     tuning, shared, weight = r.tuning, r.shared, r.weight
     noise = left.at_least(envelope + 2 * OCTAVE).at_least(change).at_most(weight.noise)
-    excess = (change - noise).at_most(tuning.most_noise_rise)
-    followed = noise + excess.share(tuning.noise_follows)
+    followed = noise + (change - noise).share(tuning.noise_follows)
     weight.noise = r.select(shared.is_alive, followed, weight.noise)
     weight.now = followed.at_least(r.select(shared.is_alive, change + tuning.change_noise, UNMEASURED))
     common = size + shared.level_variance.at_least(shared.variance + r.tone.log_order)
@@ -126,8 +125,8 @@ def _discriminate(r: TrackRoutine, size: Value, error_re: Value, error_im: Value
     re, im = r.kept(weight.re.scaled(to_unit)), r.kept(weight.im.scaled(to_unit))
     relative = ERROR_BITS * OCTAVE - size.at_least(LEAST_SIZE).at_least(weight.error).halved()
     along = (error_re.times(re, UNIT_BITS) + error_im.times(im, UNIT_BITS)).scaled(relative)
-    across = error_re.times(im, UNIT_BITS) - error_im.times(re, UNIT_BITS)
-    across = across.scaled(relative - tone.log_order.halved())
+    cross = error_re.times(im, UNIT_BITS) - error_im.times(re, UNIT_BITS)
+    across = cross.scaled(relative - tone.log_order.halved())
     shared.level, shared.level_information = pool(shared.level, shared.level_information, along, information)
     shared.phase_of_channel, shared.phase_information = pool(
         shared.phase_of_channel, shared.phase_information, across, information + tone.log_order

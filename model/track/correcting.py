@@ -42,7 +42,7 @@ def correct_channel(
         confidence = _confirm(design, shared, tone, weight, max(variance, doubt), nearby, strongest)
         _establish(design, tone, weight, confidence)
         _remember(clock, shared, tone, weight, was_re, was_im, rise + rate, mean_gain)
-        _adapt_drift(design, weight, variance)
+        _adapt_drift(design, weight, gain, variance)
         size = weight.size if confidence > NOTHING else 0
         nearby, strongest = max(nearby - design.tuning.lone_fall * tone.is_own, size), max(strongest, size)
         needed = NOTHING if channel.is_locked else design.tuning.locks_from
@@ -102,7 +102,8 @@ def _confirm(
 ) -> int:
     """How far the weight stands above its variance, or nothing if it is not to be subtracted."""
     tuning, confidence = design.tuning, weight.size - variance
-    if weight.fade:
+    is_hidden = weight.noise > weight.size and abs(weight.size - weight.established) < OCTAVE
+    if weight.fade or is_hidden:
         needed, confidence = (
             0,
             min(confidence, tuning.coasting - shared.variance - tone.log_order),
@@ -148,7 +149,7 @@ def _remember(
 
 
 @inner
-def _adapt_drift(design: Design, weight: Record, variance: int) -> None:
+def _adapt_drift(design: Design, weight: Record, gain: int, variance: int) -> None:
     """The drift grows while errors point the way of their trend, and decays otherwise."""
     tuning = design.tuning
     spread = UNMEASURED if weight.now == UNMEASURED else max(weight.variance, weight.noise, weight.error)
@@ -157,8 +158,8 @@ def _adapt_drift(design: Design, weight: Record, variance: int) -> None:
     # Windows overlap, so each error agrees a little with the last by itself.
     agreement = times(weight.trend_re - share(re, tuning.overlap), re, AGREEMENT_SHIFT)
     agreement += times(weight.trend_im - share(im, tuning.overlap), im, AGREEMENT_SHIFT)
-    weight.trend_re += re - scale(weight.trend_re, tuning.trend_leak)
-    weight.trend_im += im - scale(weight.trend_im, tuning.trend_leak)
+    weight.trend_re += re - scale(weight.trend_re, max(gain, tuning.trend_leak))
+    weight.trend_im += im - scale(weight.trend_im, max(gain, tuning.trend_leak))
     drift = weight.drift - tuning.drift_leak + times(agreement, tuning.drift_follows, DRIFT_SHIFT)
     weight.drift = clamp(drift, weight.noise + tuning.least_drift, variance)
     weight.variance = min(log_add(variance, weight.drift), EVERYTHING)

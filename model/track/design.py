@@ -210,6 +210,25 @@ def tones_of(p: TrackParameters, fs: float, choice: int, tuning: Tuning = TUNING
     return [tone(*it) for it in p.tones]
 
 
+def factors_of(p: TrackParameters, choice: int) -> list[tuple[int, int, int]]:
+    """Each carrier above the first as the product of two below it: three places, in working order.
+
+    A tone's place is its index. Carriers that are only needed as factors come after the tones.
+    """
+    places = {(order, choice if side is None else side): at for at, (order, side) in enumerate(p.tones)}
+    known: dict[int, tuple[int, int, int]] = {}
+
+    def need(order: int, side: int) -> int:
+        at = places.setdefault((order, side), len(places))
+        if order > 1 and at not in known:
+            known[at] = at, need(order // 2, side), need(order - order // 2, side)
+        return at
+
+    for tone in list(places):
+        need(*tone)
+    return list(known.values())
+
+
 def block_of(p: TrackParameters, fs: float) -> int:
     """Two cycles and eight samples at least, and enough to tell the fundamental from its image."""
     apart = min(0.6 * fs / (fs - 2 * p.nominals[-1]), 8 * fs / p.nominals[-1])

@@ -95,9 +95,8 @@ class _Canceller:
 
     def _choose(self, choice: int) -> None:
         self.choice, self.sides = choice, [choice if side is None else side for _, side in self.p.tones]
-        self.tone = tone = Tone(
-            *map(np.array, zip(*tones_of(self.p, self.p.fs, choice, self.t), strict=True))
-        )
+        tone: Any = np.rec.fromrecords(tones_of(self.p, self.p.fs, choice, self.t), names=Tone._fields)
+        self.tone = tone
         z = np.exp(2j * np.pi * tone.order * np.array(self.p.nominals)[self.sides] / self.p.fs)
         high_pass = ((z - 1) / (z - 1 + 2.0 ** -self.residuals[0].design.high_pass_shift)) ** 2
         on_image = tone.is_aliased & (abs(np.angle(-z)) < 4 * np.pi / self.p.fs)
@@ -128,13 +127,13 @@ class _Canceller:
         has_jumped = self._detect_jump(unsteadiness)
         level, phase, reach = self._discriminate(self.is_alive & ~has_jumped)
         poll, was_locked = self._vote(), bool(self.is_locked.any())
-        turn, behind = self._steer(*phase, reach)
+        turn, behind = self._steer(phase[0], phase[1], reach)
         if poll < 0:
             self._choose(1 - self.choice)
         rise, rate, mean_gain = self._follow_level(*level)
         shown, (K, P, doubt) = self.fade * self.w * (1 + rise + rate), self._weigh()
         self._correct(K, rise + 1j * np.clip(turn * self.tone.order, -1, 1), rate)
-        self._adapt_drift(P)
+        self._adapt_drift(K, P)
         self._establish(*self._confirm(np.maximum(P, doubt), was_locked and poll >= 0))
         self.used = (self.fade * self.w + shown) / 2 * (1 + mean_gain) - 1j * self.w * np.clip(
             behind * self.tone.order, -1, 1
@@ -153,9 +152,7 @@ class _Canceller:
 
     def _estimate_noise(self, left: Any, change: Any, envelope: Any) -> Any:
         t, R = self.t, np.minimum(self.R, np.max([left, change, 4 * envelope], axis=0))
-        self.R = np.where(
-            self.is_alive, R * np.minimum(change / R, 2**t.most_noise_rise) ** t.noise_follows, self.R
-        )
+        self.R = np.where(self.is_alive, R * (change / R) ** t.noise_follows, self.R)
         self.now = np.where(self.is_alive, np.maximum(self.R, change * 2**t.change_noise), _HUGE**2)
         common = _power(self.w) * np.maximum(self.level_loop.P, self.phase_loop.P * self.tone.order**2)
         self.usual = np.maximum(self.now, common * (self.fade > 0))
@@ -268,21 +265,24 @@ class _Canceller:
         self.z = self.z + self.w * (rate - 1j * common.imag)
         self.w = self.w * (1 + common.real + rate) + K * (self.e - common * self.w + lead)
 
-    def _adapt_drift(self, P: Any) -> None:
+    def _adapt_drift(self, K: Any, P: Any) -> None:
         t, u = self.t, self.is_alive * self.e / np.sqrt(np.max([self.P, self.R, _power(self.e)], axis=0))
         agreement = (u * (self.trend - t.overlap * u).conj()).real
-        self.trend += u - 2**t.trend_leak * self.trend
+        self.trend += u - np.maximum(K, 2**t.trend_leak) * self.trend
         self.Q = np.clip(
             self.Q * 2 ** (t.drift_follows * agreement - t.drift_leak), self.R * 2**t.least_drift, P
         )
         self.P = np.minimum(P + self.Q, _HUGE)
 
     def _confirm(self, P: Any, was_locked: bool) -> tuple[Any, Any]:
-        t, tone, size, was_shown = self.t, self.tone, _power(self.w), self.fade > 0
+        t, tone, size = self.t, self.tone, _power(self.w)
+        is_known = (self.fade > 0) | (np.minimum(self.R, 2 * self.established) > size) & (
+            2 * size > self.established
+        )
         coasting = 2**t.coasting / (self.phase_loop.P * tone.order**2)
-        confidence = np.where(was_shown, np.minimum(size / P, coasting), size / P)
+        confidence = np.where(is_known, np.minimum(size / P, coasting), size / P)
         at_first = 2**t.shown_from if was_locked else np.where(tone.is_low, 2**t.locks_from, np.inf)
-        is_shown = tone.is_own & (confidence > np.where(was_shown, 1, at_first))
+        is_shown = tone.is_own & (confidence > np.where(is_known, 1, at_first))
         nearby, strongest = np.full((2, len(size)), _TINY)
         for h, margin in enumerate(tone.lone_margin / OCTAVE):
             is_lone = (size[:, h] > nearby * 2**margin) & (P[:, h] > strongest / 2**t.steady_from)

@@ -52,6 +52,16 @@ MOST_LOOP_VARIANCE, LEAST_LEVEL_DRIFT = octaves(-1), octaves(-40)
 LEAST_SIZE = octaves(12)  # of a weight that an error is divided by
 COARSE_BITS = 3  # that a measurement lacks until it is known to fit
 
+QUARTER = 1 << (ANGLE_BITS - 2)  # of a turn
+# sin(pi u / 2) over u, in powers of u squared from the highest, and just short of full scale.
+SINE_BITS, _PEAK = 24, 0.99975
+SINE = tuple(round(_PEAK * 2**SINE_BITS * term) for term in (-0.0043331, 0.0794343, -0.6458928, 1.5707910))
+BETWEEN_BITS = 7  # of an angle, between two entries of the table
+WAVE = tuple(
+    round(_PEAK * 2**CARRIER_BITS * math.cos(math.pi / 2 * angle / QUARTER))
+    for angle in range(0, 4 * QUARTER, 1 << BETWEEN_BITS)
+)
+
 
 @inlined
 def share(value: int, factor: int) -> int:

@@ -79,8 +79,7 @@ def _estimate_noise(
     tuning, weight.now = design.tuning, UNMEASURED
     if channel.is_alive:
         noise = min(weight.noise, max(left, change, envelope + 2 * OCTAVE))
-        excess = min(change - noise, tuning.most_noise_rise)
-        weight.noise = noise + share(excess, tuning.noise_follows)
+        weight.noise = noise + share(change - noise, tuning.noise_follows)
         weight.now, weight.unsteadiness = max(weight.noise, change + tuning.change_noise), max(change, noise)
     # The loops' own errors are no outliers.
     common = weight.size + max(channel.variance, shared.variance + tone.log_order)

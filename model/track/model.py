@@ -1,4 +1,4 @@
-"""The integer model of `track`: the work of each sample. `learning` has the rest, once a block."""
+"""The integer model of `track`: the work of each sample, and the order of the learning after a block."""
 
 from __future__ import annotations
 
@@ -8,9 +8,19 @@ from numpy.typing import NDArray
 from unhum.model.arithmetic import clamp, times
 from unhum.model.base import Counts, Model
 from unhum.model.compiling import inlined, inner
+from unhum.model.track.correcting import correct_channel
 from unhum.model.track.design import Design
-from unhum.model.track.formats import CARRIER_BITS, GAIN_BITS, share
-from unhum.model.track.learning import adopt, learn
+from unhum.model.track.formats import (
+    CARRIER_BITS,
+    GAIN_BITS,
+    LENGTH_MIXES,
+    LOG_BITS,
+    NOTHING,
+    TURNS_PER_RADIAN,
+    share,
+)
+from unhum.model.track.loops import steer
+from unhum.model.track.measuring import measure_channel
 from unhum.model.track.oscillator import oscillate, padded
 from unhum.model.track.parameters import TrackParameters
 from unhum.model.track.records import STRETCH, Record, Records, State
@@ -48,10 +58,10 @@ def _run(design: Design, state: State, x: Counts, hold: Marks, y: Counts) -> Non
     while start < x.shape[1]:
         # The learning waits for the next sample, so that the status still belongs to the last one.
         if shared.frame == clock.block:
-            learn(design, state)
+            _learn(design, state)
             shared.frame, shared.until_adopted = 0, clock.lag
         if shared.until_adopted == 0:
-            adopt(design, state)
+            _adopt(design, state)
         count = min(clock.block - shared.frame, x.shape[1] - start, STRETCH)
         if shared.until_adopted > 0:
             count = min(count, shared.until_adopted)
@@ -71,7 +81,7 @@ def _synthesise(design: Design, channel: Record, weights: Records, work: Record,
     for n in range(padded(count)):
         work.hum[n] = 0
     for h in range(design.tones):
-        re, im = np.int32(weights[h].shown_re), np.int32(weights[h].shown_im)
+        re, im = weights[h].shown_re << 32 >> 32, weights[h].shown_im << 32 >> 32  # quicker to multiply
         if re | im:
             for n in range(padded(count)):
                 work.hum[n] += times(re, work.cos[h, n], shift) + times(im, work.sin[h, n], shift)
@@ -139,3 +149,43 @@ def _correlate(design: Design, weights: Records, work: Record, count: int) -> No
         weights[h].falling_im += np.int64(b) - surplus
         weights[h].rising_re += np.int64(c) - surplus
         weights[h].rising_im += np.int64(d) - surplus
+
+
+@inner
+def _learn(design: Design, state: State) -> None:
+    shared, clock = state.shared[0], state.clock[0]
+    shared.phase_error = shared.poll = 0
+    shared.phase_say = shared.spread = shared.reach = NOTHING
+    for index, channel in enumerate(state.channels):
+        measure_channel(design, clock, shared, channel, state.tones[shared.choice], state.weights[index])
+    steer(design, clock, shared)
+    shared.choice ^= shared.poll < 0
+    shared.was_locked, shared.is_locked = shared.is_locked and shared.poll >= 0, 0
+    for index, channel in enumerate(state.channels):
+        correct_channel(design, clock, shared, channel, state.tones[shared.choice], state.weights[index])
+        shared.is_locked |= channel.is_locked
+
+
+@inner
+def _adopt(design: Design, state: State) -> None:
+    """At once in the compact core, and after the lag in a pipeline."""
+    shared, clock = state.shared[0], state.clock[0]
+    shared.phase += shared.jump * TURNS_PER_RADIAN
+    shared.step = clock.step + times(shared.rate, clock.step_per_rate, design.rate_shift)
+    shared.adopted_choice, shared.until_adopted = shared.choice, -1
+    shift = LOG_BITS + design.weight_bits - design.shown_bits
+    for index, channel in enumerate(state.channels):
+        for weight in state.weights[index]:
+            weight.shown_re, weight.shown_im = (
+                times(weight.re, weight.fade, shift),
+                times(weight.im, weight.fade, shift),
+            )
+        channel.gain, channel.gain_slope = channel.start, channel.end - channel.start
+        fundamental = state.weights[index, shared.choice * design.low_tones]
+        re, im, length = abs(fundamental.shown_re), abs(fundamental.shown_im), 0
+        for longer, shorter in LENGTH_MIXES:
+            length = max(length, share(max(re, im), longer) + share(min(re, im), shorter))
+        channel.locked, channel.level = (
+            channel.is_locked,
+            times(length, 1, design.shown_bits + 1 - design.width),
+        )

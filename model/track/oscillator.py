@@ -1,4 +1,8 @@
-"""The oscillator of the model of `track`: each tone's carriers, for a stretch of frames."""
+"""The oscillator of the model of `track`: each tone's carriers, for a stretch of frames.
+
+The compact core works out each fundamental's by a series, and the others as products. The pipeline has no
+time to wait for that, and looks each one up in a table.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +13,17 @@ import numpy as np
 from unhum.model.arithmetic import times
 from unhum.model.base import Counts
 from unhum.model.compiling import inner
-from unhum.model.track.carriers import BETWEEN_BITS, QUARTER, SINE, SINE_BITS
 from unhum.model.track.design import Design
-from unhum.model.track.formats import ANGLE_BITS, CARRIER_BITS, FINE_ANGLE_BITS, PHASE_BITS
+from unhum.model.track.formats import (
+    ANGLE_BITS,
+    BETWEEN_BITS,
+    CARRIER_BITS,
+    FINE_ANGLE_BITS,
+    PHASE_BITS,
+    QUARTER,
+    SINE,
+    SINE_BITS,
+)
 from unhum.model.track.records import Record, State
 
 

@@ -7,14 +7,13 @@ import math
 from unhum.model.track.parameters import TrackParameters
 
 LONGEST_WAIT = 64  # clocks
-FASTEST_CLOCK_HZ = 84e6  # that a pipeline should need
-PLANNED_CLOCK_HZ = 62.5e6  # that the lag allows for, where it can
+PLANNED_CLOCK_HZ = 62.5e6
 _MOST_LAG = 0.9  # of a block
 
 
 def lanes(p: TrackParameters) -> int:
     """The tones that the pipeline takes in a clock."""
-    clocks = math.floor(FASTEST_CLOCK_HZ / max(p.all_rates) / p.channels)
+    clocks = math.floor(PLANNED_CLOCK_HZ / max(p.all_rates) / p.channels)
     return math.ceil(len(p.tones) / min(max(clocks, 1), LONGEST_WAIT))
 
 

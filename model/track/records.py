@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from unhum.model.base import Counts
 from unhum.model.track import state
-from unhum.model.track.carriers import WAVE, factors_of
-from unhum.model.track.design import Clock, Design, Tone, tones_of
-from unhum.model.track.formats import OCTAVE
+from unhum.model.track.design import Clock, Design, Tone, factors_of, tones_of
+from unhum.model.track.formats import OCTAVE, WAVE
 from unhum.model.track.parameters import TrackParameters
 from unhum.model.track.tuning import Tuning
 

@@ -21,63 +21,62 @@ class Tuning(NamedTuple):
     buzz_from: Factor = 3.0  # cycles in a row with an impulse
 
     # The noise in a weight's measurement.
-    noise_follows: Factor = 0.097
-    most_noise_rise: Octaves = 3.88
-    outlier_from: Octaves = 1.35
-    change_noise: Octaves = -3.25
+    noise_follows: Factor = 0.105
+    outlier_from: Octaves = 0.7
+    change_noise: Octaves = -3.74
 
     # New hum.
-    repeats_from: Octaves = 1.76  # what is left, over its change
+    repeats_from: Octaves = 1.78  # what is left, over its change
     wait: Blocks = 9.0
     harmonic_wait: Blocks = 20.0
-    lapse: Blocks = 3.52  # taken off for a block that does not repeat
-    doubt_from: Blocks = 4.26
+    lapse: Blocks = 3.54  # taken off for a block that does not repeat
+    doubt_from: Blocks = 4.68
 
     # Jumps, and the established hum that bounds them.
-    least_jump: Octaves = -4.57
-    most_jump: Octaves = 3.18
-    jump_from: Octaves = 2.8
-    jump_evidence: Octaves = 4.13
-    foreign_margin: Octaves = 1.1
+    least_jump: Octaves = -5.77
+    most_jump: Octaves = 3.11
+    jump_from: Octaves = 2.9
+    jump_evidence: Octaves = 2.74
+    foreign_margin: Octaves = 1.01
     established_rise: Octaves = 0.15
     established_fall: Octaves = 0.012
-    over_noise: Octaves = 6.07
+    over_noise: Octaves = 7.13
 
     # The drift of a weight.
-    trend_leak: Octaves = -3.52
-    overlap: Factor = 0.465
-    drift_follows: Factor = 0.131
-    drift_leak: Octaves = 0.047
-    aliased_noise: Octaves = 2.29
-    trend_lead: Octaves = -3.08
-    least_drift: Octaves = -21.5
-    damping: Octaves = 6.23
+    trend_leak: Octaves = -4.34
+    overlap: Factor = 0.332
+    drift_follows: Factor = 0.154
+    drift_leak: Octaves = 0.061
+    aliased_noise: Octaves = 1.97
+    trend_lead: Octaves = -3.67
+    least_drift: Octaves = -21.1
+    damping: Octaves = 8.41
 
     # Confidence.
-    locks_from: Octaves = 4.36
-    shown_from: Octaves = 2.7
-    coasting: Octaves = 1.83
-    lone_margin: Octaves = 3.9
-    lone_fall: Octaves = 1.1
-    steady_from: Octaves = 12.0
+    locks_from: Octaves = 4.83
+    shown_from: Octaves = 1.92
+    coasting: Octaves = 1.73
+    lone_margin: Octaves = 4.36
+    lone_fall: Octaves = 1.26
+    steady_from: Octaves = 14.9
 
     # The loops of the phase and the level.
-    loop_follows: Factor = 0.207
-    least_loop_trend_leak: Octaves = -4.52
-    first_drift: Octaves = -24.5
-    least_phase_drift: Octaves = -27.3
-    most_phase_drift: Octaves = -14.1
-    most_level_drift: Octaves = -5.2
-    chirp_gain: Octaves = -1.95
-    most_slew: Octaves = -8.55
+    loop_follows: Factor = 0.19
+    least_loop_trend_leak: Octaves = -4.54
+    first_drift: Octaves = -27.2
+    least_phase_drift: Octaves = -27.9
+    most_phase_drift: Octaves = -12.9
+    most_level_drift: Octaves = -5.0
+    chirp_gain: Octaves = -2.49
+    most_slew: Octaves = -7.39
     leak: Factor = 0.011
     most_say: Octaves = 1.0
 
     # The search.
-    reach_at_noise: Octaves = -11.5
-    reach_slope: Factor = 2.24
-    most_reach: Octaves = -6.54
-    pull_reach: Octaves = -3.82
+    reach_at_noise: Octaves = -9.93
+    reach_slope: Factor = 2.16
+    most_reach: Octaves = -4.56
+    pull_reach: Octaves = -3.16
 
 
 TUNING = Tuning()

@@ -14,9 +14,8 @@ from unhum.hdl.track import samples
 from unhum.hdl.track.pipeline.mailbox import Mailbox, Slot
 from unhum.hdl.track.processor.isa import NARROW_BITS
 from unhum.model.track import TrackParameters
-from unhum.model.track.carriers import BETWEEN_BITS, QUARTER, WAVE
 from unhum.model.track.design import Clock, Design
-from unhum.model.track.formats import ANGLE_BITS, CARRIER_BITS, FINE_ANGLE_BITS
+from unhum.model.track.formats import ANGLE_BITS, BETWEEN_BITS, CARRIER_BITS, FINE_ANGLE_BITS, QUARTER, WAVE
 from unhum.model.track.pace import clocks_for_tones, lanes
 from unhum.model.track.state import Samples
 

@@ -226,7 +226,7 @@ class Words:
         value = routine.words.setdefault(word, Stored(routine, word))
         return Condition(value) if is_condition else value
 
-    def __setattr__(self, name: str, value: Operand | Condition) -> None:
+    def __setattr__(self, name: str, value: Any) -> None:
         routine, word, is_condition = self._find(name)
         if is_condition != isinstance(value, Condition | bool):
             raise TypeError(f"{word.name} holds {'a condition' if is_condition else 'a number'}")
