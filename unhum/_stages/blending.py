@@ -20,6 +20,8 @@ _SMOOTHING_SLOTS = 1.3  # standard deviations, as is the next
 _NOISE_SLOTS = 8.0
 _EVIDENCE = 0.11  # under a half, since smoothed slots share theirs
 _SWITCH_CHANCE = 0.002  # in a slot
+_SETTLED_FROM = 0.8  # of the power that the other run takes
+_UNSETTLED_ODDS = 0.5  # in a slot
 _SHARES = np.array([0.0, 0.5, 1.0])  # of the backward run
 
 _SIDES_HZ = (1.0, 2.0, 7.0, 15.0)  # from the line: the corners of a trapezium
@@ -41,10 +43,11 @@ class Blender:
         forward, backward = self._lasting_part(taken / size, size)
         hum = (forward + backward) / 2
         if counts.any():
-            left, apart = _bridged(x - size * forward, counts) / size, _bridged(backward - forward, counts)
-            share = backward_share(left, apart, self._fs)
+            left = _bridged(x - size * forward, counts) / size
+            one, other = _bridged(forward, counts), _bridged(backward, counts)
+            share = backward_share(left, one, other, self._fs)
             hum = forward + share * (backward - forward)
-            hum -= sides(hum, left - share * apart, self._fs)
+            hum -= sides(hum, left - share * (other - one), self._fs)
         most = abs(taken).max(axis=0)
         return np.asarray(np.clip(hum * size, -most, most))
 
@@ -74,24 +77,27 @@ class Blender:
         return np.asarray(taken - (pieces[:, 1:, :hop] + pieces[:, :-1, hop:]).reshape(2, -1)[:, :length])
 
 
-def backward_share(left: Floats, apart: Floats, fs: float) -> Floats:
-    """From what the forward run left, and what the backward one took beyond it.
+def backward_share(left: Floats, forward: Floats, backward: Floats, fs: float) -> Floats:
+    """From what the forward run left, and what each run took.
 
-    The runs differ only by hum. So where the forward run is wrong, `left` follows `apart`, and the signal
-    does so only by chance. A hidden Markov model weighs whether one run is right, the other, or both.
+    The runs differ only by hum. So where the forward run is wrong, `left` follows their difference, and the
+    signal does so only by chance. A hidden Markov model weighs whether one run is right, the other, or both.
     """
     from scipy import ndimage, signal
 
     high_pass = signal.butter(2, min(_CORNER_HZ, fs / 8), "high", fs=fs, output="sos")
-    left, apart = signal.sosfilt(high_pass, [left - left[0], apart])
+    left, apart = signal.sosfilt(high_pass, [left - left[0], backward - forward])
     slot, samples = max(round(_SLOT_SECONDS * fs), 1), np.arange(len(left))
-    sums = np.add.reduceat([left * apart, apart**2], samples[::slot], axis=1)
-    follows, power = ndimage.gaussian_filter1d(sums, _SMOOTHING_SLOTS, mode="constant")
+    sums = np.add.reduceat([left * apart, apart**2, forward**2, backward**2], samples[::slot], axis=1)
+    follows, power, one, other = ndimage.gaussian_filter1d(sums, _SMOOTHING_SLOTS, mode="constant")
     misfits = (follows - _SHARES[:, None] * power) ** 2 / (power + 1e-12 * power.max() + 1e-100)
-    # What the best of the three leaves unexplained is the noise, at just the frequencies that matter.
-    least = misfits.min(axis=0)
-    noise = ndimage.gaussian_filter1d(least, _NOISE_SLOTS) + 1e-100
-    chances = _posterior(np.exp(_EVIDENCE * (least - misfits) / noise).T.copy(), _SWITCH_CHANCE)
+    # What the better run leaves unexplained is the noise, at just the frequencies that matter.
+    noise = ndimage.gaussian_filter1d(misfits[::2].min(axis=0), _NOISE_SLOTS) + 1e-100
+    likelihoods = np.exp(_EVIDENCE * (misfits.min(axis=0) - misfits) / noise)
+    # Until a run has once caught up with the other, it needs evidence to count.
+    likelihoods[:2, np.logical_and.accumulate(one < _SETTLED_FROM * other)] *= _UNSETTLED_ODDS
+    likelihoods[1:, np.logical_and.accumulate((other < _SETTLED_FROM * one)[::-1])[::-1]] *= _UNSETTLED_ODDS
+    chances = _posterior(likelihoods.T.copy(), _SWITCH_CHANCE)
     return np.asarray(np.interp(samples, samples[::slot] + (slot - 1) / 2, chances @ _SHARES))
 
 
