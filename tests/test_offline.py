@@ -180,8 +180,11 @@ def test_a_burst_that_a_run_took_for_hum_comes_back(level, fooled):
 
 
 def test_a_run_that_starts_inside_a_contraction_is_left_out():
-    x = HUM / 4 + NOISE * np.where(during(18.5, 20), 300, 5)
-    assert np.std(blend(x, HUM / 4, HUM / 4 * during(0, 18.3)) - HUM / 4) < 0.3  # their mean leaves 5
+    hum, errors = HUM / 4, []
+    for noise in np.random.default_rng(1).standard_normal((20, len(T))):
+        x = hum + noise * np.where(during(18.5, 20), 300, 5)
+        errors.append(blend(x, hum, hum * during(0, 18.3)) - hum)
+    assert np.std(errors) < 0.15  # their mean leaves 5
 
 
 def test_large_hum_that_comes_on_is_crossed_within_a_cycle():
