@@ -96,12 +96,12 @@ def _build_icarus(verilog: str, folder: Path) -> Path:
     return folder
 
 
-def _build_verilator(design: Core[Any] | str) -> Path:
+def _build_verilator(design: Core[Any] | str, public: Sequence[str] = ("--public-flat-rw",)) -> Path:
     return verilator.build(
         design,
         config.share_dir / "lib" / "verilator" / "verilator.cpp",
         headers={},
         runtime=["verilated_vpi", "verilated_dpi"],
-        verilator_flags=["--vpi", "--public-flat-rw"],
+        verilator_flags=["--vpi", *public],
         link_flags=[f"-Wl,-rpath,{config.libs_dir}", f"-L{config.libs_dir}", "-lcocotbvpi_verilator"],
     ).parent

@@ -4,22 +4,28 @@ import re
 
 import numpy as np
 import pytest
-from amaranth import ClockDomain, ClockSignal, Module
+from amaranth import Cat, ClockDomain, ClockSignal, Module, Mux
+from amaranth.lib.wiring import In
 from amaranth.sim import Simulator
 
 import unhum
 from tests.support.commands import run
 from tests.support.exports import export, icarus
-from unhum._filters import find_filter
+from unhum._filters import Filter, find_filter
 from unhum.hdl.axi import FramedAxiStream
+from unhum.hdl.core import Core
 
 OPTIONS = {"mains": 50, "width": 16}
 
 
 def stream(name, words, results, *, stalls=0.3, **options):
-    """Send (tdata, tlast, tuser). Gives (tdata, tlast, tid, tuser, frame_error) by column, and the clocks."""
+    """Send (tdata, tlast, tuser, controls).
+
+    Gives (tdata, tlast, tid, tuser, frame_error) by column, and the clocks.
+    """
     row, rng, seen, clocks = find_filter(name), np.random.default_rng(0), [], 0
     it = FramedAxiStream(row.core(row.parameters(fs=250, **OPTIONS, **options)), user_bits=12)
+    inputs = it.s_axis_tdata, it.s_axis_tlast, it.s_axis_tuser, *(getattr(it, n) for n in it.core.controls)
     outputs = it.m_axis_tdata.as_signed(), it.m_axis_tlast, it.m_axis_tid, it.m_axis_tuser, it.frame_error
 
     async def source(ctx):
@@ -28,9 +34,10 @@ def stream(name, words, results, *, stalls=0.3, **options):
         for word in words:
             while rng.random() < stalls:
                 # What an idle bus carries means nothing.
-                ctx.set(it.s_axis_tlast, int(rng.integers(2)))
+                for port in (it.s_axis_tlast, *inputs[3:]):
+                    ctx.set(port, int(rng.integers(2)))
                 await ctx.tick("bench")
-            for port, value in zip((it.s_axis_tdata, it.s_axis_tlast, it.s_axis_tuser), word, strict=True):
+            for port, value in zip(inputs, word, strict=True):
                 ctx.set(port, int(value))
             ctx.set(it.s_axis_tvalid, 1)
             while len(seen) < results and not (await ctx.tick("bench").sample(it.s_axis_tready))[-1]:
@@ -99,6 +106,30 @@ def test_words_with_tlast_at_random_go_where_the_manual_says(channels, stalls):
     assert user.tolist() == placed and np.array_equal(error, user == 0)
     x = np.r_[0, words[:, 0]][placed].reshape(-1, channels).T
     assert np.array_equal(y, unhum.clean(x, 250, "comb", **OPTIONS).T.ravel())
+
+
+def test_bypass_and_hold_stay_with_their_word_and_a_zero_is_held(monkeypatch):
+    class Echo(Core):
+        """Gives its controls in place of the sample's low bits."""
+
+        latency = 1
+
+        def elaborate(self, platform):
+            m = Module()
+            m.d.comb += self.i.ready.eq(~self.o.valid)
+            m.d.sync += self.o.valid.eq(Mux(self.o.valid, ~self.o.ready, self.i.valid))
+            with m.If(self.i.ready):
+                m.d.sync += self.o.payload.eq(Cat(self.bypass, self.hold))
+            return m
+
+    monkeypatch.setattr(Filter, "core", lambda _, p: Echo(p, bypass=In(1), hold=In(1)))
+    rng = np.random.default_rng(2)
+    words = np.c_[whole_frames(3, 60), rng.integers(2, size=(180, 2))]
+    words[:-1, 1] = rng.random(179) < 0.4
+    (y, _, _, user, error), _ = stream("comb", words, 180, channels=3)
+    sent = words[user[error == 0] - 1]
+    assert np.array_equal(y[error == 0], sent[:, 3] + 2 * sent[:, 4])
+    assert error.sum() > 20 and (y[error == 1] >= 2).all()
 
 
 def test_one_channel_needs_no_tlast():

@@ -18,12 +18,17 @@ BENCH = Template(Path(__file__).with_name("timing_tb.v").read_text())
 SLOW = pytest.mark.campaign
 
 
-def observed(folder, name, channels, frames, frame_clocks):
+def observed(folder, name, channels, frames, period, burst=1, start=0):
     """The wait after reset, the longest stall, the most samples waiting, and the second half's mean."""
-    facts = {"channels": channels, "samples": channels * frames, "last_samples": channels * (frames // 2)}
+    facts = {
+        "burst": burst,
+        "start": start,
+        "samples": channels * frames,
+        "last_samples": channels * (frames // 2),
+    }
     facts["vectors"] = len((folder / "top_input.hex").read_text().split())
     controls = ".bypass(1'b0)," * (".bypass(" in (folder / "top_tb.v").read_text())
-    bench = BENCH.substitute(facts, frame_clocks=frame_clocks, controls=controls)
+    bench = BENCH.substitute(facts, period=period, controls=controls)
     (folder / "paced").mkdir(exist_ok=True)
     for file in ("top.v", "top_input.hex"):
         (folder / "paced" / file).write_text((folder / file).read_text())
@@ -56,7 +61,7 @@ def observed(folder, name, channels, frames, frame_clocks):
 def test_the_figures_hold_and_are_not_generous(name, fs, channels, frames, options, tmp_path):
     settings = ["--name", "top", "--width", 16, "--fs", fs, "--channels", channels, *options.split()]
     said = run("export", name, "-o", tmp_path, *settings, "--json").summary
-    wait, stall, _, clocks = observed(tmp_path, name, channels, frames, frame_clocks=0)
+    wait, stall, _, clocks = observed(tmp_path, name, channels, frames, period=0)
     assert wait == said["wait_after_reset"]
     assert 0.8 * said["longest_stall"] <= stall <= said["longest_stall"]
     # A stretch that is not of whole blocks may end with samples waiting.
@@ -64,8 +69,23 @@ def test_the_figures_hold_and_are_not_generous(name, fs, channels, frames, optio
     assert 0.9 <= clocks / said["clocks_per_sample"] <= 1 + backlog
     assert said["least_clock_mhz"] == pytest.approx(said["clocks_per_sample"] * channels * fs / 1e6, abs=2e-6)
 
-    _, _, waiting, _ = observed(tmp_path, name, channels, frames, said["least_clock_mhz"] * 1e6 / fs)
+    _, _, waiting, _ = observed(
+        tmp_path, name, channels, frames, said["least_clock_mhz"] * 1e6 / fs, channels
+    )
     assert said["fifo_depth"] / 2 <= waiting <= said["fifo_depth"]
+
+
+@pytest.mark.parametrize(("clock", "needs_fifo"), [(0.4, True), (5, False)])
+def test_the_fifo_is_for_the_clock_that_is_given(clock, needs_fifo, tmp_path):
+    options = f"--name top --width 16 --fs 250 --channels 2 --clock {clock} --json".split()
+    said, frame_clocks = run("export", "track", "-o", tmp_path, *options).summary, clock * 1e6 / 250
+    assert observed(tmp_path, "track", 2, 100, frame_clocks, 2)[2] == said["fifo_depth"]
+    waiting = observed(tmp_path, "track", 2, 100, frame_clocks / 2, start=said["wait_after_reset"])[2]
+    assert waiting - 1 == said["even_fifo_depth"] and (waiting > 1) == needs_fifo
+    assert 0 < said["even_wait"] + 1 <= waiting * frame_clocks / 2
+    header = (tmp_path / "top.v").read_text().partition("module top")[0]
+    assert f"{said['latency']} clocks, or {said['latency'] / clock:.3g} us at {clock} MHz" in header
+    assert f"even_fifo_depth = {waiting - 1} " in header
 
 
 @pytest.mark.parametrize(

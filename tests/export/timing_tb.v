@@ -1,15 +1,15 @@
-// Feeds an export its own vectors from a source that cannot wait: a whole frame every FRAME_CLOCKS from reset
-// on. With 0, a sample is always on offer. It prints the wait after reset, the longest stall, the most samples
+// Feeds an export its own vectors from a source that cannot wait: BURST words every PERIOD clocks, from
+// START on. With 0, a sample is always on offer. It prints the wait after reset, the longest stall, the most samples
 // waiting, and the clocks that the last LAST_SAMPLES took.
 module top_tb;
-    localparam CHANNELS = $channels, SAMPLES = $samples, LAST_SAMPLES = $last_samples;
-    localparam real FRAME_CLOCKS = $frame_clocks;
+    localparam BURST = $burst, START = $start, SAMPLES = $samples, LAST_SAMPLES = $last_samples;
+    localparam real PERIOD = $period;
     reg [15:0] inputs[0:$vectors-1];
     initial $$readmemh("top_input.hex", inputs);
 
     reg aclk = 0, aresetn = 0;
     always #5 aclk = ~aclk;
-    integer clocks = 0, arrived = FRAME_CLOCKS > 0 ? CHANNELS : SAMPLES, taken = 0, stall = 0;
+    integer clocks = 0, arrived = PERIOD == 0 ? SAMPLES : START == 0 ? BURST : 0, taken = 0, stall = 0;
     integer first_taken = 0, longest_stall = 0, most_waiting = 0, last_started = 0;
     wire ready;
     top filter (
@@ -22,7 +22,7 @@ module top_tb;
         aresetn <= 1;
         if (aresetn) begin
             clocks <= clocks + 1;
-            if (FRAME_CLOCKS > 0 && clocks + 1 >= arrived / CHANNELS * FRAME_CLOCKS) arrived <= arrived + CHANNELS;
+            if (PERIOD > 0 && clocks + 1 >= START + arrived / BURST * PERIOD) arrived <= arrived + BURST;
             if (arrived - taken > most_waiting) most_waiting <= arrived - taken;
             stall <= ready || taken == 0 ? 0 : stall + 1;
             if (stall > longest_stall) longest_stall <= stall;
