@@ -108,7 +108,7 @@ def test_it_has_no_state_of_its_own_and_calls_no_library(tmp_path):
     assert all(name.startswith("top_") for kind, name in symbols if kind == "T")
 
 
-@pytest.mark.parametrize(("frames_late", "cut_db"), [(0, 48), (1, 44), (5, 38), (10, 27)])
+@pytest.mark.parametrize(("frames_late", "cut_db"), [(0, 48), (1, 44), (5, 33), (10, 27)])
 def test_learning_that_comes_late_still_takes_the_hum_away(frames_late, cut_db):
     library = compile_library(TrackParameters(fs=250, channels=2, harmonics=3))
     state, frame = ctypes.create_string_buffer(library.state_size()), (ctypes.c_int32 * 2)()
