@@ -36,7 +36,7 @@ class Tuning(NamedTuple):
     least_jump: Octaves = -5.77
     most_jump: Octaves = 3.11
     jump_from: Octaves = 2.9
-    jump_evidence: Octaves = 2.74
+    jump_evidence: Octaves = 3.3
     foreign_margin: Octaves = 1.01
     established_rise: Octaves = 0.15
     established_fall: Octaves = 0.012
@@ -50,7 +50,7 @@ class Tuning(NamedTuple):
     aliased_noise: Octaves = 1.97
     trend_lead: Octaves = -3.67
     least_drift: Octaves = -21.1
-    damping: Octaves = 8.41
+    damping: Octaves = 6.0
 
     # Confidence.
     locks_from: Octaves = 4.83
@@ -68,7 +68,7 @@ class Tuning(NamedTuple):
     most_phase_drift: Octaves = -12.9
     most_level_drift: Octaves = -5.0
     chirp_gain: Octaves = -2.49
-    most_slew: Octaves = -7.39
+    most_slew: Octaves = -7.9
     leak: Factor = 0.011
     most_say: Octaves = 1.0
 
