@@ -58,7 +58,7 @@ class CompactTrack(Core[TrackParameters]):
 
         # One register holds the sample on its way in, and then its result.
         sample, result = Signal.like(self.i.payload, name="sample", reset_less=True), datapath.result
-        bypass, hold = Signal(), Signal(int(p.hold))
+        bypass, hold = Signal(name="bypasses"), Signal(int(p.hold), name="is_held")
         given = sample.shift_left(self._design.hum_bits + 1 - p.width)
         m.d.comb += [datapath.sample.eq(Cat(hold, given).as_signed()), self.o.payload.eq(sample)]
         with m.If(self.i.ready):

@@ -28,8 +28,8 @@ class Doubled:
         return self._halves.parameters
 
     def process(self, chunk: NDArray[Any], **marks: NDArray[Any]) -> NDArray[Any]:
-        """`marks` have the chunk's shape, and come with every chunk or with none."""
-        given = {"chunk": chunk, **marks}
+        """`marks` broadcast to the chunk, and come with every chunk or with none."""
+        given = {"chunk": chunk} | {name: np.broadcast_to(it, chunk.shape) for name, it in marks.items()}
         given |= {name: np.hstack([frame, given[name]]) for name, frame in self._odd.items()}
         paired = given["chunk"].shape[1] // 2 * 2
         self._odd = {name: x[:, paired:] for name, x in given.items() if paired < x.shape[1]}
