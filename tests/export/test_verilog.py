@@ -158,8 +158,8 @@ def test_other_families_make_ram_of_tracks_state(command, block):
 @pytest.mark.parametrize(
     ("name", "options", "routine"),
     [
-        ("track", [], "learn:"),
-        pytest.param("track", ["--set", "pipelined=true"], "learn:", marks=SLOW),
+        ("track", [], "correct:"),
+        pytest.param("track", ["--set", "pipelined=true"], "correct:", marks=SLOW),
         ("clms", [], "write=baseline"),
         ("notch", [], "digit[0] = "),
     ],
