@@ -30,18 +30,9 @@ def by_the_model(x, hold, fs=FS):
     return model.process(x.astype(np.int64))
 
 
-IN_STEP = pytest.mark.xfail(
-    reason="a mask in step with the mains hides the same part of each cycle", strict=False
-)
-
-
 @pytest.mark.parametrize(
     ("pulse_hz", "hum"),
-    [
-        *((hz, hum) for hz in (1, 10, 16.68, 25, 30, 47) for hum in (0, 300)),
-        *((hz, 0) for hz in (49, 50)),
-        *(pytest.param(hz, 300, marks=IN_STEP) for hz in (49, 50)),
-    ],
+    [(hz, hum) for hz in (1, 10, 16.68, 25, 30, 47, 49, 50) for hum in (0, 300)],
 )
 @pytest.mark.parametrize("fs", [1000, pytest.param(30_000, marks=SLOW)])
 def test_held_pulses_leave_under_five_microvolts_between_them(fs, pulse_hz, hum):

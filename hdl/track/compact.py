@@ -74,7 +74,7 @@ def sample(r: TrackRoutine) -> None:
     channel, x, hum = r.channel, given(r), synthesise(r)
     parts = samples.split(r)
     is_flat = samples.find_flat(r, x)
-    is_held = channel.locked & is_flat
+    is_held = channel.has_hum & is_flat
     if r.parameters.hold:
         is_held |= r.sample() > x.times(2)
     r.ports[Port.CLEANED] = samples.subtract(r, x, hum, is_flat)

@@ -12,6 +12,7 @@ from unhum.model.track.formats import (
     EVERYTHING,
     GAIN_BITS,
     LOG_BITS,
+    MOST_LOOP_VARIANCE,
     NOTHING,
     OCTAVE,
     SURPRISE_BITS,
@@ -24,18 +25,21 @@ def correct(r: TrackRoutine) -> None:
     design, tuning, shared, weight, tone = r.design, r.tuning, r.shared, r.weight, r.tone
     was = [r.kept(it.times(weight.fade, LOG_BITS)) for it in (weight.re, weight.im)]
     error_re, error_im = weight.measured_re - weight.re, weight.measured_im - weight.im
-    has_lasted = weight.repeats > tone.wait - 1
+    size = log_power(weight.re, weight.im)
+    is_hidden = (weight.noise > size) & ((size - weight.established).magnitude() < OCTAVE)
+    is_known, has_lasted = (weight.fade > 0) | is_hidden, weight.repeats > tone.wait - 1
     gain, variance, doubt = _weigh(r, has_lasted)
     size = _correct(r, error_re, error_im, gain)
     _adapt_drift(r, error_re, error_im, gain, variance)
-    is_shown, confidence = _confirm(r, size, variance.at_least(doubt))
+    is_shown, confidence = _confirm(r, size, variance.at_least(doubt), is_known)
     _establish(r, size, is_shown, confidence, has_lasted)
     _remember(r, *was)
 
     fall = r.select(tone.is_own, tuning.lone_fall, 0)
     size = r.select(is_shown, size, 0)
     shared.nearby, shared.strongest = (shared.nearby - fall).at_least(size), shared.strongest.at_least(size)
-    shared.locks |= tone.is_low & is_shown & (shared.channel_is_locked | (confidence > tuning.locks_from))
+    needed = r.select(shared.channel_is_locked, tuning.coasting - MOST_LOOP_VARIANCE, tuning.locks_from)
+    shared.locks |= tone.is_low & is_shown & (confidence > needed)
     shift = LOG_BITS + design.weight_bits - design.shown_bits
     weight.shown_re, weight.shown_im = (
         weight.re.times(weight.fade, shift),
@@ -82,10 +86,8 @@ def _turn_of(r: TrackRoutine, phase: Value) -> Value:
     return phase.times(r.tone.order, ERROR_BITS - UNIT_BITS).clamped(-1 << UNIT_BITS, 1 << UNIT_BITS)
 
 
-def _confirm(r: TrackRoutine, size: Value, variance: Value) -> tuple[Condition, Value]:
+def _confirm(r: TrackRoutine, size: Value, variance: Value, is_known: Condition) -> tuple[Condition, Value]:
     tuning, shared, tone = r.tuning, r.shared, r.tone
-    is_hidden = (r.weight.noise > size) & ((size - r.weight.established).magnitude() < OCTAVE)
-    is_known = (r.weight.fade > 0) | is_hidden
     most = r.select(is_known, tuning.coasting - shared.variance - tone.log_order, 2 * EVERYTHING)
     at_first = r.select(
         shared.was_locked, tuning.shown_from, r.select(tone.is_low, tuning.locks_from, EVERYTHING)
@@ -132,4 +134,5 @@ def _adapt_drift(r: TrackRoutine, error_re: Value, error_im: Value, gain: Value,
     weight.trend_im = im + weight.trend_im - weight.trend_im.scaled(leak)
     drift = weight.drift + -tuning.drift_leak + agreement.times(tuning.drift_follows, DRIFT_SHIFT)
     weight.drift = drift.clamped(weight.noise + tuning.least_drift, variance)
-    weight.variance = variance.log_add(weight.drift).at_most(EVERYTHING)
+    more = weight.drift.at_least(weight.error + tuning.step_variance + gain.times(2))
+    weight.variance = variance.log_add(more).at_most(EVERYTHING)

@@ -82,7 +82,8 @@ def adopt(r: TrackRoutine) -> None:
     """A channel's part."""
     shared, channel = r.shared, r.channel
     shared.is_locked |= shared.locks
-    channel.is_locked = channel.locked = shared.locks
+    channel.is_locked = channel.has_hum = shared.locks
+    channel.locked = shared.locks & channel.is_alive
     channel.gain, channel.gain_slope = channel.start, channel.end - channel.start
     if not r.design.is_pipelined:  # only the chosen nominal's tones are shown, so they need one place each
         for one, other in zip(r.weights[: len(r.chosen)], r.weights[len(r.chosen) :], strict=False):

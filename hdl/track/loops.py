@@ -66,7 +66,7 @@ def steer(r: TrackRoutine) -> None:
     turn, rate_step = _follow(r, shared, shared.phase_error, information, least, tuning.most_phase_drift)
     chirp = shared.chirp - shared.chirp.share(tuning.leak)
     chirp += rate_step.scaled((shared.drift - rate_variance).at_most(0) + tuning.chirp_gain)
-    slew = r.kept(r.kept(1 << RATE_BITS).scaled(tuning.most_slew))
+    slew = r.kept(r.kept(1 << RATE_BITS).scaled(clock.most_slew))
     searching = rate_step - shared.rate.share(r.select(information > NOTHING, 0, tuning.leak))
     most = r.kept(clock.most_rate.times(1 << RATE_BITS - UNIT_BITS))
     rate = shared.rate + r.select(is_locked, (rate_step + chirp).clamped(-slew, slew), searching)

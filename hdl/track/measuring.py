@@ -26,9 +26,13 @@ def open_channel(r: TrackRoutine) -> None:
     shared, channel, clock = r.shared, r.channel, r.clock
     live = channel.live + channel.was_live
     shared.is_alive, channel.was_live = live.times(2) >= clock.block, channel.live
+    channel.is_alive = shared.is_alive
     to_whole = (clock.log_window - live.log_square()).halved().at_most(OCTAVE)
     shared.to_whole = r.select(shared.is_alive, to_whole, NOTHING) + COARSE_BITS * OCTAVE
     shared.envelope, shared.level_variance = channel.envelope.log_square(), channel.variance
+    missing = clock.block.times(2) - live
+    leak = shared.envelope + missing.times(4).log_square() - clock.log_window
+    shared.leak = r.select(missing.times(3) > clock.block, leak, NOTHING)
     shared.least_noise = clock.least_noise
     shared.jump_size = shared.jump_noise = shared.level_information = shared.phase_information = NOTHING
     shared.established = shared.level = shared.phase_of_channel = 0
@@ -65,7 +69,8 @@ def _measure(r: TrackRoutine) -> tuple[Value, Value]:
     re, im = (r.kept(it.clamped(-most, most).scaled(r.shared.to_whole)) for it in (re, im))
     left, most = log_power(re, im), 2 << design.weight_bits
     re, im = (weight.used_re + re).clamped(-most, most), (weight.used_im + im).clamped(-most, most)
-    change = log_power(re - weight.measured_re, im - weight.measured_im).at_least(r.shared.least_noise)
+    least = r.select(tone.order < 2, NOTHING, r.shared.leak + tone.log_inverse).at_least(r.shared.least_noise)
+    change = log_power(re - weight.measured_re, im - weight.measured_im).at_least(least)
     weight.measured_re, weight.measured_im = re, im
     return left, change
 

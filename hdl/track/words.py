@@ -41,6 +41,7 @@ class Findings(NamedTuple):
     was_locked: bool
     old_share: int
     least_noise: int
+    leak: int
     # About the channel in hand.
     is_alive: bool
     channel_is_locked: bool

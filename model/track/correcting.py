@@ -12,6 +12,7 @@ from unhum.model.track.formats import (
     EVERYTHING,
     GAIN_BITS,
     LOG_BITS,
+    MOST_LOOP_VARIANCE,
     NOTHING,
     OCTAVE,
     SURPRISE_BITS,
@@ -37,6 +38,8 @@ def correct_channel(
     for h in range(design.tones):
         tone, weight = tones[h], weights[h]
         was_re, was_im = times(weight.re, weight.fade, LOG_BITS), times(weight.im, weight.fade, LOG_BITS)
+        is_hidden = weight.noise > weight.size and abs(weight.size - weight.established) < OCTAVE
+        weight.is_known = weight.fade > 0 or is_hidden
         gain, variance, doubt = _weigh(design, channel, tone, weight)
         _correct(design, shared, tone, weight, gain, rise, rate)
         confidence = _confirm(design, shared, tone, weight, max(variance, doubt), nearby, strongest)
@@ -45,7 +48,10 @@ def correct_channel(
         _adapt_drift(design, weight, gain, variance)
         size = weight.size if confidence > NOTHING else 0
         nearby, strongest = max(nearby - design.tuning.lone_fall * tone.is_own, size), max(strongest, size)
-        needed = NOTHING if channel.is_locked else design.tuning.locks_from
+        # A lock ends when the phase is lost.
+        needed = (
+            design.tuning.coasting - MOST_LOOP_VARIANCE if channel.is_locked else design.tuning.locks_from
+        )
         is_locked |= tone.is_low != 0 and confidence > needed
     channel.is_locked = is_locked
 
@@ -102,8 +108,7 @@ def _confirm(
 ) -> int:
     """How far the weight stands above its variance, or nothing if it is not to be subtracted."""
     tuning, confidence = design.tuning, weight.size - variance
-    is_hidden = weight.noise > weight.size and abs(weight.size - weight.established) < OCTAVE
-    if weight.fade or is_hidden:
+    if weight.is_known:
         needed, confidence = (
             0,
             min(confidence, tuning.coasting - shared.variance - tone.log_order),
@@ -162,4 +167,6 @@ def _adapt_drift(design: Design, weight: Record, gain: int, variance: int) -> No
     weight.trend_im += im - scale(weight.trend_im, max(gain, tuning.trend_leak))
     drift = weight.drift - tuning.drift_leak + times(agreement, tuning.drift_follows, DRIFT_SHIFT)
     weight.drift = clamp(drift, weight.noise + tuning.least_drift, variance)
-    weight.variance = min(log_add(variance, weight.drift), EVERYTHING)
+    # A large step is never exact.
+    more = max(weight.drift, 2 * gain + weight.error + tuning.step_variance)
+    weight.variance = min(log_add(variance, more), EVERYTHING)

@@ -26,6 +26,7 @@ _GUARD_HZ = 2  # a harmonic this near the Nyquist frequency lies on its own imag
 _USUAL_OFFSET_HZ = 0.5
 _BLIND = 0.2  # the high-pass's response to an alias, below which it is left alone
 _CLEAR_OF_IMAGE = 1.3  # cycles a block, from which a window passes a twentieth at most
+_USUAL_BLOCK_SECONDS = 2 / 55
 _MOST_RATE = 1.9  # radians a block
 _LONG_CYCLE = 1.1  # holds a whole cycle at any frequency in the range
 
@@ -100,6 +101,7 @@ class Clock(NamedTuple):
     step: int  # of the first nominal's phase
     apart_step: int  # what the second nominal's has more
     most_rate: int  # of the oscillator, away from nominal, with UNIT_BITS
+    most_slew: int  # of that rate in a block, as a logarithm
     step_per_rate: int
     block: int
     log_window: int
@@ -140,6 +142,7 @@ class Clock(NamedTuple):
             step=round(p.nominals[0] / fs * 2**PHASE_BITS),
             apart_step=round((p.nominals[-1] - p.nominals[0]) / fs * 2**PHASE_BITS),
             most_rate=round(min(2 * math.pi * p.range_hz / fs * block, _MOST_RATE) * 2**UNIT_BITS),
+            most_slew=octaves(min(tuning.most_slew + 2 * math.log2(block / fs / _USUAL_BLOCK_SECONDS), 0)),
             step_per_rate=round(2 ** (PHASE_BITS - RATE_BITS + design.rate_shift) / (2 * math.pi * block)),
             block=block,
             log_window=_log_square(2 * block),

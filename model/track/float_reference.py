@@ -91,6 +91,7 @@ class _Canceller:
         self.is_locked = np.zeros((p.channels, 1), bool)
         self.phase_loop, self.level_loop = _Loop(t, 1), _Loop(t, p.channels)
         self.phases, self.chirp, self.usual_say = np.zeros(len(p.nominals)), 0.0, _HUGE
+        self.most_slew = 2**t.most_slew * (self.N / p.fs * 55 / 2) ** 2
         self._choose(0)
 
     def _choose(self, choice: int) -> None:
@@ -122,6 +123,9 @@ class _Canceller:
     def learn(self) -> None:
         left, change = self._measure()
         envelope = _power(np.c_[[it.envelope for it in self.residuals]] * self.inverse)
+        change = np.maximum(
+            change, envelope * (4 * self.missing) ** 2 * (self.tone.order > 1) * (self.missing > 1 / 6)
+        )
         unsteadiness = self._estimate_noise(left, change, envelope)
         self._count_repeats(left, change, envelope)
         has_jumped = self._detect_jump(unsteadiness)
@@ -132,9 +136,13 @@ class _Canceller:
             self._choose(1 - self.choice)
         rise, rate, mean_gain = self._follow_level(*level)
         shown, (K, P, doubt) = self.fade * self.w * (1 + rise + rate), self._weigh()
+        size = _power(self.w)
+        is_known = (self.fade > 0) | (np.minimum(self.R, 2 * self.established) > size) & (
+            2 * size > self.established
+        )
         self._correct(K, rise + 1j * np.clip(turn * self.tone.order, -1, 1), rate)
         self._adapt_drift(K, P)
-        self._establish(*self._confirm(np.maximum(P, doubt), was_locked and poll >= 0))
+        self._establish(*self._confirm(np.maximum(P, doubt), is_known, was_locked and poll >= 0))
         self.used = (self.fade * self.w + shown) / 2 * (1 + mean_gain) - 1j * self.w * np.clip(
             behind * self.tone.order, -1, 1
         )
@@ -143,6 +151,7 @@ class _Canceller:
         live, r = np.isfinite(self.r).sum(1, keepdims=True), np.nan_to_num(self.r)
         r, self.last = np.hstack([self.last, r[:, :-1]]), r[:, -1:]
         total, self.live, self.is_alive = live + self.live, live, live + self.live >= self.N / 2
+        self.missing = 1 - total / (2 * self.N)
         sums = self.rising + (1 - self.ramp) * r @ self.carriers.conj().T
         self.rising = self.ramp * r @ self.carriers.conj().T
         m = 4 * sums / np.maximum(total, self.N) * self.inverse * self.is_alive
@@ -223,7 +232,7 @@ class _Canceller:
             self.chirp * (1 - t.leak) + step * np.minimum(loop.Q / P_rate, 1) * 2**t.chirp_gain
         ) * is_locked
         if is_locked:
-            step = np.clip(step + self.chirp, -(2**t.most_slew), 2**t.most_slew)
+            step = np.clip(step + self.chirp, -self.most_slew, self.most_slew)
         else:
             step = step - loop.rate * t.leak * (information < 1e-9)
             loop.P_rate, loop.slope = np.maximum(loop.P_rate, reach), np.full((1, 1), 0.5)
@@ -272,13 +281,10 @@ class _Canceller:
         self.Q = np.clip(
             self.Q * 2 ** (t.drift_follows * agreement - t.drift_leak), self.R * 2**t.least_drift, P
         )
-        self.P = np.minimum(P + self.Q, _HUGE)
+        self.P = np.minimum(P + np.maximum(self.Q, _power(K * self.e) * 2**t.step_variance), _HUGE)
 
-    def _confirm(self, P: Any, was_locked: bool) -> tuple[Any, Any]:
+    def _confirm(self, P: Any, is_known: Any, was_locked: bool) -> tuple[Any, Any]:
         t, tone, size = self.t, self.tone, _power(self.w)
-        is_known = (self.fade > 0) | (np.minimum(self.R, 2 * self.established) > size) & (
-            2 * size > self.established
-        )
         coasting = 2**t.coasting / (self.phase_loop.P * tone.order**2)
         confidence = np.where(is_known, np.minimum(size / P, coasting), size / P)
         at_first = 2**t.shown_from if was_locked else np.where(tone.is_low, 2**t.locks_from, np.inf)
@@ -292,7 +298,11 @@ class _Canceller:
                 np.maximum(nearby / 2 ** (t.lone_fall * tone.is_own[h]), shown),
                 np.maximum(strongest, shown),
             )
-        locks = is_shown & tone.is_low & (self.is_locked | (confidence > 2**t.locks_from))
+        locks = (
+            is_shown
+            & tone.is_low
+            & (confidence > 2 ** np.where(self.is_locked, t.coasting + 1.001, t.locks_from))
+        )
         self.is_locked = locks.any(1, keepdims=True)
         return is_shown, confidence
 

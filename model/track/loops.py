@@ -74,7 +74,7 @@ def steer(design: Design, clock: Record, shared: Record) -> None:
     turn, rate_step = follow(design, shared, shared.phase_error, information, least, tuning.most_phase_drift)
     chirp = shared.chirp - share(shared.chirp, tuning.leak)
     chirp += scale(rate_step, min(shared.drift - rate_variance, 0) + tuning.chirp_gain)
-    slew = scale(1 << RATE_BITS, tuning.most_slew)
+    slew = scale(1 << RATE_BITS, clock.most_slew)
     rate = shared.rate + clamp(rate_step + chirp, -slew, slew)
     if is_searching:
         chirp, rate = (

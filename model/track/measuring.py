@@ -34,10 +34,13 @@ def measure_channel(
     channel.was_live, channel.live, channel.is_alive = channel.live, 0, 2 * live >= clock.block
     # Blanked samples are missing from the sums.
     to_whole = min(half(clock.log_window - log_square(live)), OCTAVE) if channel.is_alive else NOTHING
-    envelope = log_square(channel.envelope)
+    # Many of them also spread what is left to all the harmonics.
+    missing, envelope = 2 * clock.block - live, log_square(channel.envelope)
+    leak = envelope + log_square(4 * missing) - clock.log_window if 3 * missing > clock.block else NOTHING
     for h in range(design.tones):
         tone, weight = tones[h], weights[h]
         left, change = _measure(design, clock, tone, weight, to_whole)
+        change = max(change, leak + tone.log_inverse if tone.order > 1 else NOTHING)
         _estimate_noise(design, shared, channel, tone, weight, left, change, envelope + tone.log_inverse)
         _count_repeats(design, shared, tone, weight, left, change, envelope + tone.log_inverse)
     has_jumped = _detect_jump(design, channel, tones, weights)

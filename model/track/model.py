@@ -106,7 +106,7 @@ def _subtract(design: Design, state: State, it: Record, x: Counts, hold: Marks, 
         previous, until_flat = x[n], max(until_flat - 1, -1) if x[n] == previous else clock.cycle
         is_flat = until_flat < 0
         y[n] = x[n] if is_flat else clamp(x[n] - times(work.hum[n], 1, to_hum), -full_scale, full_scale - 1)
-        is_held = hold[n] or (is_flat and it.locked)
+        is_held = hold[n] or (is_flat and it.has_hum)
 
         high = ((x[n] << to_hum) - work.hum[n] << to_signal) - first - second
         limit = share(envelope, design.tuning.impulse_from) + (1 << to_hum + to_signal)
@@ -180,12 +180,10 @@ def _adopt(design: Design, state: State) -> None:
                 times(weight.re, weight.fade, shift),
                 times(weight.im, weight.fade, shift),
             )
+        channel.has_hum, channel.locked = channel.is_locked, channel.is_locked and channel.is_alive
         channel.gain, channel.gain_slope = channel.start, channel.end - channel.start
         fundamental = state.weights[index, shared.choice * design.low_tones]
         re, im, length = abs(fundamental.shown_re), abs(fundamental.shown_im), 0
         for longer, shorter in LENGTH_MIXES:
             length = max(length, share(max(re, im), longer) + share(min(re, im), shorter))
-        channel.locked, channel.level = (
-            channel.is_locked,
-            times(length, 1, design.shown_bits + 1 - design.width),
-        )
+        channel.level = times(length, 1, design.shown_bits + 1 - design.width)

@@ -23,7 +23,7 @@ _MOST_CARRIERS = 72
 _CACHE_LINE = 64
 # What one step of the learning leaves for a later one.
 _FOR_ALL = "phase_error phase_say spread reach poll turn behind was_locked adopted_choice until_adopted"
-_FOR_WEIGHT = "size error error_re error_im now usual unsteadiness"
+_FOR_WEIGHT = "size error error_re error_im now usual unsteadiness is_known"
 
 
 class State(NamedTuple):
@@ -42,9 +42,7 @@ class State(NamedTuple):
         clock[0] = Clock.of(p, p.fs, tuning)
         tones[:] = [tones_of(p, p.fs, choice, tuning) for choice in range(len(p.nominals))]
         shared = _records((1,), state.Shared, state.Loop, more=_FOR_ALL)
-        channels = _records(
-            (p.channels,), state.Samples, state.Adopted, state.Channel, state.Loop, more="is_alive"
-        )
+        channels = _records((p.channels,), state.Samples, state.Adopted, state.Channel, state.Loop)
         weights = _records((p.channels, len(p.tones)), state.Sums, state.Weight, more=_FOR_WEIGHT)
         shared["step"], shared["until_adopted"] = clock["step"], -1
         channels["drift"] = Design.of(p, tuning).tuning.first_drift

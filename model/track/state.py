@@ -58,6 +58,7 @@ class Adopted(NamedTuple):
 
     gain: Narrow = _ZERO  # less one, at the ramp's start
     gain_slope: Narrow = _ZERO
+    has_hum: bool = False  # so a flat stretch is a gap
     locked: bool = False
     level: int = 0
 
@@ -66,6 +67,7 @@ class Channel(NamedTuple):
     """With the `Loop` of the level."""
 
     was_live: Narrow = _ZERO
+    is_alive: bool = False  # enough of the window was
     is_locked: bool = False
     evidence: Narrow = _ZERO  # of a jump
     reopens: bool = False

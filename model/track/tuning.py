@@ -47,6 +47,7 @@ class Tuning(NamedTuple):
     overlap: Factor = 0.332
     drift_follows: Factor = 0.154
     drift_leak: Octaves = 0.061
+    step_variance: Octaves = -4.0
     aliased_noise: Octaves = 1.97
     trend_lead: Octaves = -3.67
     least_drift: Octaves = -21.1

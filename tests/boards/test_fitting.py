@@ -75,21 +75,21 @@ def test_harmonics_that_were_asked_for_stay():
 def test_the_icebreaker_has_the_memory_that_the_manual_says():
     assert fitted("icebreaker", [12, 24], fs=1000, channels=8).parameters.harmonics == 14
     top = fitted("icebreaker", [12, 24], fs=2000, channels=32)
-    assert (top.parameters.harmonics, top.clock_hz) == (4, 12e6)
+    assert (top.parameters.harmonics, top.clock_hz) == (6, 12e6)
 
 
 @pytest.mark.campaign
 def test_the_icebreaker_takes_32_channels_and_says_which_harmonics_fit(tmp_path):
     result = run("build", "icebreaker", "--fs", 2000, "--channels", 32, "-o", tmp_path, "--json")
     assert result.status == 0, result.err
-    assert result.summary["parameters"]["harmonics"] == 4 and "--set harmonics=4" in result.err
+    assert result.summary["parameters"]["harmonics"] == 6 and "--set harmonics=6" in result.err
 
 
 @pytest.mark.campaign
 def test_a_wrong_estimate_of_the_memory_is_mended(tmp_path, monkeypatch):
     monkeypatch.setattr(flow, "block_rams", lambda _: BlockRams(36, [(16, 256), (8, 512), (4, 1024)], True))
     result = run("build", "icebreaker", "--fs", 2000, "--channels", 32, "-o", tmp_path, "--json")
-    assert result.summary["parameters"]["harmonics"] == 4 and result.err.count("[1/3]") > 1
+    assert result.summary["parameters"]["harmonics"] == 6 and result.err.count("[1/3]") > 1
 
 
 @pytest.mark.campaign
@@ -102,7 +102,7 @@ def test_the_icebreaker_doubles_its_clock_where_it_must(tmp_path):
     assert json.loads((tmp_path / "report.json").read_text())["fmax_mhz"] > 24
 
 
-X = np.rint(100 * hummy(500, 0.6)).astype(int)
+X = np.rint(100 * hummy(500, 1.5)).astype(int)
 
 
 def board_with(harmonics):

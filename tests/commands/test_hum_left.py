@@ -67,8 +67,8 @@ def test_only_a_short_recording_is_blamed_on_settling(tmp_path, monkeypatch, sec
 def test_channels_on_different_clocks(tmp_path):
     x = np.array([signal(500, {50.9: 500}), signal(500, {49.2: 100}, seed=1)])
     advice, _ = cleaned(tmp_path, x, 500)
-    assert "Hum is left in 'ch2'" in advice
-    assert tone(cleaned(tmp_path, x, 500, *options_in(advice))[1][1, -2000:], 500, 49.2) < 3
+    [(row, hz)] = [it for it in [(0, 50.9), (1, 49.2)] if f"Hum is left in 'ch{it[0] + 1}'" in advice]
+    assert tone(cleaned(tmp_path, x, 500, *options_in(advice))[1][row, -2000:], 500, hz) < 3
 
 
 @pytest.mark.parametrize(("true", "stated", "mains"), [(250, 225, 50), (500, 560, 60), (360, 400, 50)])

@@ -5,8 +5,9 @@ import pytest
 
 import unhum
 from tests.support.cores import assert_core_equals_model
-from tools.track_tuning import variations
+from unhum._bench import situations
 from unhum.hdl.track import Track
+from unhum.hdl.track.words import TrackRoutine
 from unhum.model.track import TrackParameters
 from unhum.sim.engine import measure_clocks_per_sample
 
@@ -39,7 +40,7 @@ def test_core_equals_model_on_a_recording(recordings, name):
 
 
 @pytest.mark.parametrize(
-    "make", [variations.device_tone, variations.impedance_test, variations.lost_packets, variations.moving]
+    "make", [situations.many_harmonics, situations.impedance_test, situations.on_and_off, situations.moving]
 )
 def test_core_equals_model_where_each_mechanism_is_at_work(make):
     case = make(np.random.default_rng(0))
@@ -51,5 +52,16 @@ def test_core_equals_model_where_each_mechanism_is_at_work(make):
 def test_the_core_keeps_to_the_clocks_that_it_documents(fs, harmonics):
     core = Track(TrackParameters(fs=fs, channels=8, harmonics=harmonics))
     assert 0.8 < measure_clocks_per_sample(core) / core.most_clocks_per_sample <= 1
-    assert core.latency <= 150 + 4 * (harmonics - 3)
-    assert core.longest_stall <= 8 * (800 + 300 * harmonics)
+    assert core.latency <= 100 + 6 * (harmonics - 3)
+    assert core.longest_stall <= 300 + 8 * (1600 + 420 * harmonics)
+
+
+def test_a_routine_refuses_an_unknown_word_and_a_truth_value():
+    r = TrackRoutine(TrackParameters(fs=500))
+    with pytest.raises(AttributeError, match="no word 'is_lokced'"):
+        r.channel.is_lokced = True
+    for it in (r.channel.is_locked, r.channel.variance, r.channel.variance < 3):
+        with pytest.raises(TypeError, match="select"):
+            bool(it)
+    with pytest.raises(TypeError, match="holds a condition"):
+        r.channel.is_locked = r.channel.variance

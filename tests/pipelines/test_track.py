@@ -8,7 +8,7 @@ import pytest
 
 import unhum
 from tests.support.cores import bench_steps
-from tools.track_tuning import variations
+from unhum._bench import situations
 from unhum._bench.scenes import Scene
 from unhum.hdl.track import Track
 from unhum.model.track import TrackModel, TrackParameters, pace
@@ -23,7 +23,7 @@ def make(**options):
 
 
 def assert_keeps_its_pace(core, engine, seconds):
-    """At full speed, on hum at the nominal that is searched second. So a search starts afresh on the way."""
+    """At full speed, on hum at the second nominal, so that the choice changes on the way."""
     p = core.parameters
     scene = Scene(np.random.default_rng(0), p.fs, seconds, p.channels)
     hum = np.cos(2 * np.pi * p.nominals[-1] * scene.t + np.arange(p.channels)[:, None])
@@ -78,7 +78,7 @@ def test_a_headstage_at_30_khz_never_waits_for_the_learning(options, clocks):
 @SLOW
 @pytest.mark.parametrize(
     "situation",
-    [variations.device_tone, variations.impedance_test, variations.lost_packets, variations.moving],
+    [situations.lost_packets, situations.impedance_test, situations.on_and_off, situations.moving],
 )
 def test_core_equals_model_where_each_mechanism_is_at_work(situation):
     x = situation(np.random.default_rng(0)).noisy[:2]

@@ -12,6 +12,7 @@ from unhum.model.track import TrackParameters
 
 DIGESTS = {
     2: "f9ea7dc597",
+    3: "602239f158",
 }
 
 # fs, the hum's frequency, width, channels, settings

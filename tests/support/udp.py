@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import signal
 import socket
 import struct
 import subprocess
@@ -91,6 +92,8 @@ def sender(host="127.0.0.1"):
 def streaming(*options, **popen):
     source = [] if "--port" in options else ["--udp", "127.0.0.1:0"]
     command = [sys.executable, "-m", "unhum", "stream", "--json", *source, *map(str, options)]
+    # A background job may ignore Ctrl-C.
+    popen.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **popen
     ) as process:

@@ -80,7 +80,7 @@ class Mailbox:
 
     def __init__(self, p: TrackParameters) -> None:
         design, self._groups, self._lanes = Design.of(p), clocks_for_tones(p), lanes(p)
-        bits = {"locked": 1, "level": design.signal_bits + 5}  # which also holds the envelope
+        bits = {"has_hum": 1, "locked": 1, "level": design.signal_bits + 5}  # which also holds the envelope
         self._slots: dict[str, list[Slot]] = {}
         for name in MAILED:
             if name.startswith("shown"):

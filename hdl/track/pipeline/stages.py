@@ -68,7 +68,7 @@ class Stages:
         )
         is_flat = samples.find_flat(self, it["sample"])
         self.y = select(it["bypass"], it["sample"], samples.subtract(self, x, hum, is_flat))
-        is_held = is_flat & self.locked
+        is_held = is_flat & self._setting("has_hum", unsigned(1))
         samples.blank(self, x, hum, is_held | it["hold"] if p.hold else is_held)
         for name, state in states.items():
             state.store(getattr(self.channel, name))

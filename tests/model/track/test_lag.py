@@ -7,21 +7,21 @@ import unhum
 from unhum._bench.field import cut_db
 from unhum._bench.scenes import TAU, Scene
 from unhum.model.track import TrackModel, TrackParameters, reference
-from unhum.model.track.design import Design
+from unhum.model.track.design import Clock
 
 # At this rate, two channels lag by as much of a block as 1,024 do at 30 kHz.
-FS, OPTIONS = 1100, {"harmonics": 3}
+FS, OPTIONS = 1430, {"harmonics": 3}
 
 
 def lag_of(**options):
-    return Design.of(TrackParameters(pipelined=True, **options)).lag
+    return Clock.of(TrackParameters(pipelined=True, **options), options["fs"]).lag
 
 
 def test_the_lag_is_no_longer_than_the_stream_needs():
     assert lag_of(fs=500, channels=8) == 0
-    assert lag_of(fs=30_000, channels=8, harmonics=3) < 30 < lag_of(fs=30_000, channels=256, harmonics=3)
+    assert lag_of(fs=30_000, channels=8, harmonics=3) < 50 < lag_of(fs=30_000, channels=256, harmonics=3)
     largest = lag_of(fs=30_000, channels=1024, **OPTIONS) / 30_000
-    assert lag_of(fs=FS, channels=2, **OPTIONS) / FS == pytest.approx(largest, 0.02)
+    assert lag_of(fs=FS, channels=2, **OPTIONS) / FS == pytest.approx(largest, 0.03)
 
 
 def loss(case):

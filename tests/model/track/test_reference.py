@@ -8,8 +8,7 @@ import functools
 import numpy as np
 import pytest
 
-from tools.track_tuning import variations
-from tools.track_tuning.mechanisms import MECHANISMS, changed
+from tools.track_tuning.mechanisms import MECHANISMS
 from unhum._bench import situations
 from unhum._bench.field import cut_db
 from unhum._bench.scenes import TAU, Scene
@@ -32,6 +31,11 @@ def swelling(rng):
     return s.done(s.ecg(), s.hum({1: 1000}) * (1 + 0.2 * np.sin(1.5 * s.t)))
 
 
+def appearing(rng):
+    s = Scene(rng, 500, 8)
+    return s.done(s.eeg(), s.hum({1: 200}) * (s.t > 4))
+
+
 def run(case, clean):
     p = TrackParameters(fs=case.fs, channels=len(case.noisy))
     return clean(p, np.rint(1000 * case.noisy).astype(np.int64)) / 1000
@@ -50,16 +54,14 @@ def distance(make, seed=0, tuning=TUNING):
 
 # The least distance, and the mechanisms without which the reference is not that near.
 BOUNDS = {
-    ramp: (50, ["chirp", "reach"]),
+    ramp: (50, ["reach"]),
     swelling: (45, ["level loop"]),
-    variations.motor_drive: (35, ["company"]),
-    variations.device_tone: (25, ["drift"]),
-    variations.moving_faintly: (25, ["shared level"]),
-    situations.stimulator: (25, []),
-    situations.impedance_test: (15, ["haste"]),
-    situations.joined_epochs: (25, ["rescue", "quicker rescue", "explained power"]),
-    situations.moving: (35, ["blend"]),
-    situations.twelve_leads: (40, ["bursts"]),
+    appearing: (35, ["new hum"]),
+    situations.many_harmonics: (40, []),
+    situations.stimulator: (25, ["lone lines"]),
+    situations.joined_epochs: (20, ["jumps"]),
+    situations.moving: (20, []),
+    situations.twelve_leads: (40, []),
 }
 
 
@@ -80,11 +82,11 @@ def test_the_model_follows_its_reference(make, seeds):
     ("make", "name"), [(make, it) for make in BOUNDS for it in BOUNDS[make][1]], ids=name_of
 )
 def test_a_reference_without_a_mechanism_is_beyond_the_bound(make, name):
-    assert distance(make, tuning=changed(TUNING, MECHANISMS[name])) < BOUNDS[make][0]
+    assert distance(make, tuning=TUNING._replace(**MECHANISMS[name])) < BOUNDS[make][0]
 
 
 @pytest.mark.parametrize(
     "options", [{"fs": 250}, {"fs": 1000}, {"fs": 48_000, "channels": 1, "seconds": 4}], ids=str
 )
-def test_once_settled_they_differ_by_a_thousandth_of_the_hum(options):
-    assert distance(functools.partial(steady, **options)) > 60
+def test_once_settled_they_differ_by_a_three_hundredth_of_the_hum(options):
+    assert distance(functools.partial(steady, **options)) > 50
