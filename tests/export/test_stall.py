@@ -9,7 +9,7 @@ from unhum.hdl.track import Track
 from unhum.model.track import TrackParameters
 from unhum.sim.timing import measure_timing
 
-BOUND = r"up to ([\d,]+) \+ channels × \(([\d,]+) \+ ([\d,]+) × harmonics\) clocks"  # noqa: RUF001
+BOUND = r"up to ([\d,]+) \+ channels × \(([\d,]+) \+ ([\d,]+) × tones\) clocks"  # noqa: RUF001
 SLOW = pytest.mark.campaign
 
 
@@ -31,10 +31,10 @@ SLOW = pytest.mark.campaign
 )
 def test_the_stall_is_within_the_manuals_bound_and_near_it(fs, channels, harmonics):
     page = " ".join((ROOT / "docs" / "track.md").read_text().split())
-    fixed, for_a_channel, for_a_harmonic = (
+    fixed, for_a_channel, for_a_tone = (
         int(it.replace(",", "")) for it in re.search(BOUND, page).groups()
     )
     p = TrackParameters(fs=fs, channels=channels, harmonics=harmonics)
-    bound = fixed + channels * (for_a_channel + for_a_harmonic * len(p.orders))
+    bound = fixed + channels * (for_a_channel + for_a_tone * len(p.tones))
     stall = measure_timing(Track(p)).longest_stall
     assert 0.75 * bound < stall <= bound

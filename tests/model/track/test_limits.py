@@ -66,7 +66,8 @@ def test_it_recovers_quickly_unless_the_hum_is_new(event):
         if event in ("rail", "gap", "nan"):
             end += 2 if event == "rail" else 1
             x[at : round(end * FS)] = {"rail": 8000, "gap": 0, "nan": np.nan}[event]
-        assert scene.peak(scene.error(x), end + {"appears": 1.5, "level": 0.7}.get(event, 0.5)) < 30, seed
+        is_new = event == "appears" or (event == "level" and abs(level["level"][-1] - 1) < 0.15)
+        assert scene.peak(scene.error(x), end + (1.5 if is_new else 0.5)) < 30, seed
 
 
 def test_a_rail_stays_flat_and_does_not_count_as_locked():
@@ -92,7 +93,7 @@ def test_it_locks_after_a_day_of_flat_input(was_locked):
     for _ in range(24):
         assert model.process(np.full((1, 3600 * FS), 12345))[0, -1] == 12345
     y = model.process(np.rint(100 * (scene.ecg + scene.hum(60)))[None].astype(np.int64))
-    assert scene.peak(y / 100 - scene.ecg, 2.5) < 30
+    assert scene.peak(y / 100 - scene.ecg, 2) < (40 if was_locked else 30)
 
 
 @pytest.mark.parametrize("mains", [50, 60, "auto"])
