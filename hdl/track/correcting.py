@@ -38,7 +38,8 @@ def correct(r: TrackRoutine) -> None:
     fall = r.select(tone.is_own, tuning.lone_fall, 0)
     size = r.select(is_shown, size, 0)
     shared.nearby, shared.strongest = (shared.nearby - fall).at_least(size), shared.strongest.at_least(size)
-    needed = r.select(shared.channel_is_locked, tuning.coasting - MOST_LOOP_VARIANCE, tuning.locks_from)
+    keeps_lock = shared.channel_is_locked & (shared.variance < MOST_LOOP_VARIANCE)
+    needed = r.select(keeps_lock, NOTHING, tuning.locks_from)
     shared.locks |= tone.is_low & is_shown & (confidence > needed)
     shift = LOG_BITS + design.weight_bits - design.shown_bits
     weight.shown_re, weight.shown_im = (

@@ -49,9 +49,8 @@ def correct_channel(
         size = weight.size if confidence > NOTHING else 0
         nearby, strongest = max(nearby - design.tuning.lone_fall * tone.is_own, size), max(strongest, size)
         # A lock ends when the phase is lost.
-        needed = (
-            design.tuning.coasting - MOST_LOOP_VARIANCE if channel.is_locked else design.tuning.locks_from
-        )
+        keeps_lock = channel.is_locked and shared.variance < MOST_LOOP_VARIANCE
+        needed = NOTHING if keeps_lock else design.tuning.locks_from
         is_locked |= tone.is_low != 0 and confidence > needed
     channel.is_locked = is_locked
 

@@ -301,7 +301,7 @@ class _Canceller:
         locks = (
             is_shown
             & tone.is_low
-            & (confidence > 2 ** np.where(self.is_locked, t.coasting + 1.001, t.locks_from))
+            & (confidence > 2 ** np.where(self.is_locked & (self.phase_loop.P < 0.5), 0, t.locks_from))
         )
         self.is_locked = locks.any(1, keepdims=True)
         return is_shown, confidence

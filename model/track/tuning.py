@@ -69,7 +69,7 @@ class Tuning(NamedTuple):
     most_phase_drift: Octaves = -12.9
     most_level_drift: Octaves = -5.0
     chirp_gain: Octaves = -2.49
-    most_slew: Octaves = -7.9
+    most_slew: Octaves = -8.2
     leak: Factor = 0.011
     most_say: Octaves = 1.0
 
@@ -77,7 +77,7 @@ class Tuning(NamedTuple):
     reach_at_noise: Octaves = -9.93
     reach_slope: Factor = 2.16
     most_reach: Octaves = -4.56
-    pull_reach: Octaves = -3.16
+    pull_reach: Octaves = -4.5
 
 
 TUNING = Tuning()

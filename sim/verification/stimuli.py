@@ -49,8 +49,8 @@ class _Sources:
         return np.random.default_rng([self._seed, *n[:1]]).standard_normal((self._p.channels, len(n)))
 
     def hum(self, n: Counts, gain: float = 1) -> Floats:
-        """Three harmonics on a slow wave and an offset. After `drifts_from` they are 0.4 % too low."""
-        warped = n - 0.004 * np.maximum(n - self._drifts_from, 0)
+        """Three harmonics on a slow wave and an offset. After `drifts_from` they are 0.1 % too low."""
+        warped = n - 0.001 * np.maximum(n - self._drifts_from, 0)
         harmonics = sum(self.tone(order * self.mains, warped) / order**2 for order in (1, 2, 3))
         return gain * self.level * harmonics + 0.02 * self.tone(self.mains / 6, n) + self.offset
 

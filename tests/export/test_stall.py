@@ -31,9 +31,7 @@ SLOW = pytest.mark.campaign
 )
 def test_the_stall_is_within_the_manuals_bound_and_near_it(fs, channels, harmonics):
     page = " ".join((ROOT / "docs" / "track.md").read_text().split())
-    fixed, for_a_channel, for_a_tone = (
-        int(it.replace(",", "")) for it in re.search(BOUND, page).groups()
-    )
+    fixed, for_a_channel, for_a_tone = (int(it.replace(",", "")) for it in re.search(BOUND, page).groups())
     p = TrackParameters(fs=fs, channels=channels, harmonics=harmonics)
     bound = fixed + channels * (for_a_channel + for_a_tone * len(p.tones))
     stall = measure_timing(Track(p)).longest_stall

@@ -12,7 +12,7 @@ from unhum.model.track import TrackParameters
 
 DIGESTS = {
     2: "f9ea7dc597",
-    3: "602239f158",
+    3: "3d5af121b8",
 }
 
 # fs, the hum's frequency, width, channels, settings

@@ -39,7 +39,7 @@ def test_a_notch_gets_the_time_that_its_poles_need(q, fs, channels):
 )
 def test_track_is_taken_through_lock_a_jump_and_recovery(options):
     p, steps = steps_of("track", **options)
-    hz, jump = p.nominals[-1] * 0.996, [step for step in steps if step.stimulus == "jump"]
+    hz, jump = p.nominals[-1] * 0.999, [step for step in steps if step.stimulus == "jump"]
 
     def hum_left(steps):
         x, y = (np.hstack([getattr(step, it) for step in steps]) for it in ("samples", "results"))

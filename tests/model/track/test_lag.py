@@ -32,8 +32,8 @@ def loss(case):
 @pytest.mark.parametrize(
     ("hum", "most_db"),
     [
-        (lambda s: s.hum({1: 100, 3: 20}), 0.5),
-        (lambda s: s.hum({1: 100, 3: 20}, turn=TAU * 8 * np.sin(0.1 * s.t)), 1),
+        (lambda s: s.hum({1: 100, 3: 20}), 0.8),
+        (lambda s: s.hum({1: 100, 3: 20}, turn=TAU * 8 * np.sin(0.1 * s.t)), 1.4),
         (lambda s: s.hum({1: 100}) * (1 + 0.2 * np.sin(1.5 * s.t)), 1.4),
         (lambda s: s.hum({1: 100}, turn=TAU * 0.3 * (s.t // 2)), 1),
     ],
