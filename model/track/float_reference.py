@@ -96,7 +96,8 @@ class _Canceller:
 
     def _choose(self, choice: int) -> None:
         self.choice, self.sides = choice, [choice if side is None else side for _, side in self.p.tones]
-        tone: Any = np.rec.fromrecords(tones_of(self.p, self.p.fs, choice, self.t), names=Tone._fields)
+        columns: Any = zip(*tones_of(self.p, self.p.fs, choice, self.t), strict=True)
+        tone: Any = Tone._make(map(np.array, columns))
         self.tone = tone
         z = np.exp(2j * np.pi * tone.order * np.array(self.p.nominals)[self.sides] / self.p.fs)
         high_pass = ((z - 1) / (z - 1 + 2.0 ** -self.residuals[0].design.high_pass_shift)) ** 2

@@ -32,6 +32,7 @@ class Blocks:
         )
         last_but_one = by_rate(m, rate, [it.block - 2 for it in clocks])
         due_after = by_rate(m, rate, [(it.lag - 1) % it.block for it in clocks])
+        first_step = by_rate(m, rate, [it.step for it in clocks])
         first_ramp = by_rate(m, rate, [it.ramp_step + (1 << shift >> 1) for it in clocks])
         phase, apart, step = (Signal(PHASE_BITS, name=name) for name in ("phase", "apart", "step"))
         ramp, gain_ramp = (Signal(CARRIER_BITS + shift, name=name) for name in ("ramp", "gain_ramp"))
@@ -41,7 +42,8 @@ class Blocks:
         adopts = Signal()
         is_reporting = Signal()
         has_reported = Signal()
-        is_due = Signal(init=1)  # the learner works out the first step too
+        is_due = Signal()
+        is_starting = Signal(3, init=0b111)  # until the rate's constants have arrived
         channel, in_first_frame = take_turns(m, p.channels, takes)
         ends_frame = channel == p.channels - 1
 
@@ -63,17 +65,18 @@ class Blocks:
 
         is_busy = is_reporting | ~learner.is_idle
         with m.If(is_due & ~is_busy):
-            m.d.sync += [is_due.eq(0), has_reported.eq(0), adopts.eq(has_reported), gain_ramp.eq(first_ramp)]
+            m.d.sync += [is_due.eq(0), has_reported.eq(0), adopts.eq(1), gain_ramp.eq(first_ramp)]
             m.d.sync += [
                 phase.eq(phase + learner.jump),
                 step.eq(learner.step),
                 choice.eq(learner.processor.choice),
             ]
-            with m.If(~has_reported):
-                m.d.sync += ramp.eq(first_ramp)
+        with m.If(is_starting[0]):
+            m.d.sync += [is_starting.eq(is_starting >> 1), ramp.eq(first_ramp), step.eq(first_step)]
 
         self.is_learning = is_busy | (ends_block & ends_frame)
-        self.may_go_on = ~is_due
+        # After a reset, the learner also has to be ready for the first report.
+        self.may_go_on = ~is_due & ~is_starting[0] & ~(ends_block & ~learner.is_idle)
         self.turn = {
             "phase": phase[-FINE_ANGLE_BITS:],
             "second_phase": (phase + apart)[PHASE_BITS - FINE_ANGLE_BITS : PHASE_BITS],

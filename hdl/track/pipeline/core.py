@@ -93,9 +93,11 @@ class PipelinedTrack(Core[TrackParameters]):
         m.d.comb += learner.start.eq(is_valid & ends_report)
 
         # The frequency is the same for all, so it need not travel through the stages.
-        frequency, has_begun = Signal(STATUS_BITS), Signal()
-        newest = Mux((is_valid & adopts) | ~has_begun, learner.frequency, frequency)
-        m.d.sync += has_begun.eq(has_begun | is_valid)
+        half = 1 << p.frequency_shift >> 1
+        nominal = by_rate(m, rate, [Clock.of(p, fs).step + half >> p.frequency_shift for fs in p.all_rates])
+        frequency, has_adopted = Signal(STATUS_BITS), Signal()
+        newest = Mux(is_valid & adopts, learner.frequency, Mux(has_adopted, frequency, nominal))
+        m.d.sync += has_adopted.eq(has_adopted | (is_valid & adopts))
         m.d.sync += frequency.eq(newest)
 
         result = Cat(self.o.payload, self.frequency, self.locked, self.level[: p.width])
