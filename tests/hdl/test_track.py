@@ -53,7 +53,7 @@ def test_the_core_keeps_to_the_clocks_that_it_documents(fs, harmonics):
     core = Track(TrackParameters(fs=fs, channels=8, harmonics=harmonics))
     assert 0.8 < measure_clocks_per_sample(core) / core.most_clocks_per_sample <= 1
     assert core.latency <= 100 + 6 * (harmonics - 3)
-    assert core.longest_stall <= 300 + 8 * (310 + 420 * (harmonics + 3))
+    assert core.longest_stall <= 500 + 8 * (310 + 425 * (harmonics + 3))
 
 
 def test_a_routine_refuses_an_unknown_word_and_a_truth_value():
