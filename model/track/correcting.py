@@ -38,7 +38,7 @@ def correct_channel(
     for h in range(design.tones):
         tone, weight = tones[h], weights[h]
         was_re, was_im = times(weight.re, weight.fade, LOG_BITS), times(weight.im, weight.fade, LOG_BITS)
-        is_hidden = weight.noise > weight.size and abs(weight.size - weight.established) < OCTAVE
+        is_hidden = weight.noise > weight.power and abs(weight.power - weight.established) < OCTAVE
         weight.is_known = weight.fade > 0 or is_hidden
         gain, variance, doubt = _weigh(design, channel, tone, weight)
         _correct(design, shared, tone, weight, gain, rise, rate)
@@ -46,7 +46,7 @@ def correct_channel(
         _establish(design, tone, weight, confidence)
         _remember(clock, shared, tone, weight, was_re, was_im, rise + rate, mean_gain)
         _adapt_drift(design, weight, gain, variance)
-        size = weight.size if confidence > NOTHING else 0
+        size = weight.power if confidence > NOTHING else 0
         nearby, strongest = max(nearby - design.tuning.lone_fall * tone.is_own, size), max(strongest, size)
         # A lock ends when the phase is lost.
         keeps_lock = channel.is_locked and shared.variance < MOST_LOOP_VARIANCE
@@ -92,7 +92,7 @@ def _correct(
     most = (OCTAVE - 1) << design.weight_bits - LOG_BITS
     weight.re = clamp(re + rise_re + rate_re + scale(error_re, gain), -most, most)
     weight.im = clamp(im + rise_im + rate_im + scale(error_im, gain), -most, most)
-    weight.size = log_power(weight.re, weight.im)
+    weight.power = log_power(weight.re, weight.im)
 
 
 @inner
@@ -106,7 +106,7 @@ def _confirm(
     design: Design, shared: Record, tone: Record, weight: Record, variance: int, nearby: int, strongest: int
 ) -> int:
     """How far the weight stands above its variance, or nothing if it is not to be subtracted."""
-    tuning, confidence = design.tuning, weight.size - variance
+    tuning, confidence = design.tuning, weight.power - variance
     if weight.is_known:
         needed, confidence = (
             0,
@@ -115,19 +115,19 @@ def _confirm(
     else:
         needed = tuning.shown_from if shared.was_locked else tuning.locks_from if tone.is_low else EVERYTHING
     # A stimulator's line stands alone, and does not keep its phase to the mains.
-    is_lone = weight.size > nearby + tone.lone_margin and variance > strongest - tuning.steady_from
+    is_lone = weight.power > nearby + tone.lone_margin and variance > strongest - tuning.steady_from
     return int(confidence) if tone.is_own and confidence > needed and not is_lone else NOTHING
 
 
 @inner
 def _establish(design: Design, tone: Record, weight: Record, confidence: int) -> None:
     """The established hum follows what is confirmed, slowly unless that has lasted. It bounds the fade."""
-    tuning, weight.fade, size = design.tuning, 0, weight.size if confidence > NOTHING else 0
+    tuning, weight.fade, size = design.tuning, 0, weight.power if confidence > NOTHING else 0
     if weight.repeats < tone.wait:
         size = min(size, max(weight.established + tuning.established_rise, weight.noise + tuning.over_noise))
     weight.established = max(size, weight.established - tuning.established_fall)
     if confidence > NOTHING:
-        bound = scale(OCTAVE, min(half(weight.established + tuning.most_jump - weight.size), 0))
+        bound = scale(OCTAVE, min(half(weight.established + tuning.most_jump - weight.power), 0))
         weight.fade = min(OCTAVE - scale(OCTAVE, -confidence), bound)
 
 

@@ -85,7 +85,7 @@ def _estimate_noise(
         weight.noise = noise + share(change - noise, tuning.noise_follows)
         weight.now, weight.unsteadiness = max(weight.noise, change + tuning.change_noise), max(change, noise)
     # The loops' own errors are no outliers.
-    common = weight.size + max(channel.variance, shared.variance + tone.log_order)
+    common = weight.power + max(channel.variance, shared.variance + tone.log_order)
     weight.usual = max(weight.now, common if weight.fade else NOTHING)
 
 
@@ -141,16 +141,16 @@ def _discriminate(
     for h in range(design.tones):
         tone, weight = tones[h], weights[h]
         pulls = not shared.is_locked and tone.order == 1 and weight.repeats == tone.wait
-        is_clear = pulls or weight.size > weight.variance + tuning.shown_from
+        is_clear = pulls or weight.power > weight.variance + tuning.shown_from
         if not (is_clear and tone.steers and (weight.fade or tone.is_low)):
             continue
-        reach = tuning.reach_at_noise + share(weight.size - weight.noise, tuning.reach_slope)
+        reach = tuning.reach_at_noise + share(weight.power - weight.noise, tuning.reach_slope)
         shared.reach = max(shared.reach, tuning.pull_reach if pulls else min(reach, tuning.most_reach))
-        information = weight.size - log_add(weight.variance, assumed_noise(design, weight, weight.variance))
-        to_unit = TO_UNIT - half(weight.size)
+        information = weight.power - log_add(weight.variance, assumed_noise(design, weight, weight.variance))
+        to_unit = TO_UNIT - half(weight.power)
         re, im = scale(weight.re, to_unit), scale(weight.im, to_unit)
         error_re, error_im = weight.measured_re - weight.re, weight.measured_im - weight.im
-        relative = ERROR_BITS * OCTAVE - half(max(weight.size, weight.error, LEAST_SIZE))
+        relative = ERROR_BITS * OCTAVE - half(max(weight.power, weight.error, LEAST_SIZE))
         along = scale(times(error_re, re, UNIT_BITS) + times(error_im, im, UNIT_BITS), relative)
         across = times(error_re, im, UNIT_BITS) - times(error_im, re, UNIT_BITS)
         across = scale(across, relative - half(tone.log_order))
@@ -171,7 +171,7 @@ def _vote(design: Design, shared: Record, channel: Record, tones: Records, weigh
     tuning, own_lines, rival_lines, own, rival = design.tuning, 0, 0, 0, 0
     for h in range(min(design.tones, 2 * HIGHEST_LOW_ORDER)):
         tone, weight = tones[h], weights[h]
-        is_line = weight.size > weight.variance + tuning.locks_from or weight.repeats > tuning.doubt_from
+        is_line = weight.power > weight.variance + tuning.locks_from or weight.repeats > tuning.doubt_from
         size = measured_size(weight) - 3 * tone.log_order if is_line else 0
         if tone.is_low and tone.is_own:
             own_lines, own = own_lines + is_line, max(own, size, weight.established)

@@ -141,10 +141,11 @@ def _correlate(design: Design, weights: Records, work: Record, count: int) -> No
     for h in range(design.tones):
         a = b = c = d = np.uint64(0)
         for n in range(padded(count)):
-            a += np.uint64(work.falling[n] * work.cos[h, n] + bias) >> shift
-            b += np.uint64(work.falling[n] * work.sin[h, n] + bias) >> shift
-            c += np.uint64(work.rising[n] * work.cos[h, n] + bias) >> shift
-            d += np.uint64(work.rising[n] * work.sin[h, n] + bias) >> shift
+            falling, rising = np.int64(work.falling[n]), np.int64(work.rising[n])
+            a += np.uint64(falling * work.cos[h, n] + bias) >> shift
+            b += np.uint64(falling * work.sin[h, n] + bias) >> shift
+            c += np.uint64(rising * work.cos[h, n] + bias) >> shift
+            d += np.uint64(rising * work.sin[h, n] + bias) >> shift
         weights[h].falling_re += np.int64(a) - surplus
         weights[h].falling_im += np.int64(b) - surplus
         weights[h].rising_re += np.int64(c) - surplus

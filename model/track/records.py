@@ -23,7 +23,7 @@ _MOST_CARRIERS = 72
 _CACHE_LINE = 64
 # What one step of the learning leaves for a later one.
 _FOR_ALL = "phase_error phase_say spread reach poll turn behind was_locked adopted_choice until_adopted"
-_FOR_WEIGHT = "size error error_re error_im now usual unsteadiness is_known"
+_FOR_WEIGHT = "power error error_re error_im now usual unsteadiness is_known"
 
 
 class State(NamedTuple):
@@ -46,7 +46,7 @@ class State(NamedTuple):
         weights = _records((p.channels, len(p.tones)), state.Sums, state.Weight, more=_FOR_WEIGHT)
         shared["step"], shared["until_adopted"] = clock["step"], -1
         channels["drift"] = Design.of(p, tuning).tuning.first_drift
-        weights["size"] = OCTAVE  # the `log_power` of zero
+        weights["power"] = OCTAVE  # the `log_power` of zero
         work = [
             *((name, np.int64, (STRETCH,)) for name in ("hum", "ramp", "gain_ramp")),
             *((name, np.int32, (STRETCH,)) for name in ("rising", "falling")),
