@@ -123,6 +123,7 @@ def test_a_filter_that_looks_ahead_gives_everything_back():
         ([0], dict(fs=np.nan, filter="comb"), "fs=nan"),
         ([0], dict(mains=256), "Nyquist"),
         ([0], dict(q=3), "no parameter 'q'"),
+        ([0], dict(marks=["hold"]), "no parameter 'marks'"),
         ([0], dict(vcd="x.vcd"), "use engine 'rtl'"),
         ([128], dict(width=8), "the sample 128"),
         (["a"], {}, "integers or real floats"),
@@ -161,4 +162,6 @@ def test_heavy_libraries_wait_until_needed():
         "import sys, unhum; assert 'numpy' not in sys.modules; unhum.clean([1, 2], 500);"
         "assert not {'amaranth', 'matplotlib', 'cocotb'} & set(sys.modules)"
     )
+    subprocess.run([sys.executable, "-c", code], check=True)
+    code = "import sys, unhum._cli as it; it.parse(['build', 'x']); assert 'numpy' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -46,7 +46,7 @@ def test_each_filter_has_its_plot_beside_a_diagram(name):
     assert len(sections) == 1 and " x ──" in sections[0]
 
 
-@pytest.mark.parametrize("name", ["comb", "clms", "apalms", "ecg", "notch", "cheby2", "kalman-fir"])
+@pytest.mark.parametrize("name", ["track", "comb", "clms", "apalms", "ecg", "notch", "cheby2", "kalman-fir"])
 def test_the_public_classes_name_their_parameters_and_ports(name):
     def unnamed(names, *classes):
         return [it for it in names if not any(re.search(rf"`{it}\b", kind.__doc__ or "") for kind in classes)]

@@ -11,6 +11,7 @@ from collections import Counter
 
 import pytest
 
+import unhum
 from tests.support import ROOT
 
 MAY_IMPORT = {
@@ -68,7 +69,7 @@ def test_a_wheel_has_every_source_once(has_links, tmp_path):
     build = "from setuptools import build_meta; build_meta.build_wheel('dist')"
     subprocess.run([sys.executable, "-c", build], cwd=tmp_path, check=True, capture_output=True)
 
-    with zipfile.ZipFile(*(tmp_path / "dist").iterdir()) as wheel:
+    with zipfile.ZipFile(*(tmp_path / "dist").glob(f"unhum-{unhum.__version__}-*.whl")) as wheel:
         packed = [name for name in wheel.namelist() if ".dist-info/" not in name]
     assert sorted(packed) == sorted(f"unhum/{path.as_posix().removeprefix('unhum/')}" for path in sources)
 

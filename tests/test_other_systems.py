@@ -44,3 +44,17 @@ def test_files_are_flushed_through_a_handle_that_windows_accepts(line, tmp_path,
     np.savez("in.npz", x=hummy(250, 4).T, fs=250)
     result = run(*line.split())
     assert result.status == 0 and flushed, result.err
+
+
+def test_on_windows_the_commands_that_need_posix_say_so_and_the_others_load():
+    code = """
+import importlib, sys
+import numpy, serial, subprocess, tqdm  # these pick their own way on each system
+sys.modules.update(fcntl=None, termios=None)
+from unhum._cli import main
+assert main(["build", "icebreaker"]) == main(["virtual-board"]) == main(["bench", "cost"]) == 2
+for name in ["clean", "inspect", "export", "stream", "firmware", "papers"]:
+    importlib.import_module(f"unhum._commands.{name}")
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("On Windows, run it under WSL")) == (0, 3), done.stderr

@@ -1,13 +1,12 @@
 """Take mains hum out of ECG, EEG, EMG and EOG."""
 
-from __future__ import annotations
-
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from unhum._api import Cleaner, clean
 
 __all__ = ["Cleaner", "clean"]
+__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> object:

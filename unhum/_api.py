@@ -1,10 +1,7 @@
 """`clean` and `Cleaner`."""
 
-from __future__ import annotations
-
 import os
 import warnings
-from collections.abc import Collection
 from contextlib import closing
 from functools import partial
 from typing import Any, Self
@@ -21,7 +18,6 @@ from unhum._stages.engine import Engine, check_engine, check_marks
 from unhum._stages.gaps import Bridge
 from unhum._stages.history import History
 from unhum._stages.inputs import InputCheck, as_marks, as_samples, time_last
-from unhum._stages.mains_search import MainsSearch
 from unhum._stages.outliers import Fence
 from unhum._stages.scaling import Scale, Scaler
 from unhum.model.base import MARKS, Mask, Parameters, check_choice
@@ -85,7 +81,9 @@ def _clean_rows(
         options["mains"] = mains = found or USUAL_MAINS[0]
         if found is None:
             warnings.warn(f"found no hum at 50 or 60 Hz, so {row.name} is set to {mains:g} Hz", stacklevel=3)
-    with closing(open_cleaner(fs, len(x), offline=offline, marks=marks, **options)) as cleaner:
+    with closing(
+        open_cleaner(fs, len(x), offline=offline, **options | dict.fromkeys(marks, True))
+    ) as cleaner:
         if waveform := Waveform.of(options.get("vcd"), options.get("vcd_span")):
             waveform.check_within(x.shape[1], fs)
         p = cleaner.parameters
@@ -96,23 +94,6 @@ def _clean_rows(
         y = fence.restored(x, y, hold)
         warnings.warn(fence.report([f"channel {n}" for n in range(len(x))], fs), stacklevel=3)
     return y
-
-
-def open_cleaner(
-    fs: float, channels: int, *, offline: bool = False, marks: Collection[str] = (), **options: Any
-) -> Cleaner | BothWays:
-    """For a whole recording, whose chunks come with these `marks`. Offline, floats need `limits`."""
-    options |= {name: name in marks for name in find_filter(options.get("filter", DEFAULT_FILTER)).marks}
-    check_choice("offline", offline, (False, True))
-    if not offline:
-        return Cleaner(fs, channels, **options)
-    if options.get("engine") == "board":
-        raise ValueError("offline cleaning runs backward too, which a board cannot: use a simulated engine")
-    if not find_filter(name := options["filter"]).is_for_hum_alone:
-        raise ValueError(
-            f"{name} shapes the signal, so its runs forward and backward cannot be mixed: leave out offline"
-        )
-    return BothWays(Cleaner(fs, channels, **options), partial(Cleaner, fs, channels, **options | NO_WAVEFORM))
 
 
 class Cleaner:
@@ -159,7 +140,7 @@ class Cleaner:
             raise ValueError("offline is not an option of Cleaner, which cannot see ahead: use unhum.clean")
         if "axis" in parameters:
             raise ValueError("axis is not an option of Cleaner: give it chunks of channels by samples")
-        seeks_mains = _is_auto(mains) and row.needs_mains
+        self._seeks_mains = _is_auto(mains) and row.needs_mains
         if _is_auto(mains) and not row.picks_mains:
             mains = USUAL_MAINS[0]
         options = {"fs": fs, "channels": channels, "width": width, "mains": mains, **parameters}
@@ -171,8 +152,7 @@ class Cleaner:
         self._scaler = Scaler(p, limits)
         self._bridge = Bridge(p, self._history)
         self._engine = Engine(engine, row, p, waveform, port, row.left_open(parameters), spare)
-        self._backlog = Backlog()
-        self._search = MainsSearch(p.fs, self._history, is_wanted=seeks_mains)
+        self._backlog = Backlog(p.channels)  # the samples that have no result yet
         self.controls = self._engine.model.settable
 
     @property
@@ -191,7 +171,7 @@ class Cleaner:
         y = np.empty((len(x), self._backlog.frames + x.shape[1]), self._check.dtype or samples.dtype)
         taken = given = 0
         while taken < x.shape[1]:
-            span = slice(taken, taken + self._search.frames_allowed(_BLOCK_SAMPLES // len(x)))
+            span = slice(taken, taken + min(_BLOCK_SAMPLES // len(x), self._until_search()))
             block = np.array(x[:, span], float if x.dtype.kind == "f" else np.int64, order="C")
             result = self._run(block, {name: it[:, span] for name, it in marks.items()})
             y[:, given : given + result.shape[1]] = result
@@ -238,20 +218,46 @@ class Cleaner:
         self._history.add(admitted, filled, marks)
         y = self._engine.process(counts := self._scaler.to_counts(filled), marks)
         if self.parameters.lookahead:
-            given, admitted, filled = self._backlog.exchange([given, admitted, filled], y.shape[1])
+            self._backlog.put(np.array([given, admitted, filled]))
+            given, admitted, filled = self._backlog.take(y.shape[1])
             counts = self._scaler.to_counts(filled)
         y = self._scaler.from_counts(y, counts, filled if hold is None else given)
         if filled is not admitted:
             y = np.where(np.isfinite(admitted), y, given)
-        if (mains := self._search.look()) not in (None, self._engine.told_mains):
-            self._replay(mains=mains)
+        if self._seeks_mains and self._history.frames % round(self.parameters.fs) == 0:
+            self._search_mains()
         return y
+
+    def _until_search(self) -> int:
+        """In frames. Searches come after whole seconds, so that how the stream is cut cannot sway them."""
+        second = round(self.parameters.fs)
+        return second - self._history.frames % second if self._seeks_mains else _BLOCK_SAMPLES
+
+    def _search_mains(self) -> None:
+        mains = find_mains(self._history.filled(), self.parameters.fs)
+        self._seeks_mains = mains is None
+        if mains not in (None, self._engine.told_mains):
+            self._replay(mains=mains)
 
     def _replay(self, **changes: Any) -> None:
         """Start the filter again, and settle it on the recent past."""
         self._engine.restart(**changes)
         self._history.size_for(self.parameters)
         self._engine.process(self._scaler.to_counts(self._history.filled()), self._history.marks())
+
+
+def open_cleaner(fs: float, channels: int, *, offline: bool = False, **options: Any) -> Cleaner | BothWays:
+    """For a whole recording. Its chunks may have the marks that are True. Offline, floats need `limits`."""
+    options = dict.fromkeys(find_filter(options.get("filter", DEFAULT_FILTER)).marks, False) | options
+    check_choice("offline", offline, (False, True))
+    if not offline:
+        return Cleaner(fs, channels, **options)
+    if options.get("engine") == "board":
+        raise ValueError("offline cleaning runs backward too, which a board cannot: use a simulated engine")
+    if not find_filter(name := options["filter"]).is_for_hum_alone:
+        cause = f"{name} shapes the signal, so its runs forward and backward cannot be mixed"
+        raise ValueError(f"{cause}: leave out offline")
+    return BothWays(Cleaner(fs, channels, **options), partial(Cleaner, fs, channels, **options | NO_WAVEFORM))
 
 
 def _is_auto(mains: object) -> bool:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import importlib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
     from unhum.hdl.core import Core
@@ -21,7 +22,6 @@ class Filter:
     """
 
     name: str
-    module: str
     stem: str
     summary: str
     fixed: Mapping[str, object] = field(default_factory=dict)
@@ -30,6 +30,10 @@ class Filter:
     ignores_mains: bool = False
     is_fixed: bool = False  # its notches stay where they are put
     sized_by: str | None = None  # the count that a board may lower, unless the user has set it
+
+    @property
+    def module(self) -> str:
+        return re.sub(r"\B([A-Z])", r"_\1", self.stem).lower()
 
     @property
     def needs_mains(self) -> bool:
@@ -63,20 +67,16 @@ class Filter:
         for name in options:
             if name not in known:
                 raise ValueError(f"{self.name} has no parameter {name!r}: it has {', '.join(known)}")
-        parameters: Parameters = kind(**self.fixed, **options)
-        return parameters
+        return cast("Parameters", kind(**self.fixed, **options))
 
     def model(self, parameters: Parameters) -> Model[Any]:
-        model: Model[Any] = self._load("model", f"{self.stem}Model")(parameters)
-        return model
+        return cast("Model[Any]", self._load("model", f"{self.stem}Model")(parameters))
 
     def reference(self, parameters: Parameters, x: Floats) -> Floats:
-        y: Floats = self._load("model", "reference")(parameters, x)
-        return y
+        return cast("Floats", self._load("model", "reference")(parameters, x))
 
     def core(self, parameters: Parameters) -> Core[Any]:
-        core: Core[Any] = self._load("hdl", self.stem)(parameters)
-        return core
+        return cast("Core[Any]", self._load("hdl", self.stem)(parameters))
 
     def _load(self, package: str, name: str) -> Any:
         return getattr(importlib.import_module(f"unhum.{package}.{self.module}"), name)
@@ -85,30 +85,21 @@ class Filter:
 FILTERS = {
     row.name: row
     for row in [
+        Filter("track", "Track", "frequency-locked canceller", picks_mains=True, sized_by="harmonics"),
+        Filter("comb", "Comb", "high-Q comb on the odd harmonics", is_fixed=True),
+        Filter("clms", "Clms", "adaptive notch, poles and zeros", {"variant": "pole-zero"}),
         Filter(
-            "track", "track", "Track", "frequency-locked canceller", picks_mains=True, sized_by="harmonics"
+            "clms-fixed-zero", "Clms", "adaptive notch, poles only", {"variant": "fixed-zero"}, is_fixed=True
         ),
-        Filter("comb", "comb", "Comb", "high-Q comb on the odd harmonics", is_fixed=True),
-        Filter("clms", "clms", "Clms", "adaptive notch, poles and zeros", {"variant": "pole-zero"}),
-        Filter(
-            "clms-fixed-zero",
-            "clms",
-            "Clms",
-            "adaptive notch, poles only",
-            {"variant": "fixed-zero"},
-            is_fixed=True,
-        ),
-        Filter("clms-fir", "clms", "Clms", "adaptive notch, zeros only", {"variant": "fir"}),
-        Filter("apalms", "apalms", "Apalms", "amplitude-phase LMS with a look-up table"),
-        Filter("eeg", "bands", "Bands", "EEG band-pass", {"band": "eeg"}, usual_fs=128.0, ignores_mains=True),
-        Filter("eog", "bands", "Bands", "EOG band-pass", {"band": "eog"}, usual_fs=128.0, ignores_mains=True),
-        Filter("ecg", "bands", "Bands", "ECG band-pass, then apalms", {"band": "ecg"}, usual_fs=512.0),
-        Filter("emg", "bands", "Bands", "EMG band-pass, then apalms", {"band": "emg"}, usual_fs=512.0),
-        Filter("notch", "notch", "Notch", "fixed pole-zero notch", is_fixed=True),
-        Filter("cheby2", "cheby2", "Cheby2", "Chebyshev type II band-stop", is_fixed=True),
-        Filter(
-            "kalman-fir", "kalman_fir", "KalmanFir", "time-varying FIR notch", usual_fs=250.0, is_fixed=True
-        ),
+        Filter("clms-fir", "Clms", "adaptive notch, zeros only", {"variant": "fir"}),
+        Filter("apalms", "Apalms", "amplitude-phase LMS with a look-up table"),
+        Filter("eeg", "Bands", "EEG band-pass", {"band": "eeg"}, usual_fs=128.0, ignores_mains=True),
+        Filter("eog", "Bands", "EOG band-pass", {"band": "eog"}, usual_fs=128.0, ignores_mains=True),
+        Filter("ecg", "Bands", "ECG band-pass, then apalms", {"band": "ecg"}, usual_fs=512.0),
+        Filter("emg", "Bands", "EMG band-pass, then apalms", {"band": "emg"}, usual_fs=512.0),
+        Filter("notch", "Notch", "fixed pole-zero notch", is_fixed=True),
+        Filter("cheby2", "Cheby2", "Chebyshev type II band-stop", is_fixed=True),
+        Filter("kalman-fir", "KalmanFir", "time-varying FIR notch", usual_fs=250.0, is_fixed=True),
     ]
 }
 DEFAULT_FILTER = "track"

@@ -1,7 +1,5 @@
 """Seeded imitations of biosignals and of hum, in microvolts. They have the look and spectrum, no more."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,7 +10,7 @@ from unhum.model.base import Floats
 _WAVES = [(-0.2, 0.025, 120), (-0.028, 0.008, -130), (0, 0.01, 1100), (0.028, 0.009, -260), (0.27, 0.05, 300)]
 
 
-def _times(fs: float, seconds: float) -> Floats:
+def times(fs: float, seconds: float) -> Floats:
     return np.arange(round(fs * seconds)) / fs
 
 
@@ -26,7 +24,7 @@ def _noise(rng: np.random.Generator, t: Floats, fs: float, low: float, high: flo
 
 def ecg(fs: float, seconds: float, seed: int = 0) -> Floats:
     """About 70 uneven beats a minute on a breathing baseline, with 3 µV of noise."""
-    rng, t = np.random.default_rng(seed), _times(fs, seconds)
+    rng, t = np.random.default_rng(seed), times(fs, seconds)
     x = 40 * np.sin(2 * np.pi * (0.25 * t + rng.random())) + 3 * rng.standard_normal(len(t))
     for beat in np.cumsum(rng.normal(0.86, 0.04, int(seconds / 0.7) + 2)) - 0.4:
         near = slice(max(0, int((beat - 0.4) * fs)), int((beat + 0.6) * fs))
@@ -37,21 +35,21 @@ def ecg(fs: float, seconds: float, seed: int = 0) -> Floats:
 
 def eeg(fs: float, seconds: float, seed: int = 0) -> Floats:
     """A falling background spectrum and a waxing 10 Hz rhythm."""
-    rng, t = np.random.default_rng(seed), _times(fs, seconds)
+    rng, t = np.random.default_rng(seed), times(fs, seconds)
     alpha = (8 + 3 * _noise(rng, t, fs, 0.1, 0.5)) * np.sin(2 * np.pi * 10 * t)
     return 15 * _noise(rng, t, fs, 0.5, 3) + alpha
 
 
 def emg(fs: float, seconds: float, seed: int = 0) -> Floats:
     """Bursts of 20 to 150 Hz noise, every three seconds."""
-    rng, t = np.random.default_rng(seed), _times(fs, seconds)
+    rng, t = np.random.default_rng(seed), times(fs, seconds)
     effort = np.maximum(0, np.sin(2 * np.pi * (t / 3 - 0.4))) ** 2
     return (4 + 250 * effort) * _noise(rng, t, fs, 20, 150)
 
 
 def eog(fs: float, seconds: float, seed: int = 0) -> Floats:
     """Saccades between fixations, with 2 µV of noise."""
-    rng, t = np.random.default_rng(seed), _times(fs, seconds)
+    rng, t = np.random.default_rng(seed), times(fs, seconds)
     x, gaze = 2 * rng.standard_normal(len(t)), 0.0
     for start in np.cumsum(rng.uniform(0.3, 1.5, int(seconds / 0.3) + 1)):
         target = rng.uniform(-300, 300)
@@ -69,7 +67,7 @@ def hum(
     harmonics: Mapping[int, float] | None = None,
 ) -> Floats:
     """A steady tone, and those of `harmonics` (order: level against the tone's) that lie below Nyquist."""
-    rng, t = np.random.default_rng(seed), _times(fs, seconds)
+    rng, t = np.random.default_rng(seed), times(fs, seconds)
     x = np.zeros(len(t))
     for order, level in {1: 1.0, **(harmonics or {})}.items():
         if order * mains < fs / 2:

@@ -13,7 +13,7 @@ from scipy import signal
 
 from tests.support import ROOT
 from unhum import _synthetic
-from unhum._bench import draws, field, files, harm, quality, situations, speed
+from unhum._bench import draws, field, harm, quality, situations, speed
 from unhum._bench.baseline import PlainBiquad
 from unhum._bench.cases import harms, held_out, kinds
 from unhum._bench.scenes import Situation
@@ -61,7 +61,8 @@ def test_quality_has_the_tables_of_track(capsys, briefly):
     results = bench(capsys, "quality", "--filter", "track", "--seed", 100)
     assert list(results) == ["quality", "field", "harm", "draws", "held_out"]
     figures = results["field"]
-    assert [list(row) for row in figures.values()] == [list(field.METHODS), list(field.METHODS[2:])]
+    methods = ["track", "notch", "track, offline", "notch, offline"]
+    assert [list(row) for row in figures.values()] == [methods, methods[2:]]
     assert figures["twelve_leads"]["track"] == 0 < 20 < figures["twelve_leads"]["notch"]
     chirp = results["harm"]["70 to 40 Hz in 10 s: % lost"]["0"]
     assert chirp["track"] == chirp["track, offline"] == 0 < chirp["notch"]
@@ -128,9 +129,9 @@ def test_speed_and_cost(capsys, monkeypatch):
 
 
 def test_files_are_timed_in_each_form(capsys, monkeypatch):
-    monkeypatch.setattr(files, "_MINUTES", 1)
-    monkeypatch.setattr(files, "_ROUNDS", 1)
-    monkeypatch.setattr(files, "_FORMS", {"short": "%.1f"})
+    monkeypatch.setattr(speed, "_MINUTES", 1)
+    monkeypatch.setattr(speed, "_ROUNDS", 1)
+    monkeypatch.setattr(speed, "_FORMS", {"short": "%.1f"})
     figures = bench(capsys, "files")["files"]["short"]
     assert figures["ratio"] == figures["unhum"] / figures["pandas"] > 0
 

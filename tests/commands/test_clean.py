@@ -19,7 +19,7 @@ import unhum
 from tests.support import ROOT
 from tests.support.commands import FILTER, clean, cleaned, hummy, refusal, run, tone, try_clean
 from unhum._filters import FILTERS
-from unhum._recordings.cleaning import Pipeline
+from unhum._recordings.cleaning import CleaningPass
 
 X = hummy(250, 6)
 READERS = {
@@ -181,13 +181,13 @@ def test_an_output_that_is_replaced_keeps_its_link_and_its_privacy(tmp_path):
 
 @pytest.mark.parametrize("suffix", READERS)
 def test_ctrl_c_leaves_the_old_output(sources, tmp_path, monkeypatch, suffix):
-    blocks = Pipeline.blocks
+    blocks = CleaningPass.blocks
 
     def interrupted(pipeline):
         yield from itertools.islice(blocks(pipeline), 3)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Pipeline, "blocks", interrupted)
+    monkeypatch.setattr(CleaningPass, "blocks", interrupted)
     (target := tmp_path / f"out{suffix}").write_text("old")
     result = try_clean(
         sources[suffix], target, *fs_for(suffix), "--block", 1, "--report", tmp_path / "r.html"

@@ -11,6 +11,8 @@ import pytest
 from tests.support.commands import clean, cleaned, hummy, refusal, run, tone
 from unhum._formats.flat import FlatWriter
 from unhum._recordings.survey import load_signals
+from unhum._stream.recorder import Recorder
+from unhum._stream.source import Chunk, Description
 
 FS = 1000
 COUNTS = np.rint(hummy(FS, 6, 3)).astype("<i2").T
@@ -149,3 +151,14 @@ def test_memory_does_not_grow_with_the_length(source, tmp_path):
 
     clean(source, tmp_path / "out.dat", *BINARY)  # for the imports
     assert peak(500) < peak(250) + 250 * COUNTS.nbytes / 2
+
+
+def test_a_recorders_further_files_keep_an_extension_of_two_parts(tmp_path):
+    recorder, counts = Recorder(tmp_path / "a.fif.gz"), np.arange(20)[:, None]
+    recorder.start(Description("rhd2132", "comb", 1000.0, 1, 16, "uV", 0.5, has_raw=True))
+    recorder.write(Chunk(counts, 2 * counts, np.zeros(20, int), np.zeros(20, int)), 0.0)
+    recorder.close()
+    with pytest.warns(UserWarning, match="unit changes"):
+        recorder.convert()
+    assert {it.name for it in tmp_path.iterdir()} == {"a.fif.gz", "a_raw.fif.gz", "a_status.fif.gz"}
+    np.testing.assert_allclose(load_signals(tmp_path / "a_raw.fif.gz")[0], 1e-6 * counts.T)

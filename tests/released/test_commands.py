@@ -13,11 +13,13 @@ from unhum._cli import main
 # A flag, and after it each value to try, with | between them.
 FILTER = ["--mains auto|50|16.7", "--fs 250|360.5", "--width 16", "--set k=0.5|even=true|harmonics=(1,3)"]
 READING = ["--channels Fp1,3,5-8", "--channels 1 --channels 2", "--decimal .|,"]
+READING += ["--binary 64", "--data-lines 12:500|12:|:500", "--names-line 0", "--time-column t|0", "--lenient"]
 OUTPUT = ["-o out", "--output out"]
 DESIGN = [
     *FILTER, "--filter comb", "--channels 4", "--source ads1299", "--gain 12", "--reference srb1",
     "--protocol unhum", "--baud 1000000", "--dac parallel", "--dac-gain 4", "--clock 6|1.5",
-    "--adc-clock fpga", "--uart header",
+    "--adc-clock fpga", "--uart header", "--link ethernet", "--to 127.0.0.1:15060",
+    "--to-mac 02:00:00:00:00:01",
 ]  # fmt: skip
 
 # By the shortest command line: the flags that it takes, and its further positionals.
@@ -26,19 +28,24 @@ ACCEPTED = {
     "clean in.edf -o out.edf": [
         *FILTER, *READING, *OUTPUT, "--filter comb", "--engine model|rtl|c|avr|board", "--port name",
         "--vcd core.vcd", "--report page.html", "--block 10|0.5", "--offline", "--doubled",
-        "--vcd-span 1:2.5",
+        "--vcd-span 1:2.5", "--hold trigger|3",
     ],
     "inspect in.edf": [*READING, "--mains auto|50|16.7", "--fs 250|360.5", "--filter comb --filter notch"],
     "verify": [
         *FILTER, "comb", "comb notch", "--input in.edf", "--seconds 5|0.5", "--sim verilator|icarus",
-        "--channels 2", "--seed 1",
+        "--channels 2", "--seed 1", "--fs 250,500",
     ],
     "clean one.edf two.edf -o folder": [],
     "export track -o out": [
         *FILTER, *OUTPUT, "--channels 8", "--name mine", "--language verilog|c|C", "--framed --tuser-bits 4",
+        "--hold", "--fs 20000,25000,30000", "--offset-binary", "--clock 100|12.5",
     ],
     "build icebreaker": [*DESIGN, *OUTPUT, "--engine rtl|avr", "--program"],
     "virtual-board": [*DESIGN, "in.edf"],
+    "stream": [
+        *OUTPUT, "--udp 127.0.0.1:15060", "--port name", "--seconds 5|0.5", "--lsl", "--lsl name", "--ephys",
+        "--ephys 9001", "--serve-on 127.0.0.1", "--fs 250",
+    ],
     "firmware": [*FILTER, *OUTPUT, "--clock 8|7.3728", "--filter emg"],
     "papers": [*OUTPUT, "comb", "comb notch"],
     "bench": [
@@ -53,7 +60,8 @@ FILTERS = "track comb clms clms-fixed-zero clms-fir apalms eeg eog ecg emg notch
 CHOICES = {
     "export wrong -o out": FILTERS,
     "build wrong": "icebreaker icestick ulx3s ulx3s-25f ulx3s-45f ulx3s-85f tang-nano-9k",
-    "build icebreaker --source wrong": "host ads1299 mcp3008 mcp3208",
+    "build icebreaker --source wrong": "host ads1299 mcp3008 mcp3208 rhd2132 rhd2164",
+    "build icebreaker --link wrong": "uart ethernet",
     "build icebreaker --protocol wrong": "cyton unhum none",
     "build icebreaker --dac wrong": "parallel sigma-delta",
     "build icebreaker --uart wrong": "usb header",

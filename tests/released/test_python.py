@@ -61,7 +61,8 @@ def test_the_package_exports_its_two_names():
 
 
 def test_the_arguments_of_clean():
-    check_arguments(unhum.clean, {"x": REQUIRED, "fs": REQUIRED, **OPTIONS}, {"offline": False, "axis": None})
+    keywords = {"offline": False, "axis": None, "hold": None}
+    check_arguments(unhum.clean, {"x": REQUIRED, "fs": REQUIRED, **OPTIONS}, keywords)
 
 
 def test_the_arguments_of_cleaner():

@@ -1,7 +1,5 @@
 """The range of a signal without its outliers, such as a logger's -9999 or a glitch."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from unhum.model.base import Floats

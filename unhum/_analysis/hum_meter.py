@@ -1,17 +1,14 @@
 """Gathers Welch spectra of a stream before and after a filter, to measure its hum and what else changed."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from unhum._analysis.lines import LOBE_BINS, Figures, Harmonic, Line, Spectra, between_bins, harmonics_of
+from unhum._analysis.lines import LOBE_BINS, Harmonic, HumFigures, Line, Spectra, between_bins, harmonics_of
 from unhum._analysis.windows import Windows
-from unhum.model.base import Floats
+from unhum.model.base import Floats, Mask
 
 _WINDOW_SECONDS = 4.0
 _SHORTEST_WINDOW_SECONDS = 0.5
@@ -27,12 +24,9 @@ _CLEAR_PEAK = 12  # over the median; noise gets there in one window of some hund
 
 
 @dataclass(frozen=True)
-class Measurement:
+class Measurement(HumFigures):
     """One channel, in its own unit."""
 
-    lines: list[Line]  # those that stood out before
-    signal: float  # rms of all that is not hum
-    changed: float | None  # rms of what the filter did to that, where it can be told from the hum
     hz: Floats
     spectra: Floats  # power density before, after, and of what was removed
     times: Floats  # the middle of each window, in seconds
@@ -77,10 +71,6 @@ class Measurement:
     @property
     def changed_share(self) -> float | None:
         return self.changed / self.signal if self.changed and self.signal else self.changed
-
-
-def _has_fundamental(figures: Figures) -> bool:
-    return any(line.order == 1 for line in figures.lines)
 
 
 class HumMeter:
@@ -134,7 +124,7 @@ class HumMeter:
         band = self._near(self._mains if math.isnan(frequency) else frequency, LOBE_BINS * self._hz[1])
         self._levels.append(np.where(usable, np.sqrt(power[:, :, band].sum(axis=2) * self._hz[1]), np.nan))
 
-    def _add_channels(self, pair: Floats, channels: slice) -> tuple[Floats, NDArray[np.bool_]]:
+    def _add_channels(self, pair: Floats, channels: slice) -> tuple[Floats, Mask]:
         """Gives their power before and after, and whether each could be measured."""
         known = np.asarray(np.isfinite(pair).all(axis=0))
         share, pair, position = known.mean(axis=1), pair.copy(), np.arange(pair.shape[2])
@@ -158,14 +148,13 @@ class HumMeter:
         self._weight[channels] += weight[:, 0]
         return power[:2], usable
 
-    def _near(self, hz: float, within: float) -> NDArray[np.bool_]:
+    def _near(self, hz: float, within: float) -> Mask:
         return np.asarray(np.abs(self._hz - hz) <= within)
 
     def _frequency(self, power: Floats) -> float:
         """The peak near the mains, between bins, with each channel weighted by how clear its line is."""
-        floor = np.median(
-            power[:, self._near(self._mains, max(6.0, 12 * self._hz[1]))], axis=1, keepdims=True
-        )
+        around = self._near(self._mains, max(6.0, 12 * self._hz[1]))
+        floor = np.median(power[:, around], axis=1, keepdims=True)
         near = np.flatnonzero(self._near(self._mains, max(_MAINS_RANGE * self._mains, self._hz[1]))[1:-1]) + 1
         total = (power[:, : near.max(initial=1) + 2] / np.where(floor > 0, floor, np.inf)).mean(axis=0)
         peak = near[total[near].argmax()] if len(near) else 1
@@ -179,32 +168,18 @@ class HumMeter:
             return []
         mains = np.array(self._frequencies)
         seen = mains[np.isfinite(mains)]
-        low, centre, high = (
-            np.quantile(seen, [0.1, 0.5, 0.9]) if len(seen) > len(mains) / 4 else [self._mains] * 3
-        )
+        low, centre, high = np.quantile(seen if len(seen) > len(mains) / 4 else self._mains, [0.1, 0.5, 0.9])
         harmonics = harmonics_of(float(centre), float(max(high - centre, centre - low)), self._hz, self._fs)
         levels, times = np.array(self._levels), np.array(self._times)
         excerpt_times = (self._excerpt_start + np.arange(self._excerpt.shape[2])) / self._fs
         results = []
         for channel, weight in enumerate(self._weight):
-            spectra = self._power[:, channel] / (weight or 1)
-            lines, signal, changed = self._measure(self._spectra(channel), harmonics)
-            excerpt = self._excerpt[:, channel]
-            results.append(
-                Measurement(
-                    lines,
-                    signal,
-                    changed,
-                    self._hz,
-                    spectra,
-                    times,
-                    levels[..., channel].T,
-                    mains,
-                    excerpt_times,
-                    excerpt,
-                    self._level_at_start(channel, lines),
-                )
-            )
+            figures = self._measure(self._spectra(channel), harmonics)
+            spectra = self._hz, self._power[:, channel] / (weight or 1)
+            over_time, excerpt = (times, levels[..., channel].T, mains), self._excerpt[:, channel]
+            at_start = self._level_at_start(channel, figures.lines)
+            found = figures.lines, figures.signal, figures.changed
+            results.append(Measurement(*found, *spectra, *over_time, excerpt_times, excerpt, at_start))
         return results
 
     def _spectra(self, channel: int) -> Spectra:
@@ -213,10 +188,8 @@ class HumMeter:
         # In steady noise, the mean amplitude squared is a quarter of pi times the mean power.
         with np.errstate(all="ignore"):
             windows = np.nan_to_num(self._amplitude[channel] ** 2 / power[0] / (math.pi / 4))
-        before, after, removed = power * scale
-        return Spectra(
-            self._hz, before, after, removed, self._cross[channel] * scale, windows.clip(1, max(1, weight))
-        )
+        (before, after, removed), cross = power * scale, self._cross[channel] * scale
+        return Spectra(self._hz, before, after, removed, cross, windows.clip(1, max(1, weight)))
 
     def _level_at_start(self, channel: int, lines: Sequence[Line]) -> float:
         x = self._start[channel]
@@ -228,16 +201,16 @@ class HumMeter:
         carriers = np.exp(2j * np.pi / self._fs * np.outer([line.hz for line in lines], samples))
         return math.sqrt(2) * math.hypot(*abs(carriers @ tapered))
 
-    def _measure(self, spectra: Spectra, harmonics: list[Harmonic]) -> Figures:
+    def _measure(self, spectra: Spectra, harmonics: list[Harmonic]) -> HumFigures:
         """A channel without the others' fundamental may have its own, from another clock."""
         figures = self._measure_near(spectra, harmonics)
         with np.errstate(all="ignore"):
-            if _has_fundamental(figures) or math.isnan(own := self._frequency(spectra.before[None])):
+            if figures.has_fundamental or math.isnan(own := self._frequency(spectra.before[None])):
                 return figures
         other = self._measure_near(spectra, harmonics_of(own, 0.0, self._hz, self._fs))
-        return other if _has_fundamental(other) else figures
+        return other if other.has_fundamental else figures
 
-    def _measure_near(self, spectra: Spectra, harmonics: list[Harmonic]) -> Figures:
+    def _measure_near(self, spectra: Spectra, harmonics: list[Harmonic]) -> HumFigures:
         """Pulses have most of their power in harmonics, and are hum only if they keep to the grid's rate."""
         figures = spectra.measure(harmonics)
         powers = [it.before**2 * (1 if it.order > 1 else -1) for it in figures.lines]

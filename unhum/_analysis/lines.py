@@ -3,17 +3,15 @@
 A line's hum is the power around it, less the floor beside it. All powers are per bin.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from unhum.model.base import Floats
+from unhum.model.base import Floats, Mask
 
 LOBE_BINS = 3.3
 _MOST_HARMONICS = 40
@@ -24,7 +22,7 @@ _BESIDE_BINS = 16
 _SKIRT_HZ = (16.0, 24.0)  # from a line: how far its skirts are followed, and where the floor under them ends
 _SMOOTHED_BINS = 9
 _STOP_BAND = 1e-5
-_CLOSE_ENOUGH = 0.03  # of the signal
+_CLOSE_ENOUGH = 0.03  # of the signal. A doubt over this, and over a quarter of the change, leaves it unknown
 
 
 def between_bins(power: Floats) -> float:
@@ -52,22 +50,27 @@ class Line:
 class Harmonic(NamedTuple):
     order: int
     hz: float
-    band: NDArray[np.bool_]
+    band: Mask
 
 
-class Figures(NamedTuple):
+@dataclass(frozen=True)
+class HumFigures:
     lines: list[Line]  # those that stood out before
     signal: float  # rms of all that is not hum
     changed: float | None  # rms of what the filter did to that; None where it cannot be told from the hum
 
+    @property
+    def has_fundamental(self) -> bool:
+        return any(line.order == 1 for line in self.lines)
 
-class Comb:
+
+class TrainLines:
     """Knows the lines of a train of spikes or stimuli by their likes, evenly spaced on both sides.
 
     Lines in the bins that are `taken` prove nothing. `mains` is in bins.
     """
 
-    def __init__(self, power: Floats, windows: float, taken: NDArray[np.bool_], mains: float) -> None:
+    def __init__(self, power: Floats, windows: float, taken: Mask, mains: float) -> None:
         floor = ndimage.percentile_filter(power, 30, 2 * _BESIDE_BINS + 1)
         heights = ndimage.maximum_filter1d((power - floor) * (power > floor * chance(windows)) * ~taken, 3)
         self._heights, self._reach = heights, round(1.6 * mains)
@@ -102,14 +105,13 @@ class Spectra:
     cross: NDArray[np.complex128]  # of what was removed with what is left
     windows: Floats  # how many went into each bin in effect: few, where some bursts outweigh the rest
 
-    def measure(self, harmonics: list[Harmonic], has_hum: bool = True) -> Figures:
+    def measure(self, harmonics: list[Harmonic], has_hum: bool = True) -> HumFigures:
         before, after, lines = self.before, self.after, list[Line]()
         taken = np.any([it.band for it in harmonics], axis=0)
         signal, changed, unsure = before.copy(), self.removed.copy(), self._unrelated(taken)
         top = self.hz <= max(it.hz for it in harmonics) + 4 * harmonics[0].hz
-        comb = Comb(
-            before[top], float(np.median(self.windows[top])), taken[top], harmonics[0].hz / self.hz[1]
-        )
+        spacing = harmonics[0].hz / self.hz[1]
+        train = TrainLines(before[top], float(np.median(self.windows[top])), taken[top], spacing)
         tails = 0.0  # of the hum, beyond its skirts: about as much as is in them
         hidden = 0.0  # signal that may have gone unseen
         for order, hz, band in harmonics if has_hum else ():
@@ -123,7 +125,7 @@ class Spectra:
             neighbours = 2 * np.quantile(before[beside], 0.9)  # a steady heartbeat has lines too
             peak = inside[before[inside].argmax()]
             is_line = before[peak] > max(floor * chance(windows), neighbours) and before[band].mean() > floor
-            if not is_line or comb.has(peak, before[peak] - floor):
+            if not is_line or train.has(peak, before[peak] - floor):
                 continue
             skirts, far, far_after = self._skirts(hz, band, taken)
             if skirts.any():
@@ -143,18 +145,16 @@ class Spectra:
         level, found, doubt = (float(it[counted].sum()) for it in (signal, changed, unsure))
         spread = math.sqrt(found + hidden) - math.sqrt(max(0.0, found - doubt - tails))
         is_known = not lines or spread <= max(_CLOSE_ENOUGH * math.sqrt(level), math.sqrt(found) / 4)
-        return Figures(lines, math.sqrt(level), math.sqrt(found) if is_known else None)
+        return HumFigures(lines, math.sqrt(level), math.sqrt(found) if is_known else None)
 
-    def _floors(self, bins: NDArray[np.bool_]) -> tuple[float, float, float]:
+    def _floors(self, bins: Mask) -> tuple[float, float, float]:
         """The windows, and the floor before and after."""
         windows = float(np.median(self.windows[bins]))
         # The median ignores other lines, but lies below the mean of a short average.
         floor, after = np.median([self.before[bins], self.after[bins]], axis=1) / (1 - 0.31 / windows)
         return windows, max(floor, 1e-14 * self.before.max()), after
 
-    def _skirts(
-        self, hz: float, band: NDArray[np.bool_], taken: NDArray[np.bool_]
-    ) -> tuple[NDArray[np.bool_], float, float]:
+    def _skirts(self, hz: float, band: Mask, taken: Mask) -> tuple[Mask, float, float]:
         """The bins that unsteady hum has raised around its band, and the floors further out."""
         (reach, end), off = _SKIRT_HZ, self.hz - hz
         sides = [it for sign in (-1, 1) if (it := (sign * off > reach) & (sign * off < end) & ~taken).any()]
@@ -165,14 +165,11 @@ class Spectra:
         skirts[near] = np.isin(stretches, stretches[band[near]])
         return skirts & ~band, far, far_after
 
-    def _unrelated(self, taken: NDArray[np.bool_]) -> Floats:
+    def _unrelated(self, taken: Mask) -> Floats:
         """What was removed and bears no relation to what is left. Signal that a filter trims does."""
-        smooth = [_smoothed(np.where(taken, 0, it)) for it in (self.cross, self.removed, self.after)]
+        spectra = (np.where(taken, 0, it) for it in (self.cross, self.removed, self.after))
+        smooth = [ndimage.convolve1d(it, np.ones(_SMOOTHED_BINS)) for it in spectra]
         with np.errstate(all="ignore"):
             coherence = np.nan_to_num(abs(smooth[0]) / smooth[1] * abs(smooth[0]) / smooth[2]).clip(0, 1)
         is_stopped = smooth[2] < _STOP_BAND * smooth[1]  # too little is left to compare
         return np.asarray(self.removed * (1 - coherence) * ~(taken | is_stopped))
-
-
-def _smoothed(x: Any) -> Any:
-    return ndimage.convolve1d(x, np.ones(_SMOOTHED_BINS))

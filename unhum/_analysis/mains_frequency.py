@@ -1,7 +1,5 @@
 """Tells 50 Hz hum from 60 Hz hum, for the filters that cannot choose for themselves."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from unhum.model.base import Floats
@@ -14,17 +12,10 @@ _MOST_SEGMENTS = 64
 
 def find_mains(x: Floats, fs: float) -> float | None:
     """50.0 or 60.0, whichever has the clearer line in `x` (channels by samples), or None for no hum."""
-    clearness = line_clearness(x, fs)
-    best = max(clearness, key=clearness.__getitem__, default=None)
-    return best if best is not None and clearness[best] > 1 else None
-
-
-def line_clearness(x: Floats, fs: float) -> dict[float, float]:
-    """For each mains below Nyquist: how far its line stands out in any channel. Noise stays below 1."""
     x = np.atleast_2d(x)
     length = min(x.shape[1], round(2 * fs))
     if length < 0.2 * fs:
-        return {}
+        return None
     starts = np.linspace(0, x.shape[1] - length, min(x.shape[1] // length, _MOST_SEGMENTS)).astype(int)
     power = np.zeros((len(x), length // 2 + 1))
     segments = np.zeros((len(x), 1))
@@ -35,7 +26,7 @@ def line_clearness(x: Floats, fs: float) -> dict[float, float]:
     f = np.fft.rfftfreq(length, 1 / fs)
     # The ratio that averaged noise reaches less than once in a million bins, with a margin for colour.
     chance = 2 + 6 / np.sqrt(np.maximum(segments, 1)) + 30 / np.maximum(segments, 1)
-    clearness = {}
+    clearness = {}  # how far each mains' line stands out in any channel. Noise stays below 1
     for mains in USUAL_MAINS:
         if mains < fs / 2:
             around = np.median(power[:, abs(f - mains) <= max(9, 6 * f[1])], axis=1, keepdims=True)
@@ -46,7 +37,7 @@ def line_clearness(x: Floats, fs: float) -> dict[float, float]:
             # A noiseless tone has only rounding error around it, and so has its rival.
             floor = np.maximum(around, 1e-7 * power[:, f > 40].max(axis=1, keepdims=True) + 1e-300)
             clearness[mains] = float((peak / floor / chance).max())
-    return clearness
+    return max((hz for hz in clearness if clearness[hz] > 1), key=clearness.__getitem__, default=None)
 
 
 def _spectrum(segment: Floats, fs: float) -> tuple[Floats, Floats]:

@@ -1,7 +1,5 @@
 """Finds lines in a measured spectrum where no harmonic of the mains was expected."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unhum._analysis.hum_meter import Measurement
-from unhum._analysis.lines import LOBE_BINS, Comb, between_bins, chance
+from unhum._analysis.lines import LOBE_BINS, TrainLines, between_bins, chance
 
 _COARSEST_HZ = 0.7  # between bins. Lines at 50 and 60 Hz would run together
 _BESIDE_HZ = 8.0
@@ -42,7 +40,7 @@ def _peak(measured: Measurement, low: float, high: float) -> Peak | None:
     if not power[top] > max(2 * chance(len(measured.times)) * floor, 5 * neighbours):
         return None
     near = hz <= 5 * high
-    if Comb(power[near], len(measured.times), is_own[near], top).has(top, power[top] - floor):
+    if TrainLines(power[near], len(measured.times), is_own[near], top).has(top, power[top] - floor):
         return None
     with np.errstate(divide="ignore", invalid="ignore"):
         found = hz[top] + hz[1] * between_bins(power[top - 1 : top + 2])

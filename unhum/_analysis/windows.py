@@ -1,7 +1,5 @@
 """Cuts fixed windows out of a stream, so that what is measured does not depend on the block size."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np

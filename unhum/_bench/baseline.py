@@ -1,7 +1,5 @@
 """The yardstick of the cost table: the least that takes hum out at a sample a clock."""
 
-from __future__ import annotations
-
 from amaranth import signed
 
 from unhum.hdl.dataflow import Pipeline, State, Turns, Wire, total

@@ -1,15 +1,16 @@
 """What each core costs alone, on each FPGA family, and how many samples it takes in a second."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from unhum._bench.baseline import PlainBiquad
 from unhum._filters import find_filter
 from unhum.boards.cost import measure
+from unhum.hdl.avr.atmega8 import Atmega8
 from unhum.sim.engine import measure_clocks_per_sample
 
 SOFT_CORE, BASELINE = "atmega8", "plain biquad"
@@ -52,17 +53,11 @@ def _jobs(name: str, family: str) -> Iterator[_Job]:
         has_pipeline = hasattr(row.parameters(fs=row.usual_fs), "pipelined")
         pipeline = {f"{name}, pipelined": {"pipelined": True}} if has_pipeline else {}
         rows = {title: _STREAM | options for title, options in ({name: {}} | pipeline | _FURTHER).items()}
-    return (
-        _Job(family, title, options) for title, options in rows.items() if title.partition(",")[0] == name
-    )
+    return (_Job(family, title, it) for title, it in rows.items() if title.partition(",")[0] == name)
 
 
 def _design(job: _Job) -> tuple[Any, dict[str, Any]]:
     if job.title == SOFT_CORE:
-        import numpy as np
-
-        from unhum.hdl.avr.atmega8 import Atmega8
-
         # Any contents would do, as long as synthesis cannot shrink the flash.
         return Atmega8(np.random.default_rng(0).bytes(8192)), {"setting": "", "clocks_per_sample": None}
     row = find_filter("notch" if job.title == BASELINE else job.title.partition(",")[0])
@@ -80,13 +75,8 @@ def measure_costs(
         component, facts = _design(job)
         cost, clocks = measure(component, job.family), facts["clocks_per_sample"]
         rate = round(cost.fmax_mhz / clocks, 3) if cost.fmax_mhz and clocks else None
-        return {
-            "core": job.title,
-            "family": job.family,
-            **facts,
-            **vars(cost),
-            "million_samples_a_second": rate,
-        }
+        row = {"core": job.title, "family": job.family}
+        return row | facts | vars(cost) | {"million_samples_a_second": rate}
 
     jobs = [job for family in families for name in [*names, BASELINE] for job in _jobs(name, family)]
     # The work is in other processes, so threads do.

@@ -1,7 +1,5 @@
 """`track` with no options on synthetic recordings drawn at random, which no list of cases covers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -42,9 +40,8 @@ def draw(rng: np.random.Generator, kinds: Kinds = KINDS) -> Draw:
     if not levels:
         return names, s.done(x, np.zeros(s.shape))
     hum = s.hum(levels, turn + frequency(s)) * factor
-    return [*names, frequency.__name__, change.__name__], s.done(
-        x, hum * s.between(0.2, 20) * size / hum.std()
-    )
+    names += [frequency.__name__, change.__name__]
+    return names, s.done(x, hum * s.between(0.2, 20) * size / hum.std())
 
 
 def drawn(seed: int) -> Iterable[Draw]:

@@ -1,7 +1,5 @@
 """`track` with no options on the synthetic field situations, beside a notch that is tuned in hindsight."""
 
-from __future__ import annotations
-
 import zlib
 from collections.abc import Iterator
 
@@ -14,7 +12,6 @@ from unhum._bench.situations import SITUATIONS
 from unhum.model.base import Floats
 
 SETTLING_SECONDS = 2.0
-METHODS = ("track", "notch", "track, offline", "notch, offline")
 _WIDTHS_HZ = (0.125, 0.25, 0.5, 1, 2)  # a wider notch would delete signal
 
 

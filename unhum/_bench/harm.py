@@ -1,7 +1,5 @@
 """Harm that a mean error hides. Each case has a known answer, in µV or pA, and smaller figures are better."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
@@ -64,9 +62,8 @@ def trials(harms: Iterable[Harm], seed: int) -> Iterator[Trial]:
             angle = TAU * hz * t + 0.8 * np.sin(TAU * (t / 40 + rng.random()))
             hum = sum(a * np.cos(h * angle + TAU * rng.random()) for h, a in _HARMONICS.items())
             for size in HUM_SIZES:
-                yield Trial(
-                    case, size, np.clip([case.clean + size * hum, *case.others], -case.rail, case.rail)
-                )
+                x = np.clip([case.clean + size * hum, *case.others], -case.rail, case.rail)
+                yield Trial(case, size, x)
 
 
 def measure_harm(harms: Iterable[Harm], seed: int) -> dict[str, dict[str, dict[str, float]]]:

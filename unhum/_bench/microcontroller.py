@@ -1,7 +1,5 @@
 """What the C form of `track` costs on a Cortex-M4."""
 
-from __future__ import annotations
-
 from unhum._export.c import c_export
 from unhum._filters import find_filter
 from unhum.sim.c.cortex_m import run_test

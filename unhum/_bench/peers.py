@@ -1,7 +1,5 @@
 """What a user would reach for instead of unhum."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np
@@ -36,6 +34,5 @@ def mne_notch(x: Floats, fs: float, mains: float) -> Floats:
     """MNE-Python's default, which needs the whole recording."""
     import mne  # pyright: ignore[reportMissingImports]  # optional: callers look for it first
 
-    return np.asarray(
-        mne.filter.notch_filter(x, fs, [h * mains for h in _harmonics(fs, mains)], verbose="error")
-    )
+    lines = [h * mains for h in _harmonics(fs, mains)]
+    return np.asarray(mne.filter.notch_filter(x, fs, lines, verbose="error"))

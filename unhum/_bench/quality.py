@@ -1,7 +1,5 @@
 """How well the filters and their peers give back a clean signal to which hum was added."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from importlib import util
@@ -14,6 +12,7 @@ import numpy as np
 from unhum import _synthetic
 from unhum._api import clean
 from unhum._bench.peers import mne_notch, scipy_notch
+from unhum._recordings.survey import load_signals
 from unhum.model.base import Floats
 
 SECONDS, SETTLING_SECONDS, MOST_DB = 40.0, 4.0, 60.0
@@ -35,8 +34,6 @@ def synthetic_signals() -> list[Signal]:
 
 def recorded_signals(folder: Path, fs: float | None, say: Callable[[str], object]) -> list[Signal]:
     """The start of each recording's first signal, which is taken to be free of hum."""
-    from unhum._recordings.survey import load_signals
-
     signals = []
     for path in sorted(folder.iterdir()):
         if path.suffix.lower() == ".dat" and path.with_suffix(".hea").exists():
@@ -66,10 +63,8 @@ def _hum(scenario: str, t: Floats, fs: float, mains: float, rng: np.random.Gener
     has_jumped = (scenario == "jump") & (t > rng.uniform(0.4, 0.6) * t[-1])
     phase = 2 * np.pi * np.cumsum(hz) / fs + has_jumped
     level = (1 + (0.2 * sway(0.25) if scenario == "swelling" else 0.01 * sway(0.05))) * (1 + has_jumped)
-    tones = [
-        a * np.cos(h * phase + rng.uniform(0, 7)) for h, a in _HARMONICS.items() if h * (mains + 2) < fs / 2
-    ]
-    hum = level * np.sum(tones, axis=0)
+    orders = [h for h in _HARMONICS if h * (mains + 2) < fs / 2]
+    hum = level * np.sum([_HARMONICS[h] * np.cos(h * phase + rng.uniform(0, 7)) for h in orders], axis=0)
     return np.asarray(hum / hum.std())
 
 
@@ -78,12 +73,8 @@ def with_hum(
 ) -> Iterator[tuple[Signal, str, float, Floats]]:
     for signal, scenario, mains in product(signals, SCENARIOS, (50.0, 60.0)):
         hum = _hum(scenario, np.arange(len(signal.samples)) / signal.fs, signal.fs, mains, rng)
-        yield (
-            signal,
-            scenario,
-            mains,
-            signal.samples + _STRENGTH.get(scenario, 1) * signal.samples.std() * hum,
-        )
+        size = _STRENGTH.get(scenario, 1) * signal.samples.std()
+        yield signal, scenario, mains, signal.samples + size * hum
 
 
 def snr_db(signal: Signal, output: Floats) -> float:

@@ -1,7 +1,5 @@
 """The signals and the hum of a situation with a known answer, as channels by samples in µV."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import signal
 
+from unhum._synthetic import times
 from unhum.model.base import Floats
 
 T = TypeVar("T")
@@ -45,7 +44,7 @@ class Scene:
 
     def __post_init__(self) -> None:
         self.mains = int(self.rng.choice([50, 60]))
-        self.t: Floats = np.arange(round(self.fs * self.seconds)) / self.fs
+        self.t: Floats = times(self.fs, self.seconds)
         self.shape = (self.channels, len(self.t))
         self._orders: set[int] = set()
 
@@ -96,16 +95,12 @@ class Scene:
         return np.asarray(15 * x / x.std() + self.rng.standard_normal(self.shape))
 
     def ecg(self) -> Floats:
-        beats = np.cumsum(self.rng.uniform(0.75, 0.9, int(self.seconds / 0.7) + 3)) - self.rng.uniform(
-            0.8, 1.6
-        )
-        x = np.zeros(len(self.t))
-        for beat in beats:
+        intervals, x = self.rng.uniform(0.75, 0.9, int(self.seconds / 0.7) + 3), np.zeros(len(self.t))
+        for beat in np.cumsum(intervals) - self.rng.uniform(0.8, 1.6):
             near = slice(*np.searchsorted(self.t, [beat - 0.4, beat + 0.6]))
             x[near] += sum(a * np.exp(-0.5 * ((self.t[near] - beat - at) / w) ** 2) for at, w, a in _WAVES)
-        return np.asarray(
-            self.rng.uniform(0.4, 1.5, (self.channels, 1)) * x + self.rng.normal(0, 8, self.shape)
-        )
+        gains = self.rng.uniform(0.4, 1.5, (self.channels, 1))
+        return np.asarray(gains * x + self.rng.normal(0, 8, self.shape))
 
     def emg(self) -> Floats:
         return np.asarray(self.band(20, 400) * np.where((self.t + 4 * self.rng.random()) % 4 > 2.5, 300, 5))

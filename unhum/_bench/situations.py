@@ -1,7 +1,5 @@
 """Synthetic situations with a known answer, made after what people report from the field."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,12 +1,16 @@
-"""The models beside SciPy's `sosfilt`, and the RTL engine beside Amaranth's simulator."""
+"""Speed beside a peer's: SciPy's for the models, Amaranth's for the RTL engine, and pandas' for files."""
 
-from __future__ import annotations
-
+import subprocess
+import sys
+import tempfile
 import timeit
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas  # comes with wfdb
+from amaranth.sim import Simulator
 from scipy import signal
 
 from unhum import _synthetic
@@ -14,10 +18,13 @@ from unhum._api import clean
 from unhum._bench.peers import notch_sections
 from unhum._filters import Filter
 from unhum.model.base import Counts
+from unhum.sim.engine import RtlEngine
 
 CHANNELS, SAMPLES = 8, 1_000_000
 TRACK_RATES = (1000.0, 30_000.0)
 _MAINS = 50.0
+_MINUTES, _ROUNDS = 50, 3
+_FORMS = {"three decimals": "%.3f", "every digit": "%.17g", "whole numbers": "%.0f"}
 _ENGINE_CLOCKS, _SIMULATOR_CLOCKS = 4_000_000, 5_000
 
 
@@ -49,9 +56,6 @@ def track_time_over_sosfilt(fs: float) -> float:
 
 def clocks_a_second(row: Filter) -> dict[str, float]:
     """Amaranth's simulator is given its best case: no Python runs at each clock but its own."""
-    from amaranth.sim import Simulator
-
-    from unhum.sim.engine import RtlEngine
 
     parameters = row.parameters(fs=row.usual_fs, mains=_MAINS)
     core = row.core(parameters)
@@ -75,3 +79,25 @@ def clocks_a_second(row: Filter) -> dict[str, float]:
     counter = RtlEngine(core)  # both take the same clocks for the same samples
     counter.process(x[:, : len(samples) - 1])
     return {"engine": engine.clocks / 3 / seconds, "amaranth": counter.clocks / simulated}
+
+
+def csv_seconds() -> dict[str, dict[str, float]]:
+    """The best round, by how the samples are written. The time of `unhum clean` includes starting Python."""
+    fs = 250
+    minute = [_synthetic.ecg(fs, 60, n) + _synthetic.hum(fs, 60, 50, 200, seed=n) for n in range(CHANNELS)]
+    x = np.tile(minute, _MINUTES)
+    rows, names = np.vstack([np.arange(x.shape[1]) / fs, x]).T, ",".join(["time", *"abcdefgh"])
+    results = {}
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.csv"), Path(folder, "out.csv")
+        command = [sys.executable, "-m", "unhum", "clean", str(source), "-o", str(target)]
+        runs = [
+            lambda: subprocess.run(command, check=True, capture_output=True),
+            lambda: pandas.read_csv(source).to_csv(target, index=False),
+        ]
+        for form, style in _FORMS.items():
+            np.savetxt(source, rows, ["%.3f", *[style] * CHANNELS], ",", header=names, comments="")
+            rounds = [[timeit.timeit(run, number=1) for run in runs] for _ in range(_ROUNDS)]
+            ours, theirs = np.min(rounds, axis=0).tolist()
+            results[form] = {"unhum": ours, "pandas": theirs, "ratio": ours / theirs}
+    return results

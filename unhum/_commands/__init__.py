@@ -1,1 +1,1 @@
-"""One module per command, each with `add_arguments(parser)` and `run(args) -> exit status`."""
+"""One module per command, each with `run(args) -> exit status`. Only the one that runs is imported."""

@@ -1,36 +1,20 @@
 """`unhum bench`: quality, speed and FPGA cost beside the peers."""
 
-from __future__ import annotations
-
-import argparse
-from pathlib import Path
+from argparse import Namespace
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from unhum._bench import draws, field, harm, quality, speed
+from unhum._bench.cases import harms, held_out
+from unhum._bench.microcontroller import measure_microcontroller
 from unhum._commands.options.common import say, show, table
 from unhum._filters import FILTERS, Filter, find_filter
+from unhum.model.base import check_choice, check_integer
 
 _Part = tuple[Any, str]  # results, and their text
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "parts",
-        nargs="*",
-        metavar="PART",
-        help="quality, speed, cost, mcu or files (default: the first three)",
-    )
-    add("--filter", action="append", metavar="F", help="may be repeated (default: all)")
-    add("--recordings", type=Path, metavar="DIR", help="hum-free ones, in place of the synthetic signals")
-    add("--fs", type=float, metavar="HZ", help="of recordings that do not say")
-    families = ["ice40", "ecp5", "gowin", "xilinx", "ecp5-85f"]
-    add("--family", action="append", choices=families, help="may be repeated (default: all)")
-    add("--seed", type=int, default=0, help="of the hum, and of all that is drawn at random")
-
-
-def run(args: argparse.Namespace) -> int:
-    from unhum.model.base import check_choice, check_integer
-
+def run(args: Namespace) -> int:
     parts = {"quality": _quality, "speed": _speed, "cost": _cost, "mcu": _mcu, "files": _files}
     for name in args.parts:
         check_choice("PART", name, parts)
@@ -50,9 +34,17 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _quality(rows: list[Filter], args: argparse.Namespace) -> _Part:
-    from unhum._bench import quality
+def _grid(title: str, rows: Mapping[str, Mapping[str, Any]], cell: Callable[[float], str]) -> str:
+    """A table of figures by row and column, of which some may be missing."""
+    columns = max(rows.values(), key=len)
+    cells = [
+        [name, *("" if row.get(it) is None else cell(row[it]) for it in columns)]
+        for name, row in rows.items()
+    ]
+    return table([title, *columns], cells)
 
+
+def _quality(rows: list[Filter], args: Namespace) -> _Part:
     say("scoring the filters")
     if args.recordings is None:
         signals = quality.synthetic_signals()
@@ -62,63 +54,43 @@ def _quality(rows: list[Filter], args: argparse.Namespace) -> _Part:
     scores = quality.measure_quality(signals, [row.name for row in rows if row.is_for_hum_alone], args.seed)
     for row in scores.values():
         row["with hum"] = sum(row[name] for name in quality.SCENARIOS[1:]) / len(quality.SCENARIOS[1:])
-    cells = [[method, *(f"{score:5.1f}" for score in row.values())] for method, row in scores.items()]
-    return scores, table(["signal over error, dB", *quality.SCENARIOS, "with hum"], cells)
+    return scores, _grid("signal over error, dB", scores, "{:5.1f}".format)
 
 
-def _field(_: list[Filter], args: argparse.Namespace) -> _Part:
-    from unhum._bench import field
-
+def _field(_: list[Filter], args: Namespace) -> _Part:
     say("scoring track on synthetic field situations")
     figures = field.measure_field(args.seed)
-    cells = [
-        [name, *(f"{row[it]:5.1f}" if it in row else "" for it in field.METHODS)]
-        for name, row in figures.items()
-    ]
-    return figures, table(["hum over error left, dB", *field.METHODS], cells)
+    return figures, _grid("hum over error left, dB", figures, "{:5.1f}".format)
 
 
-def _harm(_: list[Filter], args: argparse.Namespace, harms: Any = None) -> _Part:
-    from unhum._bench import harm
-    from unhum._bench.cases.harms import HARMS
-
+def _harm(_: list[Filter], args: Namespace, cases: Any = None) -> _Part:
     def cell(it: dict[str, float]) -> str:
         *ours, notch, limit = it.values()
         return " ".join(f"{x:6.1f}{'!' if x > max(notch, limit) else ' '}" for x in (*ours, notch))
 
     say("measuring the harm that track does to synthetic signals")
-    figures = harm.measure_harm(harms or HARMS, args.seed)
+    figures = harm.measure_harm(cases or harms.HARMS, args.seed)
     cells = [[name, row["0"]["limit"], *map(cell, row.values())] for name, row in figures.items()]
     text = table(["harm: live, offline, notch", "limit", *(f"hum of {it}" for it in harm.HUM_SIZES)], cells)
     return figures, f"{text}\n! over the limit, and over the worse of two notches, 1 and 4 Hz wide"
 
 
-def _draws(_: list[Filter], args: argparse.Namespace, drawn: Any = None) -> _Part:
-    from unhum._bench import draws
-
+def _draws(_: list[Filter], args: Namespace, drawn: Any = None) -> _Part:
     say("scoring track on synthetic recordings drawn at random")
     figures = draws.measure_draws(drawn or draws.drawn(args.seed))
-    cells = [
-        [name, *("" if it is None else f"{round(it, 1):g}" for it in row.values())]
-        for name, row in figures.items()
-    ]
     key = (
         "lead: dB over the best notch. In per cent of the draws: 3 dB behind it, worse than no filter,\n"
         "and invented, which is more than 2.5 times the hum taken out"
     )
-    return figures, f"{table(['kind', *figures['all']], cells)}\n{key}"
+    return figures, _grid("kind", figures, lambda it: f"{round(it, 1):g}") + f"\n{key}"
 
 
-def _held_out(rows: list[Filter], args: argparse.Namespace) -> _Part:
-    from unhum._bench.cases import held_out
-
+def _held_out(rows: list[Filter], args: Namespace) -> _Part:
     harm, draws = _harm(rows, args, [held_out.further_harms]), _draws(rows, args, held_out.drawn(args.seed))
     return {"harm": harm[0], "draws": draws[0]}, f"Held out of all tuning:\n\n{harm[1]}\n\n{draws[1]}"
 
 
-def _speed(rows: list[Filter], _: argparse.Namespace) -> _Part:
-    from unhum._bench import speed
-
+def _speed(rows: list[Filter], _: Namespace) -> _Part:
     results: dict[str, dict[str, Any]] = {}
     for row in rows:
         say(f"timing {row.name}")
@@ -129,9 +101,7 @@ def _speed(rows: list[Filter], _: argparse.Namespace) -> _Part:
             "engine_speed_over_amaranth": clocks["engine"] / clocks["amaranth"],
         }
     header = ["filter", "model time / sosfilt", "RTL engine, M clocks/s", "RTL engine / Amaranth"]
-    cells = [
-        [name, *map(format, figures.values(), (".1f", ".1f", ".0f"))] for name, figures in results.items()
-    ]
+    cells = [[name, *map(format, it.values(), (".1f", ".1f", ".0f"))] for name, it in results.items()]
     text = table(header, cells)
     if "track" in results:
         ratios = {f"{fs:g} Hz": speed.track_time_over_sosfilt(fs) for fs in speed.TRACK_RATES}
@@ -141,8 +111,8 @@ def _speed(rows: list[Filter], _: argparse.Namespace) -> _Part:
     return results, text
 
 
-def _cost(rows: list[Filter], args: argparse.Namespace) -> _Part:
-    from unhum._bench.cost import SOFT_CORE, measure_costs
+def _cost(rows: list[Filter], args: Namespace) -> _Part:
+    from unhum._bench.cost import SOFT_CORE, measure_costs  # which Windows cannot import
     from unhum.boards.cost import FAMILIES, XILINX
 
     names = [row.name for row in rows] + ([] if args.filter else [SOFT_CORE])
@@ -166,18 +136,15 @@ def _cost(rows: list[Filter], args: argparse.Namespace) -> _Part:
     return results, text
 
 
-def _files(_: list[Filter], __: argparse.Namespace) -> _Part:
-    from unhum._bench.files import measure_files
+def _files(_: list[Filter], __: Namespace) -> _Part:
 
     say("timing 50 minutes of 8 channels at 250 Hz, as CSV")
-    results = measure_files()
+    results = speed.csv_seconds()
     cells = [[form, *(f"{it:.1f}" for it in figures.values())] for form, figures in results.items()]
     return results, table(["samples", "unhum clean, s", "pandas, s", "ratio"], cells)
 
 
-def _mcu(_: list[Filter], __: argparse.Namespace) -> _Part:
-    from unhum._bench.microcontroller import measure_microcontroller
-
+def _mcu(_: list[Filter], __: Namespace) -> _Part:
     say("running the C form of track on an emulated Cortex-M4 and Cortex-M0+")
     results = {it: measure_microcontroller(it) for it in ("-O2", "-Os", "-O2 -mcpu=cortex-m0plus")}
     header = ["gcc", "instructions/sample", "longest process", "longest learn", "flash", "state", "stack"]

@@ -1,53 +1,38 @@
 # amaranth: UnusedElaboratable=no
 """`unhum build`: a bitstream for a board."""
 
-from __future__ import annotations
-
-import argparse
 import dataclasses
 import shlex
 import time
+from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from unhum._commands.options import advice, board_advice, design
 from unhum._commands.options.common import say, show, table
-from unhum._commands.options.design import (
-    add_design_options,
-    design_parameters,
-    design_settings,
-    fitted_to_board,
-    tell_what_fits,
-    warn_of_pitfalls,
-)
 from unhum._filters import Filter, find_filter
 from unhum._formats.atomic import whole_folder
-from unhum.boards.catalog import BOARDS, find_board
+from unhum.boards import flow
+from unhum.boards.avr_top import AvrTop
+from unhum.boards.catalog import find_board
+from unhum.boards.pinout import choose_clock
+from unhum.boards.settings import Settings
+from unhum.boards.top import make_top
+from unhum.hdl.io.adc import RateError
+from unhum.hdl.io.link.wire_format import describe
+from unhum.model.base import Parameters
+from unhum.sim.engine import measure_clocks_per_sample
 
-if TYPE_CHECKING:
-    from unhum.model.base import Parameters
-
-    _Design = tuple[Any, Parameters, dict[str, str]]  # the top, and what the report says of its link
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("board", metavar="BOARD", help=", ".join(BOARDS))
-    parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: build/BOARD")
-    add_design_options(parser, source="host")
-    parser.add_argument(
-        "--engine", choices=["rtl", "avr"], default="rtl", help="avr: the firmware on the soft core"
-    )
-    parser.add_argument("--program", action="store_true", help="load the bitstream into the board")
+_Design = tuple[Any, Parameters, dict[str, str]]  # the top, and what the report says of its link
 
 
-def run(args: argparse.Namespace) -> int:
-    from unhum.boards import flow
-
+def run(args: Namespace) -> int:
     board, row = find_board(args.board), find_filter(args.filter)
-    folder = args.output or Path("build", args.board)
+    args.output = args.output or Path("build", args.board)
     if args.program:
         flow.check_loader(board)
-    report = _build_or_advise(row, args, folder)
-    bitstream = folder / report["bitstream"]
+    report = _build_or_advise(row, args)
+    bitstream = args.output / report["bitstream"]
     show(args, report, _summary(report, bitstream))
     if args.program:
         flow.program(board, bitstream)
@@ -56,13 +41,9 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _build_or_advise(row: Filter, args: argparse.Namespace, folder: Path) -> dict[str, Any]:
-    from unhum._commands.options import advice, board_advice
-    from unhum.boards import flow
-    from unhum.hdl.io.adc import RateError
-
+def _build_or_advise(row: Filter, args: Namespace) -> dict[str, Any]:
     try:
-        return _build_what_fits(row, args, folder)
+        return _build_what_fits(row, args)
     except (RateError, flow.DoesNotFitError, flow.TimingError) as error:
         changes = [] if args.engine == "avr" else board_advice.remedies(args, error)
         kind = RuntimeError if isinstance(error, flow.TimingError) else ValueError
@@ -73,22 +54,19 @@ def _build_or_advise(row: Filter, args: argparse.Namespace, folder: Path) -> dic
         raise kind(advice.advised(cause, changes)) from None
 
 
-def _build_what_fits(row: Filter, args: argparse.Namespace, folder: Path) -> dict[str, Any]:
-    from unhum.boards import flow
-    from unhum.boards.pinout import choose_clock
-
+def _build_what_fits(row: Filter, args: Namespace) -> dict[str, Any]:
     board, started = find_board(args.board), time.monotonic()
     if args.engine == "avr":
         clock_hz = choose_clock(board, args.clock)
-        return _build(row, args, _avr_top(row, args, clock_hz), clock_hz, folder, started)
+        return _build(args, _avr_top(row, args, clock_hz), clock_hz, started)
 
-    design_settings(args)  # a bad option must be named, and not be taken for a lack of room
-    wanted, name = design_parameters(row, args), row.left_open(dict(args.settings))
-    parameters, clock_hz = fitted_to_board(row, args, wanted)
+    design.settings_for(args)  # a bad option must be named, and not be taken for a lack of room
+    wanted, name = design.parameters_for(row, args), row.left_open(dict(args.settings))
+    parameters, clock_hz = design.fitted_to_board(row, args, wanted)
     while True:
         try:
             flow.check_memory_roughly(board, row.core(parameters))
-            report = _build(row, args, _rtl_top(row, args, parameters, clock_hz), clock_hz, folder, started)
+            report = _build(args, _rtl_top(row, args, parameters, clock_hz), clock_hz, started)
         except flow.DoesNotFitError as error:
             # The memory was only estimated.
             if name is None or (count := getattr(parameters, name)) == 1 or not error.lacks_only_memory:
@@ -96,20 +74,15 @@ def _build_what_fits(row: Filter, args: argparse.Namespace, folder: Path) -> dic
             fewer: dict[str, Any] = {name: count - 1 - count // 8}
             parameters = dataclasses.replace(parameters, **fewer)
         else:
-            tell_what_fits(row, wanted, parameters)
+            design.tell_what_fits(row, wanted, parameters)
             return report
 
 
-def _build(
-    row: Filter, args: argparse.Namespace, design: _Design, clock_hz: float, folder: Path, started: float
-) -> dict[str, Any]:
-    from unhum.boards import flow
-    from unhum.hdl.io.link.wire_format import describe
-
-    top, parameters, link = design
+def _build(args: Namespace, made: _Design, clock_hz: float, started: float) -> dict[str, Any]:
+    top, parameters, link = made
     facts = {
         "board": args.board,
-        "filter": row.name,
+        "filter": args.filter,
         "engine": args.engine,
         "parameters": describe(parameters)["parameters"],
         **link,
@@ -120,41 +93,34 @@ def _build(
     def progress(step: str) -> None:
         say(f"{time.monotonic() - started:4.0f} s  {step}")
 
-    with whole_folder(folder) as staging:
+    with whole_folder(args.output) as staging:
         return flow.build(find_board(args.board), top, clock_hz, staging, facts=facts, progress=progress)
 
 
-def _rtl_top(row: Filter, args: argparse.Namespace, parameters: Parameters, clock_hz: float) -> _Design:
-    from unhum.boards.top import make_top
-    from unhum.sim.engine import measure_clocks_per_sample
-
+def _rtl_top(row: Filter, args: Namespace, parameters: Parameters, clock_hz: float) -> _Design:
     def measure() -> float:
         say(f"simulating {row.name} for its clocks per sample")
         return measure_clocks_per_sample(row.core(parameters))
 
-    settings = design_settings(args)
+    settings = design.settings_for(args)
     top = make_top(row.core(parameters), row.name, settings, clock_hz, measure)
-    warn_of_pitfalls(row, top)
+    design.warn_of_pitfalls(row, top)
     to = {"to": f"{top.route.host}:{top.route.port}"} if settings.is_headstage else {}
     return top, parameters, {"source": settings.source, "protocol": top.protocol, **to}
 
 
-def _avr_top(row: Filter, args: argparse.Namespace, clock_hz: float) -> _Design:
-    from unhum.boards.avr_top import AvrTop
-    from unhum.boards.settings import Settings
-
-    if design_settings(args) != Settings(uart=args.uart):
-        raise ValueError(
-            "--engine avr has its own ADC, protocol and DAC: leave out the options that choose them"
-        )
-    parameters = design_parameters(row, args, width=10)
+def _avr_top(row: Filter, args: Namespace, clock_hz: float) -> _Design:
+    if design.settings_for(args) != Settings(uart=args.uart):
+        cause = "--engine avr has its own ADC, protocol and DAC"
+        raise ValueError(f"{cause}: leave out the options that choose them")
+    parameters = design.parameters_for(row, args, width=10)
     return AvrTop(parameters, clock_hz, args.uart), parameters, {"source": "mcp3008", "protocol": "avr"}
 
 
 def _summary(report: dict[str, Any], bitstream: Path) -> str:
-    stream = "{channels} channel(s) of {width} bits at {fs:g} Hz".format(**report["parameters"])
-    samples_a_second = report["parameters"]["channels"] * report["parameters"]["fs"]
-    load = report["clocks_per_sample"] * samples_a_second / (1e6 * report["clock_mhz"])
+    p, clocks = report["parameters"], report["clocks_per_sample"]
+    stream = "{channels} channel(s) of {width} bits at {fs:g} Hz".format(**p)
+    load = clocks * p["channels"] * p["fs"] / (1e6 * report["clock_mhz"])
     link = ("UART", f"{report['protocol']} protocol, {report['baud']} baud" if report["baud"] else "unused")
     if "to" in report:
         link = ("Ethernet", f"UDP to {report['to']}, 50 MHz (Fmax {report['rmii_fmax_mhz']:.1f} MHz)")
@@ -165,10 +131,7 @@ def _summary(report: dict[str, Any], bitstream: Path) -> str:
         ("DSPs", report["dsps"]),
         ("block RAMs", report["block_rams"]),
         ("clock", f"{report['clock_mhz']:.4g} MHz (Fmax {report['fmax_mhz']:.1f} MHz)"),
-        (
-            "clocks per sample",
-            f"{report['clocks_per_sample']:g} ({100 * load:.3g} % of the clock at this rate)",
-        ),
+        ("clocks per sample", f"{clocks:g} ({100 * load:.3g} % of the clock at this rate)"),
     ]
     pins = table(["Signal", "Where", "FPGA pin"], [list(pin.values()) for pin in report["pins"]])
     return f"{table(['bitstream', str(bitstream)], figures)}\n\n{pins}"

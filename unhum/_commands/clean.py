@@ -1,106 +1,48 @@
 """`unhum clean`: takes the hum out of a recording."""
 
-from __future__ import annotations
-
-import argparse
 import os
 import warnings
+from argparse import Namespace
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from unhum._commands.options.common import (
-    add_filter_choice,
-    add_filter_options,
-    filter_options,
-    say,
-    show,
-    table,
-)
-from unhum._commands.options.recording import add_recording_options, request_for
+from unhum._analysis.hum_meter import Measurement
+from unhum._cli import FAILURES, explain
+from unhum._commands.options.common import filter_options, request_for, say, show, table
 from unhum._filters import Filter, find_filter
 from unhum._formats.atomic import whole_file
-from unhum._report.printable import printable
+from unhum._formats.choose import Output, check_not_input, is_recording, open_recording, output_name
+from unhum._formats.messages import printable
+from unhum._recordings.batch import Claims, find_recordings, is_folder
+from unhum._recordings.cleaning import CleaningPass
+from unhum._recordings.doubts import doubts
+from unhum._recordings.hum_left import hum_left
+from unhum._recordings.survey import Survey, survey
+from unhum._recordings.trigger import Trigger
+from unhum._report.summary import describe, hum_cells, sentences
+from unhum._stages.engine import check_engine, check_marks
+from unhum.sim.waveform import Waveform
 
-if TYPE_CHECKING:
-    from unhum._analysis.hum_meter import Measurement
-    from unhum._recordings.batch import Claims
-    from unhum._recordings.survey import Survey
-
-_OWN_FLAGS = (
-    "fs",
-    "channels",
-    "filter",
-    "engine",
-    "vcd",
-    "vcd_span",
-    "port",
-    "offline",
-    "doubled",
-    "limits",
-    "hold",
-)
+_Options = dict[str, Any]  # those of `clean`
+_OWN_FLAGS = ("fs", "channels", "filter", "engine", "vcd", "vcd_span", "port", "offline", "doubled", "hold")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_recording_options(parser, several=True)
-    parser.add_argument(
-        "-o",
-        "--output",
-        required=True,
-        metavar="OUT",
-        help="a file, whose extension chooses the format, or a folder",
-    )
-    add_filter_choice(parser)
-    add_filter_options(parser, width=None)
-    parser.add_argument(
-        "--engine", default="model", metavar="E", help="model, rtl, c, avr or board (default: model)"
-    )
-    parser.add_argument(
-        "--offline", action="store_true", help="run backward too, so that the start loses its hum as well"
-    )
-    parser.add_argument("--doubled", action="store_true", help="for a file with every sample written twice")
-    parser.add_argument("--hold", metavar="CHANNEL", help="a trigger: while it is on, track learns nothing")
-    parser.add_argument("--port", metavar="PORT", help="the serial port, for --engine board")
-    parser.add_argument("--vcd", type=Path, metavar="FILE", help="a .vcd or .fst waveform of --engine rtl")
-    parser.add_argument("--vcd-span", type=_span, metavar="START:STOP", help="its stretch, in seconds")
-    parser.add_argument(
-        "--report", type=Path, metavar="R.html", help="a page that shows what changed; or a folder"
-    )
-    parser.add_argument("--block", type=float, metavar="SECONDS", help="how much to hold in memory at a time")
-
-
-def _span(text: str) -> tuple[float, float]:
-    try:
-        start, stop = text.split(":")
-        return float(start or 0), float(stop or "inf")
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not two times in seconds, such as 1.5:1.6") from None
-
-
-def run(args: argparse.Namespace) -> int:
-    from unhum._recordings.batch import Claims, is_folder
-    from unhum._stages.engine import check_engine, check_marks
-    from unhum.sim.waveform import Waveform
-
+def run(args: Namespace) -> int:
     row, options, target = find_filter(args.filter), _cleaner_options(args), Path(args.output)
     check_engine(args.engine, Waveform.of(args.vcd, args.vcd_span), args.port)
     check_marks(["hold"] * (args.hold is not None), row, args.engine)
     [source, *others] = args.inputs
     if others or is_folder(source) or args.output.endswith(("/", os.sep)) or target.is_dir():
-        return _clean_all(args, row, options, target)
-    summary = _clean(args, row, options, Claims([]), source, target, args.report)
+        return _clean_all(args, options, target)
+    summary = _clean(args, options, Claims([]), source, target, args.report)
     if args.json:
         show(args, summary, "")
     return 0
 
 
-def _clean_all(args: argparse.Namespace, row: Filter, options: dict[str, Any], folder: Path) -> int:
+def _clean_all(args: Namespace, options: _Options, folder: Path) -> int:
     """The exit status is the worst of those that each recording would have alone."""
-    from unhum._cli import FAILURES, explain
-    from unhum._formats.choose import is_recording, output_name
-    from unhum._recordings.batch import Claims, find_recordings
-
     sources = find_recordings(args.inputs, args.binary is not None)
     if args.vcd is not None:
         raise ValueError("--vcd records one run: give one recording, and a file for -o")
@@ -117,7 +59,7 @@ def _clean_all(args: argparse.Namespace, row: Filter, options: dict[str, Any], f
         try:
             with warnings.catch_warnings():  # or a warning that an earlier file got would not be shown
                 report = args.report and args.report / f"{name}.html"
-                results.append(_clean(args, row, options, claims, source, folder / name, report))
+                results.append(_clean(args, options, claims, source, folder / name, report))
         except FAILURES as error:
             message, failed[source] = explain(error)
             say(f"unhum: {message}")
@@ -130,21 +72,9 @@ def _clean_all(args: argparse.Namespace, row: Filter, options: dict[str, Any], f
 
 
 def _clean(
-    args: argparse.Namespace,
-    row: Filter,
-    options: dict[str, Any],
-    claims: Claims,
-    source: Path,
-    target: Path,
-    page: Path | None,
+    args: Namespace, options: _Options, claims: Claims, source: Path, target: Path, page: Path | None
 ) -> dict[str, Any]:
-    from unhum._formats.choose import Output, check_not_input, open_recording
-    from unhum._recordings.cleaning import Pipeline
-    from unhum._recordings.survey import survey
-    from unhum._recordings.trigger import Trigger
-    from unhum._report.summary import describe, hum_cells, sentences, settings_of
-    from unhum.sim.waveform import Waveform
-
+    row = find_filter(args.filter)
     with ExitStack() as stack:
         recording = stack.enter_context(closing(open_recording(request_for(args, source, target))))
         output = Output(target, recording)
@@ -157,40 +87,26 @@ def _clean(
         report, vcd = (path and stack.enter_context(whole_file(path)) for path in (page, args.vcd))
         write = stack.enter_context(output.staged())
 
-        first_pass = survey(
-            recording,
-            options["mains"],
-            args.channels,
-            args.block,
-            is_for_hum=not row.ignores_mains,
-            is_doubled=args.doubled,
-        )
+        mains, is_for_hum = options["mains"], not row.ignores_mains
+        first_pass = survey(recording, mains, args.channels, args.block, is_for_hum, args.doubled)
         trigger = None if args.hold is None else Trigger.named(args.hold, first_pass)
         first_pass = trigger.spared(first_pass) if trigger else first_pass
-        pipeline = stack.enter_context(
-            closing(Pipeline(first_pass, row, options, Waveform.of(vcd, args.vcd_span), trigger))
-        )
+        cleaning = CleaningPass(first_pass, row, options, Waveform.of(vcd, args.vcd_span), trigger)
+        stack.callback(cleaning.close)
         if vcd is not None and not first_pass.chosen:
             raise ValueError(f"no channel of {source} needs cleaning, so there is no waveform to write")
-        write(pipeline.blocks(), first_pass.extents, first_pass.chosen)
+        write(cleaning.blocks(), first_pass.extents, first_pass.chosen)
 
-        measurements = pipeline.measurements()
-        settings = settings_of(pipeline.parameters[0]) if pipeline.parameters else {}
-        summary = describe(
-            first_pass, measurements, _advice(first_pass, measurements, row, options), cleaned=True
-        )
-        summary |= {
-            "output": str(target),
-            "filter": row.name,
-            "engine": args.engine,
-            "offline": args.offline,
-            "settings": settings,
-        }
-        for index, status in pipeline.status().items():
+        measurements = cleaning.measurements()
+        advice = _advice(first_pass, measurements, row, options)
+        summary = describe(first_pass, measurements, advice, cleaned=True)
+        summary |= {"output": str(target), "filter": row.name, "engine": args.engine, "offline": args.offline}
+        summary["settings"] = cleaning.settings()
+        for index, status in cleaning.status().items():
             summary["channels"][index]["status"] = status
-        lines = sentences(summary, stated_mains=options["mains"] != "auto")
+        lines = sentences(summary, stated_mains=mains != "auto")
         if report is not None:
-            from unhum._report.page import write_report
+            from unhum._report.page import write_report  # Matplotlib is slow to load
 
             write_report(report, summary, lines, measurements)
 
@@ -208,26 +124,22 @@ def _clean(
 
 
 def _advice(
-    first_pass: Survey, measurements: dict[int, Measurement], row: Filter, options: dict[str, Any]
+    first_pass: Survey, measurements: dict[int, Measurement], row: Filter, options: _Options
 ) -> list[str]:
-    from unhum._recordings.doubts import doubts
-    from unhum._recordings.hum_left import hum_left
-
     advice = []
     if first_pass.found_mains is None and options["mains"] == "auto" and row.needs_mains:
         advice.append(f"{row.name} was set to {first_pass.mains:g} Hz (see --mains).")
-    advice += doubts(first_pass, measurements, options["mains"]) or hum_left(
-        first_pass, measurements, row, options
-    )
+    doubt = doubts(first_pass, measurements, options["mains"])
+    advice += doubt or hum_left(first_pass, measurements, row, options)
     may_go_offline = row.is_for_hum_alone and not options["offline"] and options["engine"] != "board"
     if may_go_offline and any(it.start_kept_hum for it in measurements.values()):
         advice.append("The start kept its hum while the filter settled. --offline takes that out too.")
     return advice
 
 
-def _cleaner_options(args: argparse.Namespace) -> dict[str, Any]:
+def _cleaner_options(args: Namespace) -> _Options:
     options = filter_options(args)
-    for name in _OWN_FLAGS:
+    for name in (*_OWN_FLAGS, "limits"):
         if name in options:
             remedy = "the recording sets it" if name == "limits" else f"use --{name.replace('_', '-')}"
             raise ValueError(f"{name} cannot be given with --set: {remedy}")

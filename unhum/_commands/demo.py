@@ -1,33 +1,25 @@
 """`unhum demo`: a synthetic ECG with hum, through the RTL and checked against the model."""
 
-from __future__ import annotations
-
-import argparse
+from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from unhum._commands.options.common import add_filter_choice, say, show, table
+import numpy as np
+from matplotlib.figure import Figure
+
+import unhum
+from unhum import _synthetic
+from unhum._bench.peers import scipy_notch
+from unhum._commands.options.common import say, show, table
 from unhum._filters import find_filter
 from unhum._formats.atomic import whole_folder
-
-if TYPE_CHECKING:
-    from unhum.model.base import Floats
+from unhum.model.base import Floats
 
 SECONDS, SETTLING_SECONDS = 10.0, 3.0
 NOMINAL_HZ, ACTUAL_HZ = 50.0, 50.2
+_COLOURS = ("#c0392b", "#666666", "#1f6fb2")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", type=Path, default=Path("unhum-demo"), metavar="DIR")
-    add_filter_choice(parser)
-
-
-def run(args: argparse.Namespace) -> int:
-    import numpy as np
-
-    import unhum
-    from unhum import _synthetic
-    from unhum._bench.peers import scipy_notch
+def run(args: Namespace) -> int:
 
     row = find_filter(args.filter)
     fs = row.usual_fs
@@ -47,30 +39,19 @@ def run(args: argparse.Namespace) -> int:
         _draw(traces, fs, folder / "demo.png")
 
     differing, picture = int((rtl != model).sum()), str(args.output / "demo.png")
-    lines = [
-        table(
-            ["error against the clean ECG", "rms, uV", "peak, uV"],
-            [(name, f"{rms:7.1f}", f"{peak:8.1f}") for name, (rms, peak) in figures.items()],
-        ),
-        "",
-        f"RTL against the golden model: {differing} of {len(rtl)} samples differ",
-        f"picture: {picture}",
-    ]
+    cells = [(name, f"{rms:7.1f}", f"{peak:8.1f}") for name, (rms, peak) in figures.items()]
+    text = table(["error against the clean ECG", "rms, uV", "peak, uV"], cells)
+    text += f"\n\nRTL against the golden model: {differing} of {len(rtl)} samples differ\npicture: {picture}"
     errors_uv = {name: {"rms": rms, "peak": peak} for name, (rms, peak) in figures.items()}
-    show(args, {"error_uv": errors_uv, "samples_differing": differing, "picture": picture}, "\n".join(lines))
+    show(args, {"error_uv": errors_uv, "samples_differing": differing, "picture": picture}, text)
     return int(differing > 0)
 
 
 def _draw(traces: dict[str, Floats], fs: float, path: Path) -> None:
-    import numpy as np
-    from matplotlib.figure import Figure
-
     figure = Figure(figsize=(9, 4.4), layout="constrained")
     shown = np.arange(int(SETTLING_SECONDS * fs), int((SETTLING_SECONDS + 2.5) * fs))
     panels = figure.subplots(len(traces), sharex=True, sharey=True)
-    for axes, (name, y), colour in zip(
-        panels, traces.items(), ["#c0392b", "#666666", "#1f6fb2"], strict=True
-    ):
+    for axes, (name, y), colour in zip(panels, traces.items(), _COLOURS, strict=True):
         axes.plot(shown / fs, y[shown] / 1000, color=colour, linewidth=0.8)
         axes.set_title(name, loc="left", fontsize=10)
         axes.set_ylabel("mV")

@@ -1,55 +1,39 @@
 """`unhum export`: a core as Verilog for any flow, or `track` as C."""
 
-from __future__ import annotations
-
-import argparse
+from argparse import Namespace
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
-from unhum._commands.options.common import add_filter_options, core_parameters, say, show
-from unhum._filters import FILTERS, Filter, find_filter
+from unhum._commands.options.common import core_parameters, say, show
+from unhum._export.c import c_export
+from unhum._export.templates import check_name
+from unhum._export.vectors import make_vectors
+from unhum._export.verilog import needs, verilog_files
+from unhum._filters import Filter, find_filter
 from unhum._formats.atomic import whole_folder
-
-if TYPE_CHECKING:
-    from unhum.model.base import Parameters
+from unhum._stages.engine import check_marks
+from unhum.hdl.axi import AxiStream, FramedAxiStream
+from unhum.model.base import Parameters, check_integer, check_number
+from unhum.sim.timing import bound, measure_timing
+from unhum.sim.verification.plan import LEAST_CHANGED
 
 _Export = tuple[dict[str, str], dict[str, Any], list[str]]  # files, results, and lines for the console
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("filter", metavar="FILTER", help=", ".join(FILTERS))
-    add("-o", "--output", type=Path, required=True, metavar="DIR")
-    add("--channels", type=int, default=1, metavar="N")
-    add("--name", help="of the module and its files (default: unhum_FILTER)")
-    add("--language", type=str.lower, choices=["verilog", "c"], default="verilog", help="c is for track")
-    add("--framed", action="store_true", help="add s_axis_tlast, tid and tuser, and survive a lost word")
-    add("--tuser-bits", type=int, metavar="N", help="with --framed (default: 1)")
-    add("--hold", action="store_true", help="add an input that marks samples from which track must not learn")
-    add("--offset-binary", action="store_true", help="on both streams, in place of two's complement")
-    add("--clock", type=float, metavar="MHZ", help="yours, for the FIFO and the latency; refused if too slow")
-    add_filter_options(parser, rates=True)
-
-
-def run(args: argparse.Namespace) -> int:
-    from unhum._export.templates import check_name
-    from unhum._stages.engine import check_marks
-    from unhum.sim.verification.plan import LEAST_CHANGED
-
-    row = find_filter(args.filter)
+def run(args: Namespace) -> int:
+    row, is_c = find_filter(args.filter), args.language == "c"
     name = f"unhum_{row.name.replace('-', '_')}" if args.name is None else args.name
     check_name(name)
-    if args.language == "c" and args.framed:
+    if is_c and args.framed:
         raise ValueError("--framed adds ports to the Verilog: leave it out for C, which takes whole frames")
-    if args.language == "c" and (args.offset_binary or args.clock is not None):
+    if is_c and (args.offset_binary or args.clock is not None):
         raise ValueError("--offset-binary and --clock are for the Verilog: leave them out for C")
     if args.tuser_bits is not None and not args.framed:
         raise ValueError("only a framed export has tuser: add --framed, or leave out --tuser-bits")
     check_marks(marks := {"hold": True} if args.hold else {}, row, "rtl")
     p = core_parameters(row, args, channels=args.channels, **marks)
     with whole_folder(args.output) as folder:
-        files, results, lines = _c(row, p, name) if args.language == "c" else _verilog(row, p, name, args)
+        files, results, lines = (*c_export(row, p, name), []) if is_c else _verilog(row, p, name, args)
         for file, text in files.items():
             (folder / file).write_text(text)
 
@@ -61,30 +45,19 @@ def run(args: argparse.Namespace) -> int:
     units = {"hz_per_count": p.hz_per_count} if hasattr(p, "hz_per_count") else {}
     if units and (rates := cast(Any, p).rates):
         units = {"rates": rates, "hz_per_count": [cast(Any, it).hz_per_count for it in p.each_rate]}
-    show(
-        args,
-        {"module": name, "files": paths, **results, **units},
-        "\n".join([heading, *lines, coverage, *paths]),
-    )
+    text = "\n".join([heading, *lines, coverage, *paths])
+    show(args, {"module": name, "files": paths, **results, **units}, text)
     if results["changed_share"] < LEAST_CHANGED:
-        verdict = "the test shows little" if args.language == "c" else "the testbench will fail"
+        verdict = "the test shows little" if is_c else "the testbench will fail"
         raise RuntimeError(f"{verdict}: with these parameters the filter hardly touches its hum")
     return 0
 
 
 def _c(row: Filter, p: Parameters, name: str) -> _Export:
-    from unhum._export.c import c_export
-
     return *c_export(row, p, name), []
 
 
-def _verilog(row: Filter, p: Parameters, name: str, args: argparse.Namespace) -> _Export:
-    from unhum._export.vectors import make_vectors
-    from unhum._export.verilog import needs, verilog_files
-    from unhum.hdl.axi import AxiStream, FramedAxiStream
-    from unhum.model.base import check_integer, check_number
-    from unhum.sim.timing import bound, measure_timing
-
+def _verilog(row: Filter, p: Parameters, name: str, args: Namespace) -> _Export:
     user_bits = 1 if args.tuser_bits is None else args.tuser_bits
     check_integer("--tuser-bits", user_bits, 1, 256)
     if args.clock is not None:
@@ -97,10 +70,8 @@ def _verilog(row: Filter, p: Parameters, name: str, args: argparse.Namespace) ->
         timing = bound(map(row.core, p.each_rate))
     if args.clock is not None and args.clock < timing.least_clock_mhz:
         faster = ", or --set pipelined=true" * (p.stated().get("pipelined") is False)
-        raise ValueError(
-            f"--clock {args.clock:g} is too slow, since this core needs {timing.least_clock_mhz} MHz: "
-            f"use that clock, or fewer channels{faster}"
-        )
+        cause = f"--clock {args.clock:g} is too slow, since this core needs {timing.least_clock_mhz} MHz"
+        raise ValueError(f"{cause}: use that clock, or fewer channels{faster}")
     kind = partial(FramedAxiStream, user_bits=user_bits) if args.framed else partial(AxiStream)
     wrapper = kind(core, offset_binary=args.offset_binary)
     runs = [make_vectors(partial(row.model, it)) for it in p.each_rate]

@@ -1,19 +1,17 @@
 """`unhum firmware`: the .hex for an ATmega8."""
 
-from __future__ import annotations
-
-import argparse
 import shlex
 import shutil
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from argparse import Namespace
+from typing import Any
 
-from unhum._commands.options.common import add_filter_options, core_parameters, say, show, table
+from unhum._commands.options.common import core_parameters, say, show, table
 from unhum._filters import find_filter
 from unhum._formats.atomic import whole_folder
-
-if TYPE_CHECKING:
-    from unhum.firmware.build import Firmware
+from unhum.firmware.build import HEX_NAME, SLOWEST_CLOCK_HZ, Firmware, build_firmware
+from unhum.firmware.constants import BAUD, CAN_DO, RATES, WIDTH
+from unhum.model.bands import BANDS
+from unhum.sim.avr.figures import Figures, NoSimulatorError, measure
 
 _FLASH_BYTES, _RAM_BYTES = 8192, 1024
 _FASTEST_CHIP_MHZ = 16
@@ -23,24 +21,7 @@ _AVRDUDE = ["avrdude", "-p", "m8", "-c", "usbasp", "-B", "8"]
 _FUSES = ["-U", "lfuse:w:0xff:m", "-U", "hfuse:w:0xc9:m"]
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        default=Path("build/firmware"),
-        metavar="DIR",
-        help="default: %(default)s",
-    )
-    add("--clock", type=float, default=8.0, metavar="MHZ", help="of the crystal, 4 to 16 (default: 8)")
-    add("--filter", default="ecg", metavar="F", help="the band that `--set high=HZ` is for (default: ecg)")
-    add_filter_options(parser, width=None)
-
-
-def run(args: argparse.Namespace) -> int:
-    from unhum.firmware.build import HEX_NAME
-
+def run(args: Namespace) -> int:
     firmware = _build(args)
     hex_file = args.output.absolute() / HEX_NAME
     with whole_folder(args.output) as folder:
@@ -55,20 +36,15 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _build(args: argparse.Namespace) -> Firmware:
-    from unhum.firmware.build import SLOWEST_CLOCK_HZ, build_firmware
-    from unhum.firmware.constants import CAN_DO, RATES, WIDTH
-    from unhum.model.bands import BANDS
-
+def _build(args: Namespace) -> Firmware:
     row, slowest = find_filter(args.filter), SLOWEST_CLOCK_HZ / 1e6
     if row.name not in BANDS:
         raise ValueError(f"the ATmega8 cannot run {row.name}: {CAN_DO}")
     if args.fs not in (None, row.usual_fs):
         raise ValueError(f"the ATmega8 cannot run {row.name} at fs={args.fs:g}: {CAN_DO}")
     if not slowest <= args.clock <= _FASTEST_CHIP_MHZ:
-        raise ValueError(
-            f"--clock {args.clock:g} is not possible: use {slowest:g} to {_FASTEST_CHIP_MHZ} MHz"
-        )
+        remedy = f"use {slowest:g} to {_FASTEST_CHIP_MHZ} MHz"
+        raise ValueError(f"--clock {args.clock:g} is not possible: {remedy}")
     parameters = core_parameters(row, args, width=WIDTH, switchable=True, rates=RATES)
     if parameters.channels != 1:
         raise ValueError(f"the ATmega8 filters one channel, not {parameters.channels}: leave `channels` out")
@@ -76,9 +52,6 @@ def _build(args: argparse.Namespace) -> Firmware:
 
 
 def _figures(firmware: Firmware) -> dict[str, Any]:
-    from unhum.firmware.constants import BAUD
-    from unhum.sim.avr.figures import Figures, NoSimulatorError, measure
-
     figures = {
         "mains_hz": firmware.parameters.mains,
         "clock_mhz": firmware.clock_hz / 1e6,

@@ -1,37 +1,23 @@
 """`unhum papers`: reruns each paper's experiments, and prints its figures beside ours."""
 
-from __future__ import annotations
-
-import argparse
 import importlib
 import math
 import textwrap
-from pathlib import Path
+from argparse import Namespace
+from functools import partial
 
+from unhum._commands.options.arguments import PAPERS
 from unhum._commands.options.common import say, show, table
 from unhum._formats.atomic import whole_folder
-from unhum._papers.study import Row, Study, Sweep, Swept
+from unhum._papers.study import Row, Study, Sweep, Swept, draw
 
-PAPERS = ("comb", "clms", "apalms", "kalman-fir", "notch")
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("papers", nargs="*", metavar="PAPER", help=f"{', '.join(PAPERS)} (default: all)")
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        default=Path("unhum-papers"),
-        metavar="DIR",
-        help="for the plots (default: %(default)s)",
-    )
+_filled = partial(textwrap.fill, width=100, break_on_hyphens=False)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: Namespace) -> int:
     for name in args.papers:
         if name not in PAPERS:
             raise ValueError(f"there is no paper {name!r}: use one of {', '.join(PAPERS)}")
-    from unhum._papers.plots import draw
 
     studies, results = {}, {}
     with whole_folder(args.output) as folder:
@@ -40,13 +26,11 @@ def run(args: argparse.Namespace) -> int:
             studies[name] = study = rerun(name)
             for plot, panels in study.plots.items():
                 draw(panels, folder / f"{plot}.png")
+            swept = [_swept_as_json(sweep, row) for sweep in study.sweeps for row in sweep.rows]
             results[name] = {
                 "source": study.source,
                 "assumptions": study.assumptions,
-                "figures": [
-                    *(_as_json(row) for row in study.rows),
-                    *(_swept_as_json(sweep, row) for sweep in study.sweeps for row in sweep.rows),
-                ],
+                "figures": [*map(_as_json, study.rows), *swept],
                 "plots": [str(args.output / f"{plot}.png") for plot in study.plots],
             }
     show(args, results, "\n\n".join(_as_text(name, study) for name, study in studies.items()))
@@ -73,18 +57,13 @@ def tabulate(study: Study) -> tuple[list[list[str]], list[str]]:
             return f"no ({reasons.index(row.why_not) + 1})" if row.why_not else "no"
         return "yes" if row.reproduced else "-"
 
-    cells = [
-        [row.name, row.paper, _number(row.floating), _number(row.fixed), verdict(row)] for row in study.rows
-    ]
+    cells = [[it.name, it.paper, _number(it.floating), _number(it.fixed), verdict(it)] for it in study.rows]
     return cells, reasons
 
 
 def tabulate_sweep(sweep: Sweep) -> tuple[str, list[str], list[list[str]]]:
     """Its caption, the table's header less the first cell, and the cells."""
-    cells = [
-        [row.name, row.paper, *(_rounded(fixed) for _, fixed in row.ours), sweep.place(row)]
-        for row in sweep.rows
-    ]
+    cells = [[it.name, it.paper, *(_rounded(y) for _, y in it.ours), sweep.place(it)] for it in sweep.rows]
     header = ["paper", *(f"{value:g}" for value in sweep.values), "where it lies"]
     return f"Across {sweep.over}, which the paper leaves out. {sweep.note}".strip(), header, cells
 
@@ -99,10 +78,7 @@ def _rounded(value: float) -> str:
 
 def _as_text(name: str, study: Study) -> str:
     def item(mark: str, text: str) -> str:
-        indent = " " * (len(mark) + 1)
-        return textwrap.fill(
-            text, 100, initial_indent=f"{mark} ", subsequent_indent=indent, break_on_hyphens=False
-        )
+        return _filled(text, initial_indent=f"{mark} ", subsequent_indent=" " * (len(mark) + 1))
 
     cells, reasons = tabulate(study)
     parts = [
@@ -111,7 +87,7 @@ def _as_text(name: str, study: Study) -> str:
         "\n".join(item(f"({number})", reason) for number, reason in enumerate(reasons, 1)),
     ]
     for caption, header, cells in map(tabulate_sweep, study.sweeps):
-        parts += [textwrap.fill(caption, 100, break_on_hyphens=False), table(["", *header], cells)]
+        parts += [_filled(caption), table(["", *header], cells)]
     parts.append("\n".join(["Assumed:", *(item("-", assumption) for assumption in study.assumptions)]))
     return "\n\n".join(filter(None, parts))
 

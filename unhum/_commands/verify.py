@@ -1,48 +1,31 @@
 """`unhum verify`: the RTL against the golden model."""
 
-from __future__ import annotations
-
-import argparse
 import time
+from argparse import Namespace
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING
 
-from unhum._commands.options.common import add_filter_options, core_parameters, say, show, table
+from unhum._analysis.bulk import bulk_limits
+from unhum._analysis.mains_frequency import find_mains
+from unhum._commands.options.common import core_parameters, say, show, table
 from unhum._filters import FILTERS, Filter, find_filter
-
-if TYPE_CHECKING:
-    from unhum.model.base import Counts, Parameters
-    from unhum.sim.verification.plan import Outcome
+from unhum._recordings.survey import load_signals
+from unhum._stages.gaps import Bridge
+from unhum._stages.history import History
+from unhum._stages.scaling import Scale
+from unhum.model.base import Counts, Parameters, check_integer, check_number
+from unhum.sim.verification.plan import Outcome
+from unhum.sim.verification.stimuli import RECORDING
+from unhum.sim.verification.verify import verify
 
 _PROGRESS_SECONDS = 5
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("filters", nargs="*", metavar="FILTER", help="default: all of them")
-    parser.add_argument("--input", type=Path, metavar="IN", help="a recording to add to the stimuli")
-    parser.add_argument("--seconds", type=float, metavar="S", help="use only the start of the recording")
-    parser.add_argument("--sim", choices=["verilator", "icarus"], default="verilator")
-    parser.add_argument("--channels", type=int, metavar="N", help="default: 3, or the recording's")
-    parser.add_argument("--seed", type=int, default=0)
-    add_filter_options(parser, rates=True)
-
-
-def _jobs(args: argparse.Namespace) -> list[tuple[Filter, Parameters, Counts | None]]:
-    from unhum.model.base import check_integer, check_number
-
+def _jobs(args: Namespace) -> list[tuple[Filter, Parameters, Counts | None]]:
     check_integer("seed", args.seed, 0, 2**32 - 1)
     rows = [find_filter(name) for name in args.filters or FILTERS]
     if args.input is None:
         channels = 3 if args.channels is None else args.channels
         return [(row, core_parameters(row, args, channels=channels), None) for row in rows]
-
-    from unhum._analysis.bulk import bulk_limits
-    from unhum._analysis.mains_frequency import find_mains
-    from unhum._recordings.survey import load_signals
-    from unhum._stages.gaps import Bridge
-    from unhum._stages.history import History
-    from unhum._stages.scaling import Scale
 
     x, fs, _ = load_signals(args.input, fs=None if isinstance(args.fs, tuple) else args.fs)
     args.fs = args.fs if isinstance(args.fs, tuple) else fs
@@ -56,30 +39,20 @@ def _jobs(args: argparse.Namespace) -> list[tuple[Filter, Parameters, Counts | N
     jobs: list[tuple[Filter, Parameters, Counts | None]] = []
     for row in rows:
         mains = (found or "auto") if args.mains == "auto" and row.needs_mains else args.mains
-        parameters = core_parameters(
-            row, argparse.Namespace(**{**vars(args), "mains": mains}), channels=len(x), fs=fs
-        )
+        parameters = core_parameters(row, Namespace(**vars(args) | {"mains": mains}), channels=len(x), fs=fs)
         scale = Scale.spanning(bulk_limits(x, parameters.width), len(x), parameters.full_scale)
         filled = Bridge(parameters, History(parameters)).fill(x, None, scale.centre[:, 0])
         jobs.append((row, parameters, scale.to_counts(filled)))
     return jobs
 
 
-def run(args: argparse.Namespace) -> int:
-    from unhum.sim.verification.stimuli import RECORDING
-    from unhum.sim.verification.verify import verify
-
+def run(args: Namespace) -> int:
     outcomes = {}
     for row, parameters, recording in _jobs(args):
         say(f"checking {row.name} under {args.sim}")
-        outcomes[row.name] = outcome = verify(
-            row.core(parameters),
-            partial(row.model, parameters),
-            args.sim,
-            recording=recording,
-            seed=args.seed,
-            progress=_Progress(),
-        )
+        core, new_model = row.core(parameters), partial(row.model, parameters)
+        outcome = verify(core, new_model, args.sim, recording=recording, seed=args.seed, progress=_Progress())
+        outcomes[row.name] = outcome
         if outcome.equal[RECORDING]:
             say(f"{row.name} changed {outcome.changed_share(RECORDING):.0%} of the recording's samples")
         if outcome.failure:
@@ -93,17 +66,9 @@ def run(args: argparse.Namespace) -> int:
     return int(any(outcome.failure for outcome in outcomes.values()))
 
 
-def _cells(outcome: Outcome) -> list[str]:
-    seen = [
-        {True: "yes", False: "no", None: "-"}[it]
-        for it in (outcome.locked, outcome.saturated, outcome.stalled)
-    ]
-    return [
-        str(outcome.samples),
-        f"{outcome.changed_share():.0%}",
-        *seen,
-        outcome.failure or "equal to the model",
-    ]
+def _cells(it: Outcome) -> list[object]:
+    seen = [{True: "yes", False: "no", None: "-"}[flag] for flag in (it.locked, it.saturated, it.stalled)]
+    return [it.samples, f"{it.changed_share():.0%}", *seen, it.failure or "equal to the model"]
 
 
 class _Progress:

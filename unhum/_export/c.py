@@ -1,7 +1,5 @@
 """`track` as C, with a self-checking test program."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 from typing import NamedTuple
@@ -18,7 +16,7 @@ _MOST_CHECKSUMS = 256
 _MOST_SAMPLES_AT_ONCE = 1 << 21
 
 
-class _Run(NamedTuple):
+class _TestRun(NamedTuple):
     """The test at one rate."""
 
     hum: Hum
@@ -34,15 +32,13 @@ def c_export(row: Filter, parameters: Parameters, name: str) -> tuple[dict[str, 
     """The text of each file by its name, and what the test covers."""
     p = as_track(parameters)
     runs, text = [_run(row, it) for it in p.each_rate], partial(render, row=row, parameters=p, name=name)
-    covered = {
-        "vectors": sum(run.frames for run in runs) * p.channels,
-        "changed_share": min(run.changed / (run.frames * p.channels) for run in runs),
-    }
-    test = text("test.c.j2", runs=runs, vectors=covered["vectors"])
+    vectors = sum(run.frames for run in runs) * p.channels
+    covered = {"vectors": vectors, "changed_share": min(it.changed / (it.frames * p.channels) for it in runs)}
+    test = text("test.c.j2", runs=runs, vectors=vectors)
     return c_files(p, name, text("preamble.j2")) | {f"{name}_test.c": test}, covered
 
 
-def _run(row: Filter, p: Parameters) -> _Run:
+def _run(row: Filter, p: Parameters) -> _TestRun:
     hum, model = Hum.for_model(row.model(p)), row.model(p)
     step = max(hum.frames // 8 // 7, 1)
     frames = hum.frames + 14 * step
@@ -54,7 +50,7 @@ def _run(row: Filter, p: Parameters) -> _Run:
         checksums.append(checksum(y.T))
         changed += int(np.count_nonzero(x != y))
     status = {port: int(values[-1]) for port, values in model.status().items()}
-    return _Run(hum, step, frames, block, checksums, status, changed)
+    return _TestRun(hum, step, frames, block, checksums, status, changed)
 
 
 def _stimulus(hum: Hum, step: int, frames: Counts) -> Counts:

@@ -1,13 +1,11 @@
 """What the files of every export share."""
 
-from __future__ import annotations
-
 import re
-from importlib import metadata
 from typing import Any
 
 import jinja2
 
+from unhum import __version__
 from unhum._filters import Filter
 from unhum.hdl.verilog.names import RESERVED
 from unhum.model.base import Parameters
@@ -27,5 +25,5 @@ def check_name(name: str) -> None:
 
 def render(template: str, row: Filter, parameters: Parameters, name: str, **facts: Any) -> str:
     settings = {key: ascii(value) for key, value in parameters.stated().items()}
-    common = {"name": name, "version": metadata.version("unhum"), "row": row, "settings": settings}
+    common = {"name": name, "version": __version__, "row": row, "settings": settings}
     return _TEMPLATES.get_template(template).render(common | {"p": parameters} | facts)

@@ -5,12 +5,10 @@ Where that is too long for the files, they hold its end. The testbench works out
 and checks those results by their checksums. A core with several rates gets all that at each.
 """
 
-from __future__ import annotations
-
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -31,7 +29,7 @@ class Hum:
     jump_frame: int
 
     @classmethod
-    def for_model(cls, model: Model[Any]) -> Hum:
+    def for_model(cls, model: Model[Any]) -> Self:
         """It jumps once the model has settled. That uses the model up."""
         p = model.parameters
         steady = cls(p, round(hum_hz(p) / p.fs * 2**32), 2**31)
@@ -50,9 +48,8 @@ class Hum:
         channel = np.arange(p.channels)[:, None]
         arc = ramp * ((1 << 15) - abs(ramp)) >> 13
         level = (24 + channel % 16) * np.where(frames < self.jump_frame, 1, -2)
-        return np.asarray(
-            arc * level + (scrambled(p, frames) >> 17) + ((channel % 5 - 2) << 19) >> (24 - p.width)
-        )
+        noise, offset = scrambled(p, frames) >> 17, (channel % 5 - 2) << 19
+        return np.asarray(arc * level + noise + offset >> 24 - p.width)
 
 
 def scrambled(p: Parameters, frames: Counts) -> Counts:
@@ -75,7 +72,6 @@ class Vectors:
 
     hum: Hum
     lead_in: int
-    checksum_samples: int
     checksums: list[int]
     inputs: Counts
     expected: Counts
@@ -105,7 +101,7 @@ def make_vectors(new_model: Callable[[], Model[Any]]) -> Vectors:
     x = np.hstack([hum(np.arange(lead_in, hum_frames)), rough])
     rest, expected = np.split(np.append(results, play(model, x, lead_in).T), [-x.size])
     checksums += [checksum(rest[at : at + CHECKSUM_SAMPLES]) for at in range(0, len(rest), CHECKSUM_SAMPLES)]
-    return Vectors(hum, lead_in * p.channels, CHECKSUM_SAMPLES, checksums, x.T.ravel(), expected)
+    return Vectors(hum, lead_in * p.channels, checksums, x.T.ravel(), expected)
 
 
 def _rough(p: Parameters, frames: int) -> Counts:

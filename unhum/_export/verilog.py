@@ -1,12 +1,14 @@
 """A core as Verilog, with test vectors, a self-checking testbench and a FuseSoC core file."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import accumulate
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unhum._export import vectors
 from unhum._export.templates import render
 from unhum._export.vectors import Vectors
 from unhum._filters import Filter
@@ -48,9 +50,9 @@ def needs(timing: Timing, wrapper: AxiStream, clock_mhz: float | None) -> list[s
         for index, it in enumerate(p.each_rate):
             at_rate = f"rate = {index} is {it.fs:g} Hz, and there " * bool(p.rates)
             lines.append(f"{at_rate}frequency counts in {it.hz_per_count!r} Hz.")
-        lines.append(
+        lines += [
             "level is the peak amplitude of the fundamental that is being subtracted, in counts of tdata."
-        )
+        ]
     return lines
 
 
@@ -59,7 +61,7 @@ def verilog_files(
 ) -> dict[str, str]:
     """The text of each file, by file name. There is one of `runs` for each rate."""
     core, bits = wrapper.core, len(wrapper.s_axis_tdata)
-    ports = {port: member.shape for port, member in wrapper.signature.members.items()}
+    tags = [port for port in ("m_axis_tid", "m_axis_tuser") if port in wrapper.signature.members]
     checksums = [it for run in runs for it in run.checksums]
     listing = "\n".join(core.listing())
     text = partial(
@@ -70,13 +72,11 @@ def verilog_files(
         core=core,
         controls={port: (len(signal), signal.init) for port, signal in core.controls.items()},
         status={port: len(signal) for port, signal in core.status.items()},
-        framing={
-            port: len(getattr(wrapper, port)) for port in ("m_axis_tid", "m_axis_tuser") if port in ports
-        },
+        framing={port: len(getattr(wrapper, port)) for port in tags},
         bits=bits,
         offset=wrapper.offset,
         checksums=len(checksums),
-        checksum_samples=runs[0].checksum_samples,
+        checksum_samples=vectors.CHECKSUM_SAMPLES,
         has_listing=bool(listing),
     )
     total = sum(run.lead_in + len(run.inputs) for run in runs)
@@ -84,10 +84,8 @@ def verilog_files(
         f"{name}.v": text("module.v.j2", needs=needs, by_word=BY_WORD, verilog=to_verilog(wrapper, name)),
         f"{name}_tb.v": text("testbench.v.j2", runs=_constants(runs), total=total, patience=patience(core)),
         f"{name}.core": text("fusesoc.core.j2"),
-        f"{name}_input.hex": "".join(_as_hex((it.inputs + wrapper.offset).tolist(), bits) for it in runs),
-        f"{name}_expected.hex": "".join(
-            _as_hex((it.expected + wrapper.offset).tolist(), bits) for it in runs
-        ),
+        f"{name}_input.hex": _as_hex(np.hstack([it.inputs for it in runs]) + wrapper.offset, bits),
+        f"{name}_expected.hex": _as_hex(np.hstack([it.expected for it in runs]) + wrapper.offset, bits),
     }
     if checksums:
         files[f"{name}_checksums.hex"] = _as_hex(checksums, 32)
@@ -109,5 +107,5 @@ def _constants(runs: Sequence[Vectors]) -> dict[str, list[int]]:
     }
 
 
-def _as_hex(values: Iterable[int], bits: int) -> str:
-    return "".join(f"{value % (1 << bits):0{bits // 4}x}\n" for value in values)
+def _as_hex(values: ArrayLike, bits: int) -> str:
+    return "".join(f"{value % (1 << bits):0{bits // 4}x}\n" for value in np.ravel(values).tolist())

@@ -1,7 +1,5 @@
 """Reads and writes NumPy's .npy and .npz, a block at a time and never through pickle."""
 
-from __future__ import annotations
-
 import math
 import shutil
 import tempfile
@@ -16,7 +14,7 @@ from numpy.typing import NDArray
 
 from unhum._formats.clock import read_clock
 from unhum._formats.messages import listing, reading
-from unhum._formats.recording import Block, Channel, Extent, Recording, Request, Scale
+from unhum._formats.recording import Block, Extent, FileChannel, FileScale, Recording, Request
 from unhum._formats.roles import role_by_name, role_by_values
 from unhum._formats.spool import Spool
 from unhum.model.base import Floats
@@ -87,10 +85,12 @@ class MatrixRecording(Recording):
         """Without a stated `rate`, it comes from the first of the `times`, or of the channels of time."""
         scale, clocks, self.channels = None, list(times), []
         if self._dtype.kind in "iu":
-            scale = Scale(1.0, 0.0, int(np.iinfo(self._dtype).min), int(np.iinfo(self._dtype).max))
+            scale = FileScale(1.0, 0.0, int(np.iinfo(self._dtype).min), int(np.iinfo(self._dtype).max))
         for n, x in enumerate(next(self.blocks(_HEAD_VALUES // self._count)).samples):
             name, unit = names[n] or f"ch{n + 1}", units[n]
-            self.channels.append(Channel(name, unit, role_by_name(name, unit) or role_by_values(x), 1, scale))
+            self.channels.append(
+                FileChannel(name, unit, role_by_name(name, unit) or role_by_values(x), 1, scale)
+            )
             clocks += [(x, f"{name} {unit}")] * (self.channels[n].role == "time" and self._count > 1)
         source, why_not = "the file", "it has no times, and no 'fs'"
         if clocks and rate is None:

@@ -1,7 +1,5 @@
 """Picks the reader for a file, and the writer for an output's extension."""
 
-from __future__ import annotations
-
 import importlib.util
 import math
 import tempfile

@@ -1,7 +1,5 @@
 """Works out the sampling rate from a column of times."""
 
-from __future__ import annotations
-
 import datetime
 import math
 import re
@@ -32,7 +30,7 @@ _SHORTEST, _LONGEST = 1e-100, 1e100
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeBase:
     rate: float
     unit: float  # seconds per unit of the column
     tolerance: float  # a step that is further than this from the period, in seconds, is a break
@@ -68,7 +66,7 @@ def start_time(cell: str) -> datetime.datetime | None:
         return None
 
 
-def read_clock(times: Floats, label: str, *, of_day: bool = False) -> Clock:
+def read_clock(times: Floats, label: str, *, of_day: bool = False) -> TimeBase:
     """`label` is the column's name and unit. A rate that is in doubt raises ValueError, with the reason."""
     rows = timed_rows(times)
     times = times[rows]
@@ -101,7 +99,7 @@ def read_clock(times: Floats, label: str, *, of_day: bool = False) -> Clock:
     doubt = float(np.ptp(elapsed - period * (rows - rows[0]) - offset)) / span + 1e-9
     if doubt > 0.02:
         raise ValueError("is too uneven or too coarse")
-    return Clock(_roundest(1 / float(period), doubt), unit, tolerance, of_day)
+    return TimeBase(_roundest(1 / float(period), doubt), unit, tolerance, of_day)
 
 
 def _loses_rows(elapsed: Floats, rows: NDArray[np.intp], period: float) -> bool:

@@ -1,7 +1,5 @@
 """Flat binary: interleaved little-endian int16, alone or with our description of it in NAME.json."""
 
-from __future__ import annotations
-
 import json
 import math
 import shutil
@@ -13,7 +11,7 @@ import numpy as np
 
 from unhum._formats.arrays import MatrixRecording
 from unhum._formats.messages import reading, warn
-from unhum._formats.recording import Block, Channel, Extent, Request, Scale
+from unhum._formats.recording import Block, Extent, FileChannel, FileScale, Request
 from unhum._formats.roles import role_by_name
 
 FLAT_SUFFIXES = (".dat", ".bin")
@@ -96,7 +94,9 @@ class FlatRecording(MatrixRecording):
         if self.holds_counts:
             self._check_channel_count(self._count)
             self._choose_rate(None, "", "flat binary does not store it")
-            self.channels = [Channel(f"ch{n + 1}", scale=Scale.signed(16)) for n in range(self._count)]
+            self.channels = [
+                FileChannel(f"ch{n + 1}", scale=FileScale.signed(16)) for n in range(self._count)
+            ]
         else:
             self._read_description(description_of(self.path))
         self.frames, rest = divmod(self.path.stat().st_size, 2 * self._count)
@@ -111,14 +111,16 @@ class FlatRecording(MatrixRecording):
             if fields["version"] != _VERSION:
                 raise ValueError(f"it is of version {fields['version']}, which a later unhum may read")
             labels = [(str(it["name"]), str(it["unit"])) for it in fields["channels"]]
-            scales = [Scale.signed(16, float(it["scale"])) for it in fields["channels"]]
+            scales = [FileScale.signed(16, float(it["scale"])) for it in fields["channels"]]
             self.frame_rate = float(fields["fs"])
             self._gaps = np.array([(at, at + count) for at, count in fields["gaps"]], np.int64).reshape(-1, 2)
             if not 0 < self.frame_rate < math.inf or not all(it.fits_floats for it in scales):
                 raise ValueError("its rate or a scale is not possible")
             if (np.diff(self._gaps, prepend=0) < 0).any():
                 raise ValueError("a gap has a negative start or length")
-        self.channels = [Channel(*it, role_by_name(*it), 1, s) for it, s in zip(labels, scales, strict=True)]
+        self.channels = [
+            FileChannel(*it, role_by_name(*it), 1, s) for it, s in zip(labels, scales, strict=True)
+        ]
         self._check_channel_count(len(labels))
         if self._count not in (0, len(labels)):
             raise ValueError(f"--binary {self._count} contradicts {path}, which has {len(labels)} channels")

@@ -1,7 +1,5 @@
 """Formats that unhum knows but does not read, each with a way round."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +10,9 @@ class _Format(NamedTuple):
     suffixes: str
     start: bytes | None  # a pattern for its first bytes
     way_round: str
+
+    def refusal(self, path: Path) -> ValueError:
+        return ValueError(f"{path} is {self.name}, which unhum does not read: {self.way_round}")
 
 
 def _mne(reader: str) -> str:
@@ -60,29 +61,21 @@ _FORMATS = [
 ]
 
 
-def _refusal(path: Path, found: _Format) -> ValueError:
-    return ValueError(f"{path} is {found.name}, which unhum does not read: {found.way_round}")
-
-
-def _by_suffix(path: Path) -> _Format | None:
+def by_suffix(path: Path) -> _Format | None:
     return next((it for it in _FORMATS if path.suffix.lower() in it.suffixes.split()), None)
-
-
-def is_foreign(path: Path) -> bool:
-    return _by_suffix(path) is not None
 
 
 def check_not_foreign(path: Path, start: bytes) -> None:
     """By its first bytes alone, since a table of numbers may have any name. A folder goes by its name."""
     start = start.removeprefix(b"\xef\xbb\xbf")
     found = next((it for it in _FORMATS if it.start and re.match(it.start, start, re.DOTALL)), None)
-    if found := found or (_by_suffix(path) if path.is_dir() else None):
-        raise _refusal(path, found)
+    if found := found or (by_suffix(path) if path.is_dir() else None):
+        raise found.refusal(path)
 
 
 def unreadable(path: Path, start: bytes) -> ValueError:
     """For a file that is neither text nor of a format of ours."""
-    if found := _by_suffix(path) or (_by_suffix(Path("_.zip")) if start.startswith(b"PK\3\4") else None):
-        return _refusal(path, found)
+    if found := by_suffix(path) or (by_suffix(Path("_.zip")) if start.startswith(b"PK\3\4") else None):
+        return found.refusal(path)
     known = "EDF, BDF, WFDB, WAV, NumPy or text, nor BrainVision, EEGLAB or FIF"
     return ValueError(f"{path} is not {known}. If it is flat int16, give --binary CHANNELS --fs HZ")

@@ -1,6 +1,4 @@
-"""How readers and writers tell the user of trouble."""
-
-from __future__ import annotations
+"""How the user is told of trouble."""
 
 import warnings
 from collections.abc import Iterable, Iterator
@@ -11,6 +9,11 @@ from pathlib import Path
 from unhum._formats.atomic import DISK_FULL
 
 warn = partial(warnings.warn, stacklevel=1)
+
+
+def printable(text: str) -> str:
+    """With control characters made visible, so that users' text cannot steer a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def listing(names: Iterable[str], most: int = 8) -> str:

@@ -1,7 +1,5 @@
 """Reads and writes PhysioNet's WFDB records: a header, signal files and annotation files."""
 
-from __future__ import annotations
-
 import glob
 import math
 import re
@@ -15,16 +13,7 @@ import numpy as np
 import wfdb
 
 from unhum._formats.messages import listing, reading, warn
-from unhum._formats.recording import (
-    FINEST_STEP,
-    Annotation,
-    Block,
-    Channel,
-    Extent,
-    Recording,
-    Request,
-    Scale,
-)
+from unhum._formats.recording import Annotation, Block, Extent, FileChannel, FileScale, Recording, Request
 from unhum._formats.roles import role_by_name
 from unhum._formats.spool import Spool
 from unhum._formats.text.code_page import decoded
@@ -53,9 +42,9 @@ def _gap_count(storage: str) -> int:
     return -(1 << (_BITS[storage] - 1))
 
 
-def _scale(record: Any, index: int) -> Scale:
+def _scale(record: Any, index: int) -> FileScale:
     top = (1 << (_BITS.get(record.fmt[index], 32) - 1)) - 1
-    return Scale(1 / record.adc_gain[index], record.baseline[index], -top, top)
+    return FileScale(1 / record.adc_gain[index], record.baseline[index], -top, top)
 
 
 def _check_numbers(header: Path, record: Any) -> None:
@@ -104,6 +93,34 @@ def _warn_of_segments(header: Path, segments: Sequence[Any], output_suffix: str 
             warn(f"in {header}, {change}; no value is converted")
     if output_suffix in (".hea", ".dat"):
         warn("the segments become one record, with a new format and gain")
+
+
+class _SignalFiles:
+    """Grows a record's signal files block by block. wfdb writes whole files only."""
+
+    def __init__(
+        self, folder: Path, names: list[str], storages: list[str], channels: list[FileChannel]
+    ) -> None:
+        self.names, self.storages = names, storages
+        self.first: list[int] = []
+        self._folder = folder
+        self._per_frame = [channel.per_frame for channel in channels]
+        self._sums = [0] * len(names)
+
+    def append(self, counts: list[Counts]) -> None:
+        self.first = self.first or [int(x[0]) for x in counts]
+        self._sums = [total + int(x.sum()) for total, x in zip(self._sums, counts, strict=True)]
+        piece = wfdb.Record(
+            e_d_signal=counts, file_name=self.names, fmt=self.storages, samps_per_frame=self._per_frame
+        )
+        with tempfile.TemporaryDirectory(dir=self._folder) as scratch:
+            piece.wr_dat_files(expanded=True, write_dir=scratch)
+            for name in set(self.names):
+                with (self._folder / name).open("ab") as file:
+                    file.write(Path(scratch, name).read_bytes())
+
+    def checksum(self, index: int) -> int:
+        return (self._sums[index] + 32768) % 65536 - 32768
 
 
 class WfdbRecording(Recording):
@@ -178,9 +195,7 @@ class WfdbRecording(Recording):
             return False
         if not file.is_file() or (size := file.stat().st_size) % 2 or not size:
             return False
-        with file.open("rb") as stream:
-            stream.seek(size - 2)
-            return stream.read() == b"\0\0"
+        return not np.fromfile(file, "u2", offset=size - 2).any()
 
     def _read(self, first: int, end: int | None) -> Any:
         # A rewritten header keeps its skew, so the samples must keep their places.
@@ -200,13 +215,13 @@ class WfdbRecording(Recording):
             ]
         return record
 
-    def _channel(self, index: int, labels: Mapping[tuple[int, str], tuple[str, str]]) -> Channel:
+    def _channel(self, index: int, labels: Mapping[tuple[int, str], tuple[str, str]]) -> FileChannel:
         record = self._record
         name = (record.sig_name[index] or "").strip()
         name, unit = labels.get((index, name), (name, (record.units and record.units[index]) or ""))
         scale = None if self._segmented else _scale(record, index)  # each segment has a scale of its own
         per_frame = record.samps_per_frame[index]
-        return Channel(name or f"ch{index + 1}", unit, role_by_name(name, unit), per_frame, scale)
+        return FileChannel(name or f"ch{index + 1}", unit, role_by_name(name, unit), per_frame, scale)
 
     def blocks(self, frames: int) -> Iterator[Block]:
         frames += frames % 2  # format 212 packs samples in pairs
@@ -296,37 +311,11 @@ class WfdbRecording(Recording):
         return [*(["the header's comments"] if self._record.comments else []), *others]
 
 
-class _SignalFiles:
-    """Grows a record's signal files block by block. wfdb writes whole files only."""
-
-    def __init__(self, folder: Path, names: list[str], storages: list[str], channels: list[Channel]) -> None:
-        self.names, self.storages = names, storages
-        self.first: list[int] = []
-        self._folder = folder
-        self._per_frame = [channel.per_frame for channel in channels]
-        self._sums = [0] * len(names)
-
-    def append(self, counts: list[Counts]) -> None:
-        self.first = self.first or [int(x[0]) for x in counts]
-        self._sums = [total + int(x.sum()) for total, x in zip(self._sums, counts, strict=True)]
-        piece = wfdb.Record(
-            e_d_signal=counts, file_name=self.names, fmt=self.storages, samps_per_frame=self._per_frame
-        )
-        with tempfile.TemporaryDirectory(dir=self._folder) as scratch:
-            piece.wr_dat_files(expanded=True, write_dir=scratch)
-            for name in set(self.names):
-                with (self._folder / name).open("ab") as file:
-                    file.write(Path(scratch, name).read_bytes())
-
-    def checksum(self, index: int) -> int:
-        return (self._sums[index] + 32768) % 65536 - 32768
-
-
-def _fitted_scale(low: float, high: float, top: int) -> Scale:
+def _fitted_scale(low: float, high: float, top: int) -> FileScale:
     """WFDB's baseline is a 32-bit whole number of counts."""
     step = max((high - low) / (2 * top - 4), max(abs(low), abs(high)) / 2**30) or 1.0
-    step = max(step, FINEST_STEP)  # or the gain, its inverse, would overflow
-    return Scale(step, -round((low + high) / 2 / step), -top, top)
+    step = max(step, FileScale.FINEST_STEP)  # or the gain, its inverse, would overflow
+    return FileScale(step, -round((low + high) / 2 / step), -top, top)
 
 
 def write_wfdb(path: Path, spool: Spool) -> None:

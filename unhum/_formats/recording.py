@@ -1,7 +1,5 @@
 """What every format's reader gives: channels, and their samples in blocks."""
 
-from __future__ import annotations
-
 import datetime
 import math
 import shutil
@@ -14,7 +12,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -24,9 +22,7 @@ from unhum._formats.roles import counts_up, is_doubtful
 from unhum.model.base import Floats
 
 MAX_FILE_CHANNELS = 1024
-FINEST_STEP = sys.float_info.min  # below it, floats lose digits
 VOLTS = {"v": 1, "volt": 1, "volts": 1, "mv": 1e-3, "uv": 1e-6, "\u03bcv": 1e-6, "nv": 1e-9}  # case-folded
-RESTART = -sys.float_info.min  # the pause between two recordings in one file, whose length is unknown
 _LARGEST_VALUE = 1e300  # leaves room to add up a block of samples
 
 
@@ -54,8 +50,10 @@ def suffix_of(path: Path) -> str:
 
 
 @dataclass(frozen=True)
-class Scale:
+class FileScale:
     """A channel stored as counts from `low` to `high`, each worth `(count - zero) * step`."""
+
+    FINEST_STEP = sys.float_info.min  # below it, floats lose digits
 
     step: float
     zero: float
@@ -63,14 +61,14 @@ class Scale:
     high: int
 
     @classmethod
-    def signed(cls, bits: int, step: float = 1.0) -> Scale:
+    def signed(cls, bits: int, step: float = 1.0) -> Self:
         return cls(step, 0.0, -(1 << bits - 1), (1 << bits - 1) - 1)
 
     @property
     def fits_floats(self) -> bool:
         """Whether every count has a value of its own that is safe to compute with."""
         reach = max(abs(self.low - self.zero), abs(self.high - self.zero))
-        return reach <= 2**52 and FINEST_STEP <= abs(self.step) <= _LARGEST_VALUE / max(reach, 1)
+        return reach <= 2**52 and self.FINEST_STEP <= abs(self.step) <= _LARGEST_VALUE / max(reach, 1)
 
     def physical(self, counts: Any) -> Floats:
         values: Floats = np.subtract(counts, self.zero, dtype=np.float64)
@@ -88,17 +86,19 @@ class Scale:
 
 
 @dataclass(frozen=True)
-class Channel:
+class FileChannel:
     name: str
     unit: str = ""
     role: str = ""  # what it is, if not a signal: "time", "counter", "marker", "auxiliary" or "text"
     per_frame: int = 1
-    scale: Scale | None = None
+    scale: FileScale | None = None
 
 
 @dataclass
 class Block:
     """Consecutive frames. A frame is the shortest stretch that has whole samples of every channel."""
+
+    RESTART = -sys.float_info.min  # the pause between two recordings in one file, whose length is unknown
 
     samples: list[Floats]  # for each channel, in its unit; NaN is a gap
     raw: Any = None  # the frames as stored, for `Recording.rewrite`
@@ -162,7 +162,7 @@ class Recording(ABC):
     """An open file. `blocks` may be called any number of times, and starts again each time."""
 
     format: str
-    channels: list[Channel]
+    channels: list[FileChannel]
     frame_rate: float
     rate_source = "the header"
     frames: int | None = None  # where known before reading
@@ -263,7 +263,7 @@ class Recording(ABC):
         else:
             raise ValueError(f"the sampling rate of {self.path} is unknown ({why_not}): give it with --fs")
 
-    def _counts(self, index: int, values: Floats, stored: Any, scale: Scale | None = None) -> Floats:
+    def _counts(self, index: int, values: Floats, stored: Any, scale: FileScale | None = None) -> Floats:
         """Cleaned samples as the file's counts. Those `stored` fill the gaps, and may exceed the range."""
         scale = scale or self.channels[index].scale
         assert scale is not None

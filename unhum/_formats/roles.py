@@ -1,7 +1,5 @@
 """Tells time, counter, marker and auxiliary channels from signals, by name or by their first samples."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Holds a cleaned recording on disk, for formats whose header must know its length and range."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,7 +10,7 @@ from typing import IO
 import numpy as np
 
 from unhum._formats.messages import listing, warn
-from unhum._formats.recording import Block, Extent, Recording, Scale
+from unhum._formats.recording import Block, Extent, FileScale, Recording
 from unhum.model.base import Floats
 
 
@@ -31,7 +29,7 @@ class Spool:
         self.extents = [Extent() for _ in kept]
         edges = list(accumulate((channel.per_frame for channel in self.channels), initial=0))
         self._places = [slice(*pair) for pair in pairwise(edges)]
-        self._width = edges[-1]
+        self._width, self.block_frames = edges[-1], max(1, (1 << 20) // edges[-1])
 
         self.runs = [range(0)]  # the frames that were recorded
         for block in blocks:
@@ -72,14 +70,10 @@ class Spool:
         for first in range(0, self.frames, self.block_frames):
             yield self.read(first, min(self.block_frames, self.frames - first))
 
-    @property
-    def block_frames(self) -> int:
-        return max(1, (1 << 20) // self._width)
-
-    def exact_scale(self, index: int, low: int, high: int) -> Scale | None:
+    def exact_scale(self, index: int, low: int, high: int) -> FileScale | None:
         """A scale on which counts from `low` to `high` hold this channel as finely as its source did."""
         extent = self.extents[index]
-        for scale in (self.channels[index].scale, Scale(1.0, 0.0, low, high) if extent.whole else None):
+        for scale in (self.channels[index].scale, FileScale(1.0, 0.0, low, high) if extent.whole else None):
             if scale is not None:
                 counts = scale.unclipped(np.array(extent.limits))
                 if low <= counts.min() and counts.max() <= high:
@@ -91,7 +85,7 @@ class Spool:
         extent = self.extents[index]
         return extent.limits if self.channels[index].role else extent.bulk_limits(bits)
 
-    def warn_of_changes(self, scales: Sequence[Scale], units: Sequence[str], bits: int) -> None:
+    def warn_of_changes(self, scales: Sequence[FileScale], units: Sequence[str], bits: int) -> None:
         """Names the channels that are written with another gain or unit than they had, or are clipped."""
         rescaled, clipped = [], []
         for channel, extent, scale in zip(self.channels, self.extents, scales, strict=True):
@@ -105,10 +99,8 @@ class Spool:
         if rescaled:
             warn(f"{listing(rescaled)} had to be rescaled, by a new gain, to fit {bits} bits")
         if clipped:
-            warn(
-                f"outliers in {listing(clipped)} were clipped: {bits} bits cannot hold both them and the "
-                "signal; CSV, FIF and NumPy files can"
-            )
+            cause = f"{bits} bits cannot hold both them and the signal; CSV, FIF and NumPy files can"
+            warn(f"outliers in {listing(clipped)} were clipped: {cause}")
         self.warn_of_units(units)
 
     def warn_of_units(self, units: Sequence[str]) -> None:

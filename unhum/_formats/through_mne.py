@@ -1,7 +1,5 @@
 """Reads BrainVision, EEGLAB and FIF, and writes FIF, by way of MNE."""
 
-from __future__ import annotations
-
 import datetime
 import io
 import re
@@ -18,7 +16,7 @@ import scipy.io
 from mne.io.constants import FIFF
 
 from unhum._formats.messages import listing, reading, warn
-from unhum._formats.recording import RESTART, VOLTS, Annotation, Block, Channel, Recording, Request
+from unhum._formats.recording import VOLTS, Annotation, Block, FileChannel, Recording, Request
 from unhum._formats.roles import role_by_name, words
 from unhum._formats.spool import Spool
 from unhum._formats.text.code_page import decoded
@@ -132,7 +130,7 @@ class MneRecording(Recording):
         for first, end in pairwise(sorted({*range(0, self.frames, frames), *joins, self.frames})):
             with self._reading():
                 samples = self.raw.get_data(start=first, stop=end) / self._factors
-            yield Block(list(samples), pause=RESTART * (first in joins))
+            yield Block(list(samples), pause=Block.RESTART * (first in joins))
 
     def annotations(self) -> list[Annotation]:
         notes = self.raw.annotations
@@ -148,10 +146,10 @@ def _is_empty(value: Any) -> bool:
     return not value if isinstance(value, str | list | dict | None) else getattr(value, "size", 1) == 0
 
 
-def _channel(name: str, unit: str, kind: str) -> Channel:
+def _channel(name: str, unit: str, kind: str) -> FileChannel:
     if kind == "stim":
-        return Channel(name, role="marker")
-    return Channel(name, unit, role_by_name(name, unit) if kind in _ELECTRIC | _MAGNETIC else "auxiliary")
+        return FileChannel(name, role="marker")
+    return FileChannel(name, unit, role_by_name(name, unit) if kind in _ELECTRIC | _MAGNETIC else "auxiliary")
 
 
 def write_fif(path: Path, spool: Spool) -> None:
@@ -194,7 +192,7 @@ def _new_raw(data: Any, spool: Spool) -> Any:
     return raw
 
 
-def _kind(channel: Channel) -> str:
+def _kind(channel: FileChannel) -> str:
     if channel.role or channel.unit.casefold() not in VOLTS:
         return "stim" if channel.role == "marker" and channel.unit.casefold() not in VOLTS else "misc"
     return next((word for word in words(channel.name) if word in ("ecg", "emg", "eog")), "eeg")

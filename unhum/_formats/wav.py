@@ -1,7 +1,5 @@
 """Reads and writes WAV. Integer samples read as fractions of full scale, as soundfile gives them."""
 
-from __future__ import annotations
-
 import io
 import math
 import struct
@@ -12,7 +10,7 @@ import numpy as np
 import soundfile
 
 from unhum._formats.messages import reading, warn
-from unhum._formats.recording import Block, Channel, Extent, Recording, Request, Scale
+from unhum._formats.recording import Block, Extent, FileChannel, FileScale, Recording, Request
 from unhum._formats.spool import Spool
 
 _PCM_BITS = {"PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
@@ -32,8 +30,8 @@ class WavRecording(Recording):
             self._truncated(f"it holds {held} of its {data_bytes} bytes of samples")
         self._check_channel_count(info.channels)
         self._subtype, self._bits = info.subtype, _PCM_BITS.get(info.subtype)
-        scale = Scale.signed(self._bits, 2.0 ** (1 - self._bits)) if self._bits else None
-        self.channels = [Channel(f"ch{n + 1}", scale=scale) for n in range(info.channels)]
+        scale = FileScale.signed(self._bits, 2.0 ** (1 - self._bits)) if self._bits else None
+        self.channels = [FileChannel(f"ch{n + 1}", scale=scale) for n in range(info.channels)]
         self.frame_rate, self.frames = float(info.samplerate), info.frames
         # Compressed samples cannot be replaced one by one.
         self.rewrites = request.output_suffix == ".wav" and info.subtype in (*_PCM_BITS, "FLOAT", "DOUBLE")

@@ -1,7 +1,5 @@
 """The APALMS paper: Table II's bandwidths and adaptation times."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,8 +37,9 @@ _PERCENTS, _PERCENT = (5, 10, 20, 37), 5  # of the hum, left when adaptation end
 
 def run() -> Study:
     edges = [row for band in _TABLE_II for row in _edges(band)]
-    *ecg, ecg_panel = _adaptation("ecg")
-    *emg, emg_panel = _adaptation("emg")
+    by_level, by_share, panels = zip(*map(_adaptation, ("ecg", "emg")), strict=True)
+    slow = "The printed steps are not normalised, so a weak hum is found slowly."
+    share = "the share of the hum (%) that is left when adaptation ends"
     return Study(
         source='Sardar and others, "Embedded Realisation of Amplitude-Phase Adaptive Filter for '
         'Bio-Potential Signals"',
@@ -57,24 +56,12 @@ def run() -> Study:
         rows=[*edges, *_depths()],
         plots={
             "apalms-bands": [_response(band) for band in _TABLE_II],
-            "apalms-adaptation": [ecg_panel, emg_panel],
+            "apalms-adaptation": panels,
             "apalms-signals": [_recovery(band) for band in _TABLE_II],
         },
         sweeps=[
-            Sweep(
-                "the hum's amplitude (counts)",
-                _LEVELS,
-                _LEVEL,
-                [ecg[0], emg[0]],
-                "The printed steps are not normalised, so a weak hum is found slowly.",
-            ),
-            Sweep(
-                "the share of the hum (%) that is left when adaptation ends",
-                _PERCENTS,
-                _PERCENT,
-                [ecg[1], emg[1]],
-                f"The hum is {_LEVEL} counts.",
-            ),
+            Sweep("the hum's amplitude (counts)", _LEVELS, _LEVEL, by_level, slow),
+            Sweep(share, _PERCENTS, _PERCENT, by_share, f"The hum is {_LEVEL} counts."),
         ],
     )
 
@@ -101,9 +88,8 @@ def _edges(band: str) -> list[Row]:
         ("high", entry.high, entry.high[0] + reach * np.array([1, 0.1, -0.1, -1]), 8),
     ]:
         edge = _half_power(band, hz, seconds)
-        rows.append(
-            Row(f"{band.upper()}: {name} edge (Hz)", _printed(figures), *edge, near(figures[0], 0.05))
-        )
+        label = f"{band.upper()}: {name} edge (Hz)"
+        rows.append(Row(label, _printed(figures), *edge, near(figures[0], 0.05)))
     return rows
 
 

@@ -1,10 +1,9 @@
 """The CLMS paper: widths, convergence, misadjustment, the coefficients' paths, and the EEG canceller."""
 
-from __future__ import annotations
-
 import functools
 import re
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +33,7 @@ class _Setting(NamedTuple):
     penalty: float = 1
 
 
-class _Run(NamedTuple):
+class _Learning(NamedTuple):
     """Each is seeds by samples. The coefficients are kept every `_TRACE_STRIDE` samples."""
 
     error: Pair  # the output less what it should be
@@ -51,6 +50,7 @@ _WAYS = ("canceller", "notch")
 _USUAL = _Setting()
 _MAINS, _FIRST_HZ, _VARIANCE = 60, 61, 0.5
 _SEEDS, _SAMPLES, _TRACE_STRIDE = 16, 3000, 50
+_TRACED = slice(_TRACE_STRIDE - 1, None, _TRACE_STRIDE)
 _HELD = 50  # iterations for which a converged error stays down
 _EEG_STEPS = (0.001, 0.025)
 
@@ -94,38 +94,19 @@ def _sweeps() -> list[Sweep]:
         """Of the figures whose names match the pattern `shown`."""
         columns = [figures(base._replace(**{field: value})) for value in values]
         rows = [row[0]._replace(ours=[it.ours[0] for it in row]) for row in zip(*columns, strict=True)]
-        return Sweep(
-            over, values, getattr(base, field), [it for it in rows if re.match(shown, it.name)], note
-        )
+        rows = [it for it in rows if re.match(shown, it.name)]
+        return Sweep(over, values, getattr(base, field), rows, note)
 
+    alike = "Away from four samples a cycle, two adjacent taps grow alike, which slows the FIR canceller."
+    stronger = "The steps are not normalised, so a stronger hum leaves more error."
+    weak = "A weak hum at a low rate suits the cancellers with poles best."
+    no_pull = "Equation 9 multiplies the penalty by y(n-2), whose mean is 0, so it is no constant pull."
+    with_poles, with_penalty, slow = ".* zeros, canceller", "poles and zeros(?!.*plain)", _Setting(250, 0.5)
     return [
-        sweep(
-            "the sampling rate (Hz)",
-            "fs",
-            (200, 250, 400, 480, 600, 1000),
-            "Away from four samples a cycle, two adjacent taps grow alike, which slows the FIR canceller.",
-        ),
-        sweep(
-            "the hum's power",
-            "power",
-            (1, 2, 5, 10, 20, 40),
-            "The steps are not normalised, so a stronger hum leaves more error.",
-        ),
-        sweep(
-            "the hum's power at 250 Hz",
-            "power",
-            (0.1, 0.2, 0.5, 1),
-            "A weak hum at a low rate suits the cancellers with poles best.",
-            shown=".* zeros, canceller",
-            base=_Setting(fs=250, power=0.5),
-        ),
-        sweep(
-            "the penalty's weight, epsilon",
-            "penalty",
-            (0, 0.3, 1, 3, 10),
-            "Equation 9 multiplies the penalty by y(n-2), whose mean is 0, so it is no constant pull.",
-            shown="poles and zeros(?!.*plain)",
-        ),
+        sweep("the sampling rate (Hz)", "fs", (200, 250, 400, 480, 600, 1000), alike),
+        sweep("the hum's power", "power", (1, 2, 5, 10, 20, 40), stronger),
+        sweep("the hum's power at 250 Hz", "power", (0.1, 0.2, 0.5, 1), weak, with_poles, base=slow),
+        sweep("the penalty's weight, epsilon", "penalty", (0, 0.3, 1, 3, 10), no_pull, with_penalty),
     ]
 
 
@@ -145,9 +126,8 @@ def _widths() -> list[Row]:
 
 @functools.cache
 def _noise() -> Floats:
-    return np.array(
-        [np.random.default_rng(seed).normal(0, _VARIANCE**0.5, _SAMPLES) for seed in range(_SEEDS)]
-    )
+    generators = map(np.random.default_rng, range(_SEEDS))
+    return np.array([rng.normal(0, _VARIANCE**0.5, _SAMPLES) for rng in generators])
 
 
 def _eeg(fs: float) -> Floats:
@@ -155,7 +135,7 @@ def _eeg(fs: float) -> Floats:
     return np.asarray(eeg * _VARIANCE**0.5 / rms(eeg))
 
 
-def _filter(name: str, clean: Floats, way: str, setting: _Setting, **options: Any) -> _Run:
+def _filter(name: str, clean: Floats, way: str, setting: _Setting, **options: Any) -> _Learning:
     """Add the hum to each row of `clean`, and take it out as printed."""
     angle, amplitude = 2 * np.pi * _MAINS / setting.fs * np.arange(_SAMPLES), (2 * setting.power) ** 0.5
     x = clean + amplitude * np.cos(angle + 2 * np.pi * np.arange(len(clean))[:, None] / len(clean))
@@ -177,11 +157,11 @@ def _filter(name: str, clean: Floats, way: str, setting: _Setting, **options: An
     a1, b2 = np.stack(traces, axis=-1)
     if name == "clms-fir" and way == "notch":
         clean = np.roll(clean, 1, axis=1)  # the FIR's delay
-    signals, kept = slice(-len(clean), None), slice(_TRACE_STRIDE - 1, None, _TRACE_STRIDE)
-    return _Run(
+    signals = slice(-len(clean), None)
+    return _Learning(
         Pair(floating.y, np.hstack(outputs)).apply(lambda y: y[signals] / unit - clean),
-        Pair(floating.a1[signals, kept], a1[signals]),
-        Pair(floating.b2[signals, kept], b2[signals]),
+        Pair(floating.a1[signals, _TRACED], a1[signals]),
+        Pair(floating.b2[signals, _TRACED], b2[signals]),
     )
 
 
@@ -228,12 +208,9 @@ def _on_noise(setting: _Setting) -> Iterator[Swept]:
         yield Swept(f"poles and zeros, {way}: b2", "close to 1", (0.95, 1), [b2])
     plain = _filter("clms", _noise(), "canceller", setting._replace(penalty=0)).b2.measure(_final)
     yield Swept("poles and zeros, canceller: b2 by plain LMS", "falls", (0, 0.85), [plain])
-    moving, fixed = (
-        runs[it, "canceller"].b2.measure(lambda b2: _late(b2).std()) for it in ("clms", "clms-fixed-zero")
-    )
-    yield Swept(
-        "poles and zeros, canceller: b2's spread over fixed zeros'", "less", (0, 1), [ratio(moving, fixed)]
-    )
+    paths = (runs[name, "canceller"].b2 for name in ("clms", "clms-fixed-zero"))
+    spread = ratio(*(it.measure(lambda b2: _late(b2).std()) for it in paths))
+    yield Swept("poles and zeros, canceller: b2's spread over fixed zeros'", "less", (0, 1), [spread])
 
 
 def _spectrum(x: Floats, fs: float) -> Floats:
@@ -243,9 +220,7 @@ def _spectrum(x: Floats, fs: float) -> Floats:
 
 def _eeg_errors(setting: _Setting) -> dict[str, Pair]:
     eeg = _eeg(setting.fs)
-    runs = {
-        it.label: _filter(name, eeg, "canceller", setting, steps=_EEG_STEPS) for name, it in _REPORTED.items()
-    }
+    runs = {it.label: _filter(k, eeg, "canceller", setting, steps=_EEG_STEPS) for k, it in _REPORTED.items()}
     return {label: it.error.apply(lambda error: _spectrum(error, setting.fs)) for label, it in runs.items()}
 
 
@@ -254,12 +229,9 @@ def _on_eeg(setting: _Setting) -> Iterator[Swept]:
     for label, error in errors.items():
         cut = error.measure(lambda e: decibels((setting.power / np.sum(e[away <= 1] ** 2)) ** 0.5))
         yield Swept(f"EEG, {label}: hum cut (dB)", "eliminated", (20, np.inf), [cut])
-    harm = [
-        errors[it].measure(lambda e: rms(e[(away > 2) & (away <= 10)])) for it in ("FIR", "poles and zeros")
-    ]
-    yield Swept(
-        "EEG: FIR's error near 60 Hz over poles and zeros'", "larger", (2**0.5, np.inf), [ratio(*harm)]
-    )
+    beside = (away > 2) & (away <= 10)
+    harm = ratio(*(errors[it].measure(lambda e: rms(e[beside])) for it in ("FIR", "poles and zeros")))
+    yield Swept("EEG: FIR's error near 60 Hz over poles and zeros'", "larger", (2**0.5, np.inf), [harm])
 
 
 def _plots() -> dict[str, list[Panel]]:
@@ -273,14 +245,8 @@ def _plots() -> dict[str, list[Panel]]:
         excess = {k: it.error.apply(lambda e: decibels(_excess(e) / _VARIANCE) / 2) for k, it in runs.items()}
         learning.append(panel(f"As a {way}", "excess error (dB)", n, excess))
         for coefficient, still in [("a1", "fixed zeros"), ("b2", "FIR")]:
-            traces = {
-                k: getattr(it, coefficient).apply(lambda seeds: seeds[0])
-                for k, it in runs.items()
-                if k != still
-            }
-            paths.append(
-                panel(f"As a {way}, for one seed", coefficient, n[_TRACE_STRIDE - 1 :: _TRACE_STRIDE], traces)
-            )
+            traces = {k: getattr(runs[k], coefficient).apply(itemgetter(0)) for k in runs if k != still}
+            paths.append(panel(f"As a {way}, for one seed", coefficient, n[_TRACED], traces))
 
     spectra = {"EEG": decibels(_spectrum(_eeg(_USUAL.fs), _USUAL.fs))}
     for label, error in _eeg_errors(_USUAL).items():

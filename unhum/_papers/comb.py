@@ -1,7 +1,5 @@
 """The comb paper: its Figures 3 to 5, and its claim about rectangular interference."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from unhum import _synthetic
@@ -18,8 +16,8 @@ _STAGES = {1: "one stage", 2: "two stages"}
 
 
 def run() -> Study:
-    response_rows, response_panels = _responses()
-    extraction_rows, extraction_panels, rectangular_panels = _extraction()
+    response_rows, responses = _responses()
+    extraction_rows, extraction, rectangular = _extraction()
     return Study(
         source='Neycheva, Dobrev and Mudrov, "High-Q Bandpass Comb Filter for Mains Interference Extraction"',
         assumptions=[
@@ -30,11 +28,7 @@ def run() -> Study:
             "Errors are RMS after 2 s, with two stages and k = 0.875; equal errors differ by at most 1 %.",
         ],
         rows=response_rows + extraction_rows,
-        plots={
-            "comb-responses": response_panels,
-            "comb-extraction": extraction_panels,
-            "comb-rectangular": rectangular_panels,
-        },
+        plots={"comb-responses": responses, "comb-extraction": extraction, "comb-rectangular": rectangular},
     )
 
 
@@ -48,9 +42,8 @@ def _responses() -> tuple[list[Row], list[Panel]]:
         lines = {}
         for k in (0, 0.5, 0.7, 0.875):
             if k == _FLOAT_ONLY_K:
-                gain = decibels(
-                    np.fft.rfft(extract(np.eye(1, samples)[0], k, Delay(_HALF_PERIOD, ()), stages))
-                )
+                response = extract(np.eye(1, samples)[0], k, Delay(_HALF_PERIOD, ()), stages)
+                gain = decibels(np.fft.rfft(response))
                 floating, fixed = gain[at_30].item(), None
                 lines[f"k = {k}, float"] = gain
             else:
@@ -93,19 +86,12 @@ def _extraction() -> tuple[list[Row], list[Panel], list[Panel]]:
     def panel(title: str, lines: dict[str, Floats], shown: slice) -> Panel:
         return Panel(title, "s", "counts", t[shown], {label: y[shown] for label, y in lines.items()})
 
-    weak = size(10 * sine)
+    weak, equal = size(10 * sine), near(1, 0.01)
     rows = [
         Row("error extracting 10 counts (counts)", "only drawn", *weak, None),
         Row("error with two stages, over one stage's", "below 1", *ratio(weak, size(10 * sine, 1)), (0, 1)),
-        Row(
-            "error at 1,000 counts, over that at 10",
-            "the same",
-            *ratio(size(1000 * sine), weak),
-            near(1, 0.01),
-        ),
-        Row(
-            "error for a rectangle, over a sine's", "works as well", *ratio(size(square), weak), near(1, 0.01)
-        ),
+        Row("error at 1,000 counts, over that at 10", "the same", *ratio(size(1000 * sine), weak), equal),
+        Row("error for a rectangle, over a sine's", "works as well", *ratio(size(square), weak), equal),
     ]
     beats, periods = slice(3 * _FS, 5 * _FS), slice(3 * _FS, 3 * _FS + 400)
     errors = error(10 * sine).lines("10 counts") | error(1000 * sine).lines("1,000 counts")

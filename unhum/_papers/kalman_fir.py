@@ -1,22 +1,13 @@
 """The Kalman FIR paper: the notch's depth, Table I's transients, and Tables II and III."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from unhum import _synthetic
-from unhum._papers.measures import (
-    Pair,
-    decibels,
-    frequency_response,
-    rms,
-    run_both,
-    run_with,
-    settling_samples,
-)
+from unhum._papers.measures import Pair, decibels, frequency_response, rms, run_both, settling_samples
 from unhum._papers.study import Panel, Row, Study, Sweep, Swept, near
 from unhum.model.base import Floats
 from unhum.model.kalman_fir import KalmanFirParameters
@@ -55,23 +46,9 @@ _DOUBLE = (
 
 
 def run() -> Study:
-    hz, single = frequency_response("kalman-fir", 2500, fs=_FS, schedule=False)
-    _, double = frequency_response("kalman-fir", 2500, fs=_FS, schedule=False, notches=2)
     rows, transients = _depths_and_transients()
-    in_units, shares, sine_panels, eeg_panels = [], [], [], []
-    for notches in _TABLES:
-        sine_rows, sine_panel = _on_sine(notches)
-        errors, ratios, eeg_panel = _on_eeg(notches)
-        rows += sine_rows
-        in_units += errors
-        shares += ratios
-        sine_panels.append(sine_panel)
-        eeg_panels.append(eeg_panel)
-
-    printed = KalmanFirParameters(fs=_FS, notches=2).prototypes
-    searched = KalmanFirParameters(fs=_FS, design="search").prototypes[0]
-    curves = {"50 Hz, Table I": printed[0], "100 Hz, Table I": printed[1], "50 Hz, our search": searched}
-    schedules = {label: notch.schedule(100) for label, notch in curves.items()}
+    sine_rows, sine_panels = zip(*map(_on_sine, _TABLES), strict=True)
+    in_units, shares, eeg_panels = zip(*map(_on_eeg, _TABLES), strict=True)
     return Study(
         source='Kocoń and Piskorowski, "A Concept of Time-varying FIR Notch Filter with Non-zero Initial '
         'Conditions Based on Linear Kalman Notch Filter Prototype"',
@@ -85,28 +62,26 @@ def run() -> Study:
             f"mean squares over the first {_EEG_SAMPLES} samples, averaged over {_EEG_SEEDS} seeds.",
             "Figures agree within 10 %.",
         ],
-        rows=rows,
-        plots={
-            "kalman-fir-design": [
-                Panel(
-                    "Responses",
-                    "Hz",
-                    "gain (dB)",
-                    hz,
-                    single.lines("single") | double.lines("double"),
-                    (-125, 5),
-                ),
-                Panel("Bézier schedules", "sample", "d", _N[:100], schedules),
-            ],
-            "kalman-fir-sine": sine_panels,
-            "kalman-fir-eeg": eeg_panels,
-        },
+        rows=[*rows, *chain(*sine_rows)],
+        plots={"kalman-fir-design": _design(), "kalman-fir-sine": sine_panels, "kalman-fir-eeg": eeg_panels},
         sweeps=[
             transients,
-            Sweep("the hum's amplitude in the unit of the tables' EEG", _AMPLITUDES, 1, in_units),
-            Sweep("the hum's amplitude on the EEG (µV)", _MICROVOLTS, _EEG_HUM_MICROVOLTS, shares),
+            Sweep("the hum's amplitude in the unit of the tables' EEG", _AMPLITUDES, 1, [*chain(*in_units)]),
+            Sweep("the hum's amplitude on the EEG (µV)", _MICROVOLTS, _EEG_HUM_MICROVOLTS, [*chain(*shares)]),
         ],
     )
+
+
+def _design() -> list[Panel]:
+    hz, single = frequency_response("kalman-fir", 2500, fs=_FS, schedule=False)
+    _, double = frequency_response("kalman-fir", 2500, fs=_FS, schedule=False, notches=2)
+    printed = KalmanFirParameters(fs=_FS, notches=2).prototypes
+    searched = KalmanFirParameters(fs=_FS, design="search").prototypes[0]
+    curves = {"50 Hz, Table I": printed[0], "100 Hz, Table I": printed[1], "50 Hz, our search": searched}
+    return [
+        Panel("Responses", "Hz", "gain (dB)", hz, single.lines("single") | double.lines("double"), (-125, 5)),
+        Panel("Bézier schedules", "sample", "d", _N[:100], {k: it.schedule(100) for k, it in curves.items()}),
+    ]
 
 
 def _filter(x: Floats, unit: int = _UNIT, **options: Any) -> Pair:
@@ -119,7 +94,7 @@ def _alone(notch: Prototype) -> Pair:
     class Alone(KalmanFirParameters):
         prototypes = (notch,)
 
-    return run_with("kalman-fir", Alone(fs=_FS), np.sin(notch.omega * _N), _UNIT)
+    return run_both("kalman-fir", np.sin(notch.omega * _N), unit=_UNIT, parameters=Alone(fs=_FS))
 
 
 def _depths_and_transients() -> tuple[list[Row], Sweep]:
@@ -134,16 +109,10 @@ def _depths_and_transients() -> tuple[list[Row], Sweep]:
     for hz, notch, slow, quick in zip((50, 100), TABLE_I, (86, 38), (28, 26), strict=True):
         unvarying, varying = _alone(Prototype.unvarying(notch.omega, notch.order, notch.d)), _alone(notch)
         depth = unvarying.measure(lambda y: -decibels(2**0.5 * rms(y[-100:])))
-        as_defined = varying.measure(lambda y: settling_samples(y, 1e-5))
+        count = varying.measure(lambda y: settling_samples(y, 1e-5))
         rows += [
             Row(f"{hz} Hz: depth (dB)", "at least 100", *depth, (100, np.inf)),
-            Row(
-                f"{hz} Hz: time-varying, to 100 dB (samples)",
-                str(quick),
-                *as_defined,
-                near(quick),
-                _LATE_BUMP,
-            ),
+            Row(f"{hz} Hz: time-varying, to 100 dB (samples)", str(quick), *count, near(quick), _LATE_BUMP),
         ]
         swept += [
             across(f"{hz} Hz: transient, time-invariant (samples)", slow, unvarying, settling_samples),
@@ -165,9 +134,8 @@ def _on_sine(notches: int) -> tuple[list[Row], Panel]:
         energy = left.measure(lambda y: np.sum(y**2))
         rows.append(Row(f"{table}, sine, {start}", f"{figure:g}", *energy, near(figure), why_not))
         lines |= left.apply(lambda y: decibels(y[:150])).lines(start)
-    return rows, Panel(
-        f"{_KINDS[notches]} notch on hum alone", "sample", "output (dB)", _N[:150], lines, (-140, 5)
-    )
+    title = f"{_KINDS[notches]} notch on hum alone"
+    return rows, Panel(title, "sample", "output (dB)", _N[:150], lines, (-140, 5))
 
 
 def _on_eeg(notches: int) -> tuple[list[Swept], list[Swept], Panel]:

@@ -1,14 +1,12 @@
 """Running a filter both ways, and the measures that several papers use."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from unhum._filters import find_filter
-from unhum.model.base import Floats, Parameters
+from unhum.model.base import Floats
 
 
 class Pair(NamedTuple):
@@ -17,8 +15,8 @@ class Pair(NamedTuple):
     floating: Floats
     fixed: Floats
 
-    def apply(self, function: Callable[[Floats], Any]) -> Pair:
-        return Pair(function(self.floating), function(self.fixed))
+    def apply(self, function: Callable[[Floats], Any]) -> Self:
+        return self._replace(floating=function(self.floating), fixed=function(self.fixed))
 
     def measure(self, function: Callable[[Floats], Any]) -> tuple[float, float]:
         return float(function(self.floating)), float(function(self.fixed))
@@ -27,13 +25,10 @@ class Pair(NamedTuple):
         return {f"{label}, float": self.floating, f"{label}, fixed": self.fixed}
 
 
-def run_both(name: str, x: Floats, *, unit: float = 1, **options: Any) -> Pair:
+def run_both(name: str, x: Floats, *, unit: float = 1, parameters: Any = None, **options: Any) -> Pair:
     """Filter `x`, of which 1 is `unit` counts. Only the model's input is rounded to whole counts."""
-    return run_with(name, find_filter(name).parameters(channels=len(np.atleast_2d(x)), **options), x, unit)
-
-
-def run_with(name: str, parameters: Parameters, x: Floats, unit: float) -> Pair:
     row, counts = find_filter(name), np.atleast_2d(x) * unit
+    parameters = parameters or row.parameters(channels=len(counts), **options)
     if abs(counts).max() >= parameters.full_scale - 0.5:
         raise RuntimeError(f"the experiment on {name} drives it beyond {parameters.width} bits")
     floating = row.reference(parameters, counts)

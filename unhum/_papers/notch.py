@@ -1,7 +1,5 @@
 """The paper that sets a pole-zero notch against a Chebyshev type II band-stop, by output SNR."""
 
-from __future__ import annotations
-
 import functools
 from typing import Any
 
@@ -23,6 +21,10 @@ _FILTERS: dict[str, dict[str, Any]] = {
 _TABLE_2 = {"notch": 101.4064, "cheby2": 47.0084}
 _KINDS = ("ECG", "EEG")
 _HUM_SHARE = 1  # its rms over the signal's
+_ON_RADIUS = (
+    "Once the hum is gone, the SNR only says how far a filter disturbs the signal. The narrowest "
+    "notch has not settled in 10 s."
+)
 
 
 def run() -> Study:
@@ -32,10 +34,8 @@ def run() -> Study:
     rows, panels = [Row("notch: hum left (%)", "none", *left, (0, 0.01))], []
     as_wide = _radius_as_wide_as_cheby2()
     for kind in _KINDS:
-        lead = np.subtract(_snr(kind, "notch", radius=as_wide), _snr(kind, "cheby2")).tolist()
-        rows.append(
-            Row(f"{kind}: the notch's lead at equal widths (dB)", "no figure", lead[0], lead[1], None)
-        )
+        floating, fixed = np.subtract(_snr(kind, "notch", radius=as_wide), _snr(kind, "cheby2")).tolist()
+        rows.append(Row(f"{kind}: the notch's lead at equal widths (dB)", "no figure", floating, fixed, None))
         clean, noisy = _signals(kind, _HUM_SHARE)
         panels += _panels(kind, clean, noisy, {name: _filter(name, noisy) for name in _FILTERS})
 
@@ -61,13 +61,7 @@ def run() -> Study:
             "notch-signals": panels,
         },
         sweeps=[
-            _sweep(
-                "the notch's pole radius",
-                "radius",
-                (0.9, 0.95, 0.99, 0.995, 0.999, 0.9999),
-                "Once the hum is gone, the SNR only says how far a filter disturbs the signal. The narrowest "
-                "notch has not settled in 10 s.",
-            ),
+            _sweep("the notch's pole radius", "radius", (0.9, 0.95, 0.99, 0.995, 0.999, 0.9999), _ON_RADIUS),
             _sweep("the band-stop's width (Hz)", "stopband", (0.05, 0.1, 0.3, 1, 3, 10)),
             _sweep("the band-stop's order", "order", (1, 2, 3, 4, 6, 8)),
             _sweep("the band-stop's depth (dB)", "attenuation", (20, 30, 40, 60, 80)),
@@ -87,9 +81,8 @@ def _sweep(over: str, setting: str, values: tuple[float, ...], note: str = "") -
             name: [_snr(kind, name, **({setting: value} if name in names else {})) for value in values]
             for name in _FILTERS
         }
-        rows += [
-            Swept(f"{kind}: SNR, {it} (dB)", f"{_TABLE_2[it]:.1f}", _TABLE_2[it], snr[it]) for it in names
-        ]
+        for it in names:
+            rows.append(Swept(f"{kind}: SNR, {it} (dB)", f"{_TABLE_2[it]:.1f}", _TABLE_2[it], snr[it]))
         lead = np.subtract(snr["notch"], snr["cheby2"]).tolist()
         rows.append(Swept(f"{kind}: the notch's lead (dB)", "above 0 (54.4)", (0, np.inf), lead))
     return Sweep(over, values, assumed, rows, note)

@@ -1,15 +1,14 @@
 """What rerunning one paper yields. Each paper has a module here whose `run()` returns a `Study`."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True)
@@ -82,9 +81,8 @@ def _between(left: tuple[float, float], right: tuple[float, float], figure: floa
         return left[0]
     if min(*left, *right) <= 0:
         return left[0] + (right[0] - left[0]) * (figure - left[1]) / (right[1] - left[1])
-    return float(
-        left[0] * (right[0] / left[0]) ** (math.log(figure / left[1]) / math.log(right[1] / left[1]))
-    )
+    share = math.log(figure / left[1]) / math.log(right[1] / left[1])
+    return float(left[0] * (right[0] / left[0]) ** share)
 
 
 @dataclass(frozen=True)
@@ -96,6 +94,27 @@ class Panel:
     lines: Mapping[str, ArrayLike]  # by legend label; a label that ends in "fixed" is drawn dashed
     y_range: tuple[float, float] | None = None
     log_x: bool = False
+
+
+def draw(panels: Sequence[Panel], path: Path) -> None:
+    """A float line is broad and pale, and its fixed twin runs dashed inside it in the same colour."""
+    figure = Figure(figsize=(10, 0.3 + 2.8 * len(panels)), layout="constrained")
+    for panel, axes in zip(panels, figure.subplots(len(panels), squeeze=False)[:, 0], strict=True):
+        colours: dict[str, str] = {}
+        for label, y in panel.lines.items():
+            subject = label.removesuffix("fixed").removesuffix("float").rstrip(", ")
+            colour = colours.setdefault(subject, f"C{len(colours)}")
+            (line,) = axes.plot(panel.x, y, color=colour, linewidth=0.9, label=label)
+            if label.endswith("fixed"):
+                line.set(linestyle="--")
+            elif label.endswith("float"):
+                line.set(linewidth=2.5, alpha=0.35)
+        axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label, ylim=panel.y_range)
+        axes.set_xscale("log" if panel.log_x else "linear")
+        axes.margins(x=0)
+        axes.grid(alpha=0.3)
+        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small", frameon=False)
+    figure.savefig(path, dpi=110)
 
 
 @dataclass(frozen=True)

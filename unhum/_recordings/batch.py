@@ -1,19 +1,16 @@
 """Which recordings a list of files and folders means, and where their outputs go."""
 
-from __future__ import annotations
-
-import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from unhum._formats import foreign
 from unhum._formats.choose import is_recording, main_file
-from unhum._formats.foreign import is_foreign
-from unhum._formats.messages import listing
+from unhum._formats.messages import listing, warn
 
 
 def is_folder(path: Path) -> bool:
     """Some formats keep one recording in a folder."""
-    return path.is_dir() and not is_foreign(path)
+    return path.is_dir() and not foreign.by_suffix(path)
 
 
 def find_recordings(inputs: Sequence[Path], binary: bool = False) -> list[Path]:
@@ -30,7 +27,7 @@ def find_recordings(inputs: Sequence[Path], binary: bool = False) -> list[Path]:
     files = [it for it in files if is_recording(it) or it.with_suffix("") not in sets]
     skipped = [it for it in skipped if main_file(it) not in files]
     if names := listing(it.name for it in skipped if it.with_suffix("") not in sets):
-        warnings.warn(f"skipped, as folders or not of a format that unhum reads: {names}", stacklevel=1)
+        warn(f"skipped, as folders or not of a format that unhum reads: {names}")
     if not files:
         raise ValueError(f"there is no recording in {', '.join(map(str, inputs))}")
     return list({it.parent.resolve() / it.name: it for it in files}.values())

@@ -1,8 +1,5 @@
 """The second pass over a recording: its blocks go through the filter, and come out in the same shape."""
 
-from __future__ import annotations
-
-import warnings
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,11 +11,12 @@ from numpy.typing import NDArray
 from unhum._analysis.hum_meter import HumMeter, Measurement
 from unhum._api import NO_WAVEFORM, Cleaner, open_cleaner
 from unhum._filters import Filter
-from unhum._formats.messages import listing
+from unhum._formats.messages import listing, warn
 from unhum._formats.recording import Block
 from unhum._recordings.lost_samples import LONGEST_BRIDGE, with_gaps
 from unhum._recordings.survey import Survey, by_rate
 from unhum._recordings.trigger import Trigger
+from unhum._stages.backlog import Backlog
 from unhum._stages.both_ways import BothWays
 from unhum._stages.doubled import Doubled
 from unhum._stages.outliers import Fence
@@ -33,15 +31,10 @@ class _Lane:
     """Channels of one rate on one Cleaner."""
 
     def __init__(
-        self,
-        survey: Survey,
-        rate: float,
-        members: list[int],
-        options: dict[str, Any],
-        trigger: Trigger | None,
+        self, survey: Survey, members: list[int], options: dict[str, Any], trigger: Trigger | None
     ) -> None:
-        self._trigger = trigger
-        self.members, self._rate, self._survey = members, rate, survey
+        self.members, self._survey, self._trigger = members, survey, trigger
+        self._rate = rate = survey.recording.rate(members[0])
         extents = [survey.extents[index] for index in members]
         # Counts too wide for any core are scaled as floats are, unless the user has said their width.
         fits = all(-_WIDEST_COUNT <= limit < _WIDEST_COUNT for extent in extents for limit in extent.limits)
@@ -62,8 +55,7 @@ class _Lane:
         scale = None if self._counts else Scale.spanning((limits[0], limits[1]), len(members), p.full_scale)
         self._fence = Fence(scale, p)
         self.meter = HumMeter(rate, len(members), survey.length(members[0]), survey.mains)
-        self._results: deque[Floats] = deque()
-        self._time_line, self._ready = survey.losses.time_line(rate), 0
+        self._time_line, self._results = survey.losses.time_line(rate), Backlog(len(members))
         self._owed: deque[tuple[int, NDArray[np.int64] | None]] = deque()  # each block's length and places
 
     def _open(self, options: dict[str, Any]) -> Cleaner | BothWays | Doubled:
@@ -81,22 +73,22 @@ class _Lane:
         self._owed.append((x.shape[1], places))
         marks = {} if hold is None else {"hold": with_gaps(np.atleast_2d(hold), places) == 1}
         if x.size:
-            self._receive(self.cleaner.process(x.astype(np.int64) if self._counts else x, **marks))
+            self._results.put(self.cleaner.process(x.astype(np.int64) if self._counts else x, **marks))
 
     def _held(self, samples: list[Floats]) -> Mask | None:
         return None if self._trigger is None else self._trigger.during(samples, len(samples[self.members[0]]))
 
     def flush(self) -> None:
-        self._receive(self.cleaner.flush())
+        self._results.put(self.cleaner.flush())
 
     @property
     def is_ready(self) -> bool:
         """With the earliest block that is not finished. A filter that looks ahead answers late."""
-        return self._ready >= self._owed[0][0]
+        return self._results.frames >= self._owed[0][0]
 
     def finish(self, given: list[Floats]) -> Floats:
         length, places = self._owed.popleft()
-        y = self._take(length)
+        y = np.asarray(self._results.take(length), float)
         before = self._survey.measurable(given, self.members)
         self.meter.feed(before if places is None else list(with_gaps(before, places)), list(y))
         y = y if places is None else y[:, places]
@@ -107,56 +99,32 @@ class _Lane:
     def warn(self) -> None:
         if self._fence.counts.any():
             names = [repr(self._survey.recording.channels[index].name) for index in self.members]
-            warnings.warn(self._fence.report(names, self._rate), stacklevel=1)
-
-    def _take(self, count: int) -> Floats:
-        pieces = [self._results.popleft() if count else np.empty((len(self.members), 0))]
-        while sum(piece.shape[1] for piece in pieces) < count:
-            pieces.append(self._results.popleft())
-        y = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
-        if y.shape[1] > count:
-            self._results.appendleft(y[:, count:])
-        self._ready -= count
-        return y[:, :count]
-
-    def _receive(self, y: NDArray[Any]) -> None:
-        if y.shape[1]:
-            self._results.append(np.asarray(y, np.float64))
-            self._ready += y.shape[1]
+            warn(self._fence.report(names, self._rate))
 
 
-class Pipeline:
-    """`options` are those of `clean`. Making a pipeline starts its engines, so a bad request fails here."""
+class CleaningPass:
+    """`options` are those of `clean`. Making one starts its engines, so a bad request fails here."""
 
     def __init__(
-        self,
-        survey: Survey,
-        row: Filter,
-        options: dict[str, Any],
-        waveform: Waveform | None = None,
-        trigger: Trigger | None = None,
+        self, survey: Survey, row: Filter, options: dict[str, Any], vcd: Waveform | None, hold: Trigger | None
     ) -> None:
         self._survey = survey
         mains = options["mains"] if row.picks_mains else survey.mains
-        options = {**options, "filter": row.name, "mains": mains, "marks": ["hold"] if trigger else []}
+        options = {**options, "filter": row.name, "mains": mains} | ({"hold": True} if hold else {})
         most = MAX_CHANNELS // (1 + survey.is_doubled)
-        groups = [
-            (rate, members[first : first + most])
-            for rate, members in by_rate(survey.recording, survey.chosen).items()
-            for first in range(0, len(members), most)
-        ]
-        if len(groups) > 1 and (waveform or options.get("port")):
+        rates = by_rate(survey.recording, survey.chosen).values()
+        groups = [it[first : first + most] for it in rates for first in range(0, len(it), most)]
+        if len(groups) > 1 and (vcd or options.get("port")):
             raise ValueError(
-                f"{'--vcd' if waveform else '--port'} serves one core, and these channels need "
+                f"{'--vcd' if vcd else '--port'} serves one core, and these channels need "
                 f"{len(groups)}: choose up to {most} of one rate with --channels"
             )
-        if waveform and groups:
-            rate, (member, *_) = groups[0]
-            waveform.check_within(survey.extents[member].samples, rate)
-            options |= {"vcd": waveform.path, "vcd_span": (waveform.start, waveform.stop)}
+        if vcd and groups:
+            vcd.check_within(survey.extents[groups[0][0]].samples, survey.recording.rate(groups[0][0]))
+            options |= {"vcd": vcd.path, "vcd_span": (vcd.start, vcd.stop)}
         self._lanes: list[_Lane] = []
         try:
-            self._lanes.extend(_Lane(survey, rate, members, options, trigger) for rate, members in groups)
+            self._lanes.extend(_Lane(survey, members, options, hold) for members in groups)
         except BaseException:
             self.close()
             raise
@@ -186,11 +154,7 @@ class Pipeline:
 
     def measurements(self) -> dict[int, Measurement]:
         """By channel, once the blocks have run out. A recording that is too short has none."""
-        return {
-            index: m
-            for lane in self._lanes
-            for index, m in zip(lane.members, lane.meter.results(), strict=False)
-        }
+        return {n: m for it in self._lanes for n, m in zip(it.members, it.meter.results(), strict=False)}
 
     def status(self) -> dict[int, dict[str, float]]:
         """By channel, what the core reported with the last sample."""
@@ -201,9 +165,10 @@ class Pipeline:
                     report.setdefault(index, {})[name] = value
         return report
 
-    @property
-    def parameters(self) -> list[Parameters]:
-        return [lane.cleaner.parameters for lane in self._lanes]
+    def settings(self) -> dict[str, Any]:
+        """The filter's parameters, but for those that the recording gives."""
+        stated = self._lanes[0].cleaner.parameters.stated() if self._lanes else {}
+        return {name: value for name, value in stated.items() if name not in ("fs", "channels")}
 
     def close(self) -> None:
         for lane in self._lanes:

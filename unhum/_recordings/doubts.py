@@ -1,7 +1,5 @@
 """Signs that a recording is not what it says, or may mislead `auto`, each with an option that helps."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from unhum._analysis.hum_meter import Measurement
@@ -60,9 +58,8 @@ def _wrong_rate(survey: Survey, measurements: Mapping[int, Measurement], hum: fl
     likely = usual or {hz: float(f"{rate:.4g}") for hz, rate in rates.items()}
     cause = f"A strong line is at {peak.hz:.1f} Hz. If that is the hum, the rate of {stated:g} Hz is wrong"
     if survey.recording.takes_fs:
-        return [
-            f"{cause}: use {', or '.join(f'--fs {it:g} for {hz:g} Hz mains' for hz, it in likely.items())}"
-        ]
+        options = (f"--fs {rate:g} for {hz:g} Hz mains" for hz, rate in likely.items())
+        return [f"{cause}: use {', or '.join(options)}"]
     truth = " or ".join(f"{rate:g}" for rate in likely.values())
     return [f"{cause}, and should be {truth} Hz. To clean the file as it is, use --mains {peak.hz:.2f}"]
 

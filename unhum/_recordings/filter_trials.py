@@ -1,7 +1,5 @@
 """Measures a recording's hum, and tries each filter on a part of it."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping, Sequence
 from statistics import median
@@ -45,14 +43,9 @@ def compare_filters(
     members = sorted(([index for index in members if measurements[index].lines] or members)[:_MOST_CHANNELS])
     worst = measurements[ranked[0]]
     start, x = excerpt(survey, members, worst.times[np.nan_to_num(worst.levels[0]).argmax()], _MOST_SECONDS)
-    return {
-        "channels": [index + 1 for index in members],
-        "start": start / rate,
-        "seconds": x.shape[1] / rate,
-        "filters": [
-            _score(row, x, rate, mains if row.picks_mains else survey.mains, survey.mains) for row in rows
-        ],
-    }
+    scores = [_score(row, x, rate, mains if row.picks_mains else survey.mains, survey.mains) for row in rows]
+    numbers = [index + 1 for index in members]
+    return {"channels": numbers, "start": start / rate, "seconds": x.shape[1] / rate, "filters": scores}
 
 
 def excerpt(survey: Survey, members: Sequence[int], middle: float, seconds: float) -> tuple[int, Floats]:
@@ -66,8 +59,7 @@ def excerpt(survey: Survey, members: Sequence[int], middle: float, seconds: floa
 
 def tried(x: Floats, rate: float, mains: float, options: Mapping[str, Any]) -> list[Measurement]:
     """What `clean` does to `x` with these options."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(action="ignore"):
         y = clean(x, rate, **options)
     meter = HumMeter(rate, len(x), x.shape[1], mains)
     meter.feed(list(x), list(y))

@@ -1,7 +1,5 @@
 """Says which lines a filter has left standing, and finds by trial an option that takes them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -89,12 +87,10 @@ def _remedies(measured: Measurement, row: Filter, used: dict[str, Any], index: i
         yield remedy("The samples are too coarse for it", "--width 24", width=24)
     if not base.get("offline"):
         cause = "It changes faster than the filter follows, as where samples are lost"
-        is_short = measured.times[-1] < _SETTLED_SECONDS
-        yield remedy(
-            "The filter has too little time to settle" if is_short else cause, "--offline", offline=True
-        )
+        if measured.times[-1] < _SETTLED_SECONDS:
+            cause = "The filter has too little time to settle"
+        yield remedy(cause, "--offline", offline=True)
     if has_fundamental:
         cause = f"It is too faint for {DEFAULT_FILTER}, or a stronger tone hides it"
-        yield _Remedy(
-            cause, f"--filter notch --mains {hz:g}{without}", base | {"filter": "notch", "mains": hz}
-        )
+        notch = base | {"filter": "notch", "mains": hz}
+        yield _Remedy(cause, f"--filter notch --mains {hz:g}{without}", notch)

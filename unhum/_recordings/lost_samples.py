@@ -1,7 +1,5 @@
 """Finds the samples that a recording has lost, by its counter, and leaves room for them on its time line."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,7 +20,7 @@ class SampleCounter:
     index: int
     rate: float
     step: float
-    modulus: float  # 0 unless it wraps
+    modulus: float  # 0 unless it wraps. One that does cannot show a loss of whole turns
 
     def lost(self, steps: Floats) -> NDArray[np.int64]:
         """In each of these steps. A counter that stands still or is set back tells nothing."""
@@ -46,7 +44,20 @@ class _Steps:
             return np.diff(x)
 
 
-class Losses:
+class TimeLine:
+    """For one pass over the channels of one rate."""
+
+    def __init__(self, rate: float, counter: SampleCounter | None) -> None:
+        self._rate, self._counter, self._steps = rate, counter, _Steps(counter.index if counter else 0)
+
+    def places(self, block: Block, count: int) -> NDArray[np.int64] | None:
+        """Where a block's `count` samples lie, with room for the lost ones. None if it has lost none."""
+        paused = round(round(block.pause, 9) * self._rate) if 0 < block.pause <= LONGEST_BRIDGE else 0
+        lost = self._counter.bridged(self._steps.into(block)) if self._counter else np.zeros(count, np.int64)
+        return paused + np.cumsum(1 + lost) - 1 if len(lost) == count > 0 and (paused or lost.any()) else None
+
+
+class LostSamples:
     """Is shown every block of a recording, and then settled."""
 
     def __init__(self, recording: Recording) -> None:
@@ -107,19 +118,6 @@ class Losses:
 
     def time_line(self, rate: float) -> TimeLine:
         return TimeLine(rate, self._counter if self._counter and self._counter.rate == rate else None)
-
-
-class TimeLine:
-    """For one pass over the channels of one rate."""
-
-    def __init__(self, rate: float, counter: SampleCounter | None) -> None:
-        self._rate, self._counter, self._steps = rate, counter, _Steps(counter.index if counter else 0)
-
-    def places(self, block: Block, count: int) -> NDArray[np.int64] | None:
-        """Where a block's `count` samples lie, with room for the lost ones. None if it has lost none."""
-        paused = round(round(block.pause, 9) * self._rate) if 0 < block.pause <= LONGEST_BRIDGE else 0
-        lost = self._counter.bridged(self._steps.into(block)) if self._counter else np.zeros(count, np.int64)
-        return paused + np.cumsum(1 + lost) - 1 if len(lost) == count > 0 and (paused or lost.any()) else None
 
 
 def with_gaps(rows: Sequence[Floats] | Floats, places: NDArray[np.int64] | None) -> Floats:

@@ -1,9 +1,6 @@
 """What a virtual board's ADC plays."""
 
-from __future__ import annotations
-
 import contextlib
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +9,7 @@ import numpy as np
 from unhum import _synthetic
 from unhum._analysis.bulk import bulk_limits
 from unhum._formats.choose import open_recording
+from unhum._formats.messages import warn
 from unhum._formats.recording import VOLTS, Request
 from unhum._stages.scaling import Scale
 from unhum.boards.settings import ADC_BITS, Settings
@@ -58,7 +56,7 @@ def read(path: Path, fs: float | None, source: str = "ads1299") -> Signals:
         for block in recording.blocks(recording.block_frames()) if chosen else []:
             blocks.append(np.array([block.samples[n] for n in chosen], float))
             if (frames := frames + blocks[-1].shape[1]) > most_frames:
-                warnings.warn(f"playing only the first {most_frames} samples of {path}", stacklevel=1)
+                warn(f"playing only the first {most_frames} samples of {path}")
                 break
         if not frames:
             raise ValueError(f"{path} has no signal to play")

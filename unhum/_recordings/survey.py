@@ -1,17 +1,13 @@
 """The first pass over a recording: each channel's range, the mains, and which channels to clean."""
 
-from __future__ import annotations
-
 import os
 import sys
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 from tqdm import tqdm
@@ -21,9 +17,9 @@ from unhum._analysis.mains_frequency import USUAL_MAINS, find_mains
 from unhum._analysis.windows import Windows
 from unhum._formats.choose import open_recording
 from unhum._formats.clock import USUAL_RATES
-from unhum._formats.messages import listing
+from unhum._formats.messages import listing, warn
 from unhum._formats.recording import Block, Extent, Recording, Request
-from unhum._recordings.lost_samples import Losses, with_gaps
+from unhum._recordings.lost_samples import LostSamples, with_gaps
 from unhum.model.base import MAX_FS, Floats, check_mains, check_number
 
 _MAINS_WINDOW_VALUES = 1 << 21
@@ -34,7 +30,7 @@ class Survey:
     recording: Recording
     block_frames: int
     extents: list[Extent]
-    losses: Losses
+    losses: LostSamples
     found_mains: float | None
     mains: float  # as stated, or as found, or else the first of the usual ones
     passed: dict[int, str]  # the channels to leave untouched, and why
@@ -86,7 +82,6 @@ def survey(
     mains: float | str = "auto",
     wanted: Sequence[str] | None = None,
     block_seconds: float | None = None,
-    *,
     is_for_hum: bool = True,
     is_doubled: bool = False,
 ) -> Survey:
@@ -106,7 +101,7 @@ def survey(
     if not candidates:
         found = listing(f"{channel.name}: {channel.role}" for channel in recording.channels)
         raise ValueError(f"{recording.path} has no signal channel ({found}): choose one with --channels")
-    stated = None if mains == "auto" else cast(float, mains)
+    stated = None if mains == "auto" else float(mains)
     fastest = max(map(recording.rate, candidates))
     if fastest > MAX_FS:
         raise ValueError(f"{recording.path} is sampled at {fastest:g} Hz: resample it to {MAX_FS} Hz or less")
@@ -114,7 +109,7 @@ def survey(
         check_mains(USUAL_MAINS[0] if stated is None else stated, fastest)
 
     extents = [Extent() for _ in recording.channels]
-    poll, losses = _MainsPoll(recording, candidates), Losses(recording)
+    poll, losses = _MainsPoll(recording, candidates), LostSamples(recording)
     frames = recording.block_frames(block_seconds)
     for block in _with_progress(recording, frames, recording.frames, "reading"):
         losses.add(block)
@@ -122,16 +117,12 @@ def survey(
             extent.add(x)
         poll.feed(block)
 
-    losses.settle(
-        extents, recording.rate_source in ("--fs", "the header", "the file") or fastest in USUAL_RATES
-    )
+    is_rate_sure = recording.rate_source in ("--fs", "the header", "the file") or fastest in USUAL_RATES
+    losses.settle(extents, is_rate_sure)
     found_mains = poll.result()
     settled = stated or found_mains or USUAL_MAINS[0]
     if stated and found_mains and abs(stated - found_mains) > 3:
-        warnings.warn(
-            f"--mains says {stated:g} Hz, but the hum in this recording is at {found_mains:g} Hz",
-            stacklevel=1,
-        )
+        warn(f"--mains says {stated:g} Hz, but the hum in this recording is at {found_mains:g} Hz")
     slow = [n for n, why in passed.items() if why == "auxiliary" and recording.rate(n) <= 2 * settled]
     for index in [*candidates, *slow]:
         if (rate := recording.rate(index)) <= 2 * settled and (is_for_hum or rate < fastest or index in slow):
@@ -241,6 +232,4 @@ class _MainsPoll:
         for rate, members, windows in self._groups:
             if (x := windows.unfinished()) is not None:
                 self._votes[find_mains(without_outliers(x), rate)] += len(members)
-        return max(
-            (mains for mains in USUAL_MAINS if self._votes[mains]), key=self._votes.__getitem__, default=None
-        )
+        return max((hz for hz in USUAL_MAINS if self._votes[hz]), key=self._votes.__getitem__, default=None)

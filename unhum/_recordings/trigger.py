@@ -1,12 +1,11 @@
 """The channel of a recording that says which samples to hold."""
 
-from __future__ import annotations
-
-import warnings
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from unhum._formats.messages import warn
 from unhum._recordings.survey import Survey, find_channels
 from unhum.model.base import Floats, Mask
 
@@ -21,14 +20,14 @@ class Trigger:
     threshold: float
 
     @classmethod
-    def named(cls, name: str, survey: Survey) -> Trigger:
+    def named(cls, name: str, survey: Survey) -> Self:
         """Codes are on wherever they leave their rest. A line that has noise is on from half its height."""
         index, *others = find_channels(survey.recording, [name])
         it = survey.extents[index]
         if others or it.gaps == it.samples:
             raise ValueError(f"--hold {name} is not possible: name one channel, which has numbers")
         if not it.changes:
-            warnings.warn(f"--hold {name} never changes, so no sample is held", stacklevel=1)
+            warn(f"--hold {name} never changes, so no sample is held")
         rest, peak = max(it.low, -it.high, 0), max(it.high, -it.low)
         return cls(index, rest + (peak - rest) * (0.5 if it.moves > it.changes / 20 else _LEAST_CODE))
 

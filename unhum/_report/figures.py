@@ -1,7 +1,5 @@
 """The report's pictures. Names and units stay out of them, in the page's text."""
 
-from __future__ import annotations
-
 import base64
 import io
 
@@ -30,13 +28,8 @@ def channel_figure(measured: Measurement, mains: float) -> str:
 
     top = max(5.3 * mains, 1.1 * max((line.hz for line in measured.lines), default=0))
     shown = (measured.hz > 0) & (measured.hz <= top)
-    _compare(
-        axes["spectrum"],
-        "Spectrum (rms per √Hz)",
-        "Hz",
-        measured.hz[shown],
-        np.sqrt(measured.spectra[:2, shown]),
-    )
+    density = np.sqrt(measured.spectra[:2, shown])
+    _compare(axes["spectrum"], "Spectrum (rms per √Hz)", "Hz", measured.hz[shown], density)
     axes["spectrum"].legend(
         loc="upper right", bbox_to_anchor=(1, 1.075), ncols=2, frameon=False, borderpad=0, borderaxespad=0
     )
@@ -57,10 +50,9 @@ def mains_figure(measured: Measurement) -> str:
 
 
 def _time_axis(seconds: Floats) -> tuple[str, Floats]:
-    name, size = (
-        ("hours", 3600) if seconds[-1] > 7200 else ("minutes", 60) if seconds[-1] > 300 else ("seconds", 1)
-    )
-    return name, seconds / size
+    if seconds[-1] > 7200:
+        return "hours", seconds / 3600
+    return ("minutes", seconds / 60) if seconds[-1] > 300 else ("seconds", seconds)
 
 
 def _draw(axes: Axes, title: str, across: str, x: Floats, y: Floats, colour: str, marker: str = "") -> None:

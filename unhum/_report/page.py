@@ -1,7 +1,5 @@
 """Writes the report: one page that needs no other file, no script and no network."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -29,19 +27,13 @@ def write_report(
             measured = measurements.get(index)
             lines = {line.order: line for line in measured.lines} if measured else {}
             picture = channel_figure(measurements[index], summary["mains"]) if index in pictured else None
-            cells = [_line_cell(lines.get(order)) for order in harmonics]
-            channels.append(
-                {**channel, "cells": hum_cells(measured, channel["unit"]), "lines": cells, "picture": picture}
-            )
-    clearest = clearest_mains(list(measurements.values()))
+            shown = {"cells": hum_cells(measured, channel["unit"]), "picture": picture}
+            channels.append(channel | shown | {"lines": [_line_cell(lines.get(it)) for it in harmonics]})
+    clearest = clearest_mains(measurements.values())
 
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    page = environment.get_template("page.html.j2").render(
+    template = Path(__file__).with_name("page.html.j2").read_text("utf-8")
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    page = environment.from_string(template).render(
         summary=summary,
         # The page gets passed around, so it names files without their folders.
         input=Path(summary["input"]).name,

@@ -1,22 +1,20 @@
 """What `clean`, `inspect` and the report say about a recording, as data and in words."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from unhum._analysis.hum_meter import Measurement
+from unhum._formats.messages import printable
 from unhum._recordings.survey import Survey
-from unhum._report.printable import printable
 
 
 def describe(
     survey: Survey, measurements: Mapping[int, Measurement], advice: Sequence[str], *, cleaned: bool
 ) -> dict[str, Any]:
     """Plain data for --json. Levels are rms in the channel's unit, and None where there is no figure."""
-    recording = survey.recording
+    recording, clearest = survey.recording, clearest_mains(measurements.values())
     channels = []
     for index, channel in enumerate(recording.channels):
         entry: dict[str, Any] = {
@@ -38,7 +36,7 @@ def describe(
         "breaks": survey.losses.breaks,
         "mains": survey.mains,
         "mains_found": survey.found_mains if _has_hum(survey, measurements) else None,
-        "mains_measured": _measured_mains(list(measurements.values())),
+        "mains_measured": clearest and float(np.nanmedian(clearest.mains)),
         "notes": recording.notes,
         "advice": advice,
         "channels": channels,
@@ -51,41 +49,22 @@ def _has_hum(survey: Survey, measurements: Mapping[int, Measurement]) -> bool:
     return not is_measured or any(it.lines for it in measurements.values())
 
 
-def _figures(measured: Measurement | None, cleaned: bool) -> dict[str, Any]:
+def _figures(it: Measurement | None, cleaned: bool) -> dict[str, Any]:
     names = ["hum", "signal", "harmonics", *(["hum_left", "cut_db", "signal_changed"] if cleaned else [])]
-    if measured is None:
+    if it is None:
         return dict.fromkeys(names)
     harmonics = [
-        {"order": line.order, "hz": line.hz, "hum": line.before}
-        | ({"hum_left": line.after} if cleaned else {})
-        for line in measured.lines
+        {"order": h.order, "hz": h.hz, "hum": h.before} | ({"hum_left": h.after} if cleaned else {})
+        for h in it.lines
     ]
-    values = [
-        measured.before,
-        measured.signal,
-        harmonics,
-        measured.after,
-        measured.cut_db,
-        measured.changed_share,
-    ]
+    values = [it.before, it.signal, harmonics, it.after, it.cut_db, it.changed_share]
     return dict(zip(names, values, strict=False))
 
 
-def _measured_mains(measurements: Sequence[Measurement]) -> float | None:
-    clearest = clearest_mains(measurements)
-    return None if clearest is None else float(np.nanmedian(clearest.mains))
-
-
-def clearest_mains(measurements: Sequence[Measurement]) -> Measurement | None:
+def clearest_mains(measurements: Iterable[Measurement]) -> Measurement | None:
     """The measurement to take the mains frequency from."""
-    usable = [
-        m for m in measurements if any(line.order == 1 for line in m.lines) and np.isfinite(m.mains).any()
-    ]
+    usable = [it for it in measurements if it.has_fundamental and np.isfinite(it.mains).any()]
     return max(usable, key=lambda m: m.hum_share, default=None)
-
-
-def settings_of(parameters: Any) -> dict[str, Any]:
-    return {name: value for name, value in parameters.stated().items() if name not in ("fs", "channels")}
 
 
 def level(value: float, unit: str = "") -> str:
@@ -96,9 +75,7 @@ def level(value: float, unit: str = "") -> str:
 def percent(share: float | None) -> str:
     if share is None:
         return "cannot tell"
-    return (
-        f"{100 * share:.0f}%" if share >= 0.0995 else f"{100 * share:.1f}%" if share >= 0.00095 else "< 0.1%"
-    )
+    return f"{share:.0%}" if share >= 0.0995 else f"{share:.1%}" if share >= 0.00095 else "< 0.1%"
 
 
 def hum_cells(measured: Measurement | None, unit: str) -> list[str]:
@@ -108,14 +85,10 @@ def hum_cells(measured: Measurement | None, unit: str) -> list[str]:
     changed = percent(measured.changed_share)
     if measured.cut_db is None:
         return ["none", "", "", changed]
+    before = level(measured.before, unit)
     if measured.after < measured.least:
-        return [
-            level(measured.before, unit),
-            f"< {level(measured.least, unit)}",
-            f"> {measured.cut_db:.0f} dB",
-            changed,
-        ]
-    return [level(measured.before, unit), level(measured.after, unit), f"{measured.cut_db:z.0f} dB", changed]
+        return [before, f"< {level(measured.least, unit)}", f"> {measured.cut_db:.0f} dB", changed]
+    return [before, level(measured.after, unit), f"{measured.cut_db:z.0f} dB", changed]
 
 
 def duration(seconds: float) -> str:
@@ -141,9 +114,8 @@ def sentences(summary: Mapping[str, Any], stated_mains: bool) -> list[str]:
     measured = "" if summary["mains_measured"] is None else f" (measured: {summary['mains_measured']:.2f} Hz)"
     if stated_mains:
         has_hum = any(channel.get("hum") != 0 for channel in channels if not channel["untouched"])
-        lines.append(
-            f"Mains: {summary['mains']:g} Hz as stated{measured if has_hum else '; found no hum there'}."
-        )
+        found = measured if has_hum else "; found no hum there"
+        lines.append(f"Mains: {summary['mains']:g} Hz as stated{found}.")
     elif summary["mains_found"]:
         lines.append(f"Mains: found hum at {summary['mains_found']:g} Hz{measured}.")
     else:

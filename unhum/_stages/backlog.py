@@ -1,8 +1,5 @@
 """Pairs results with the samples that they answer, which for a filter that looks ahead came earlier."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,17 +7,19 @@ from numpy.typing import NDArray
 
 
 class Backlog:
-    """The samples that have gone into a filter and have no result yet."""
+    """A queue of frames, which lie along the last axis."""
 
-    def __init__(self) -> None:
-        self._held: list[NDArray[Any]] = []
+    def __init__(self, channels: int) -> None:
+        self._held: NDArray[Any] = np.empty((channels, 0))
 
     @property
     def frames(self) -> int:
-        return int(self._held[0].shape[2]) if self._held else 0
+        return int(self._held.shape[-1])
 
-    def exchange(self, forms: Sequence[NDArray[Any]], count: int) -> NDArray[Any]:
-        """Take in several forms of a block, and give those of the oldest `count` frames."""
-        samples = np.concatenate([*self._held, np.array(forms)], axis=2)
-        self._held = [samples[..., count:]]
-        return samples[..., :count]
+    def put(self, x: NDArray[Any]) -> None:
+        if x.size:
+            self._held = np.concatenate([self._held, x], axis=-1) if self.frames else x
+
+    def take(self, count: int) -> NDArray[Any]:
+        oldest, self._held = np.split(self._held, [count], axis=-1)
+        return oldest

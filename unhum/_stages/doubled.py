@@ -1,16 +1,12 @@
 """Cleans a stream in which every sample was written twice."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from unhum._api import Cleaner
-    from unhum._stages.both_ways import BothWays
-    from unhum.model.base import Parameters
+from unhum._api import Cleaner
+from unhum._stages.both_ways import BothWays
 
 
 class Doubled:
@@ -20,12 +16,8 @@ class Doubled:
     """
 
     def __init__(self, halves: Cleaner | BothWays) -> None:
-        self._halves, self.close = halves, halves.close
+        self._halves, self.parameters, self.close = halves, halves.parameters, halves.close
         self._odd: dict[str, NDArray[Any]] = {}  # a frame that waits for its partner, with its marks
-
-    @property
-    def parameters(self) -> Parameters:
-        return self._halves.parameters
 
     def process(self, chunk: NDArray[Any], **marks: NDArray[Any]) -> NDArray[Any]:
         """`marks` broadcast to the chunk, and come with every chunk or with none."""

@@ -1,9 +1,7 @@
 """The stage that filters counts. Every engine has the interface of a model."""
 
-from __future__ import annotations
-
-import dataclasses
 from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 from unhum._filters import Filter
@@ -29,35 +27,29 @@ def check_marks(names: Iterable[str], row: Filter, engine: str) -> None:
             raise ValueError(f"the link to a board does not carry {name}: use engine 'model', 'rtl' or 'c'")
 
 
+@dataclass
 class Engine:
-    """Runs a filter on the engine of this name. `model` is what runs it now.
+    """Runs a filter on the engine of this name. `model` is what runs it now."""
 
-    A board may have its own value for the parameter that is `left_open`. The core has a port for each of the
-    `spare` marks, whatever `parameters` say: they may come at any time, and a port changes no result.
-    """
+    name: str
+    row: Filter
+    parameters: Parameters
+    waveform: Waveform | None
+    port: str | None
+    left_open: str | None  # the parameter for which a board may have a value of its own
+    spare: Collection[str]  # marks that get a port unasked: they may come at any time, and it changes nothing
 
-    def __init__(
-        self,
-        name: str,
-        row: Filter,
-        parameters: Parameters,
-        waveform: Waveform | None,
-        port: str | None,
-        left_open: str | None,
-        spare: Collection[str],
-    ) -> None:
-        self._name, self._row, self._waveform, self._port = name, row, waveform, port
-        self.parameters, self._left_open, self._spare = parameters, left_open, spare
+    def __post_init__(self) -> None:
         self.model = self._start()
-        self.parameters = parameters if spare else self.model.parameters
+        self.parameters = self.parameters if self.spare else self.model.parameters
 
     @property
     def told_mains(self) -> float | None:
         """None for a filter that ignores the mains, or picks it and so also knows to coast through a gap."""
-        return cast(MainsParameters, self.parameters).mains if self._row.needs_mains else None
+        return cast(MainsParameters, self.parameters).mains if self.row.needs_mains else None
 
     def check(self, marks: Collection[str]) -> None:
-        check_marks(marks, self._row, self._name)
+        check_marks(marks, self.row, self.name)
         if missing := [name for name in marks if name not in self.model.controls]:
             raise ValueError(f"this core has no port {missing[0]}: make the Cleaner with {missing[0]}=True")
 
@@ -67,29 +59,29 @@ class Engine:
 
     def restart(self, **changes: Any) -> None:
         if changes:
-            self.parameters = dataclasses.replace(self.parameters, **changes)
+            self.parameters = replace(self.parameters, **changes)
         controls = self.model.settable
         self.model.close()
         self.model = self._start()
         self.model.set_controls(controls)
 
     def _start(self) -> Model[Any]:
-        ports: dict[str, Any] = dict.fromkeys(self._spare, True)
-        p = dataclasses.replace(self.parameters, **ports) if ports else self.parameters
-        if self._name == "rtl":
+        ports: dict[str, Any] = dict.fromkeys(self.spare, True)
+        p = replace(self.parameters, **ports) if ports else self.parameters
+        if self.name == "rtl":
             from unhum.sim.engine import RtlEngine
 
-            return RtlEngine(self._row.core(p), waveform=self._waveform)
-        if self._name == "c":
+            return RtlEngine(self.row.core(p), waveform=self.waveform)
+        if self.name == "c":
             from unhum.sim.c.engine import CEngine
 
             return CEngine(p)
-        if self._name == "avr":
+        if self.name == "avr":
             from unhum.sim.avr.engine import AvrEngine
 
             return AvrEngine(p)
-        if self._name == "board" and self._port is not None:
+        if self.name == "board" and self.port is not None:
             from unhum.sim.board.engine import BoardEngine
 
-            return BoardEngine(p, self._row.model(p), self._port, self._left_open)
-        return self._row.model(p)
+            return BoardEngine(p, self.row.model(p), self.port, self.left_open)
+        return self.row.model(p)

@@ -1,7 +1,5 @@
 """Fills gaps on the way into a filter, so that what follows them is not spoiled."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The last few seconds of a stream: to fill a gap from, to find the mains in, and to replay."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Iterable
 from typing import Any

@@ -1,7 +1,5 @@
 """Checks what a user gives to be cleaned."""
 
-from __future__ import annotations
-
 import warnings
 from typing import Any
 
@@ -31,9 +29,8 @@ def as_marks(shape: tuple[int, ...], **given: ArrayLike | None) -> dict[str, Mas
         try:
             marks[name] = np.broadcast_to(mask.astype(bool), shape)
         except ValueError:
-            raise ValueError(
-                f"{name} of shape {mask.shape} does not broadcast to the samples' {shape}"
-            ) from None
+            cause = f"{name} of shape {mask.shape} does not broadcast to the samples' {shape}"
+            raise ValueError(cause) from None
     return marks
 
 
@@ -72,13 +69,12 @@ class InputCheck:
         is_float = x.dtype.kind == "f"
         if self.dtype is not None and is_float != (self.dtype.kind == "f"):
             raise ValueError(f"a chunk of {x.dtype} cannot follow {self.dtype}: keep to floats or to counts")
-        if not is_float:
-            for value in (int(x.min()), int(x.max())):
-                if not -p.full_scale <= value < p.full_scale:
-                    raise ValueError(
-                        f"the sample {value} does not fit width={p.width}, which holds {-p.full_scale} to "
-                        f"{p.full_scale - 1}: use a larger width (24 at most), signed counts, or floats"
-                    )
+        for value in () if is_float else (int(x.min()), int(x.max())):
+            if not -p.full_scale <= value < p.full_scale:
+                raise ValueError(
+                    f"the sample {value} does not fit width={p.width}, which holds {-p.full_scale} to "
+                    f"{p.full_scale - 1}: use a larger width (24 at most), signed counts, or floats"
+                )
         if self.dtype is None:
             holds_counts = x.dtype.kind == "i" and 8 * x.itemsize >= p.width
             self.dtype = np.dtype(float if is_float else x.dtype if holds_counts else np.int32)

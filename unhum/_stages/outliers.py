@@ -1,7 +1,5 @@
 """Keeps samples that a scale cannot reach away from a filter."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,9 +37,7 @@ class Fence:
         return np.where(outside, np.nan if self._passes else np.clip(x, *self._scale.reach()), x)
 
     def _find(self, x: Floats, hold: Mask | None) -> Mask:
-        if self._scale is None:
-            return np.zeros(x.shape, bool)
-        low, high = self._scale.reach()
+        low, high = self._scale.reach() if self._scale else (-np.inf, np.inf)
         return np.asarray(((x < low) | (x > high)) & np.isfinite(x) & (hold is None or ~hold))
 
     def restored(self, x: Floats, y: Floats, hold: Mask | None = None) -> Floats:

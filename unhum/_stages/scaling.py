@@ -1,9 +1,7 @@
 """Between a user's floats and a core's counts."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -33,16 +31,15 @@ class Scale:
     full_scale: int
 
     @classmethod
-    def spanning(cls, limits: tuple[ArrayLike, ArrayLike], channels: int, full_scale: int) -> Scale:
+    def spanning(cls, limits: tuple[ArrayLike, ArrayLike], channels: int, full_scale: int) -> Self:
         """The limits go to half of full scale, which leaves a filter room to overshoot."""
         try:
             low, high = (np.broadcast_to(np.ravel(np.asarray(limit, float)), channels) for limit in limits)
             if (low > high).any():
                 raise ValueError
         except (TypeError, ValueError):
-            raise ValueError(
-                f"limits={limits!r} is not possible: use (low, high), each one number or one per channel"
-            ) from None
+            remedy = "use (low, high), each one number or one per channel"
+            raise ValueError(f"limits={limits!r} is not possible: {remedy}") from None
         known = np.isfinite(low) & np.isfinite(high)
         low, high = np.where(known, low, 0)[:, None], np.where(known, high, 0)[:, None]
         # A flat channel gets a step so fine that any movement counts as leaving the range.
@@ -105,11 +102,7 @@ class Scaler:
         low, high = np.array([bulk.limits(p.width) for bulk in self._bulks]).T
         margin = (high - low) * (4 if p.width >= 20 else 0.25)
         scale = Scale.spanning((low - margin, high + margin), p.channels, p.full_scale)
-        if (
-            before is not None
-            and before.holds(low, high, share=0.75)
-            and (scale.step > before.step / 2).all()
-        ):
+        if before and before.holds(low, high, share=0.75) and (scale.step > before.step / 2).all():
             return False
         self.scale = scale
         return before is not None

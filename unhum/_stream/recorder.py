@@ -1,9 +1,6 @@
 """Records a stream. It always goes to flat files first, since those open however the run ends."""
 
-from __future__ import annotations
-
 import contextlib
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +9,8 @@ import numpy as np
 
 from unhum._formats.choose import Output
 from unhum._formats.flat import FLAT_SUFFIXES, FlatRecording, FlatWriter, description_of
-from unhum._formats.recording import Block, Channel, Extent, Recording, Request, Scale
+from unhum._formats.messages import warn
+from unhum._formats.recording import Block, Extent, FileChannel, FileScale, Recording, Request, suffix_of
 from unhum._stream.source import Chunk, Description
 from unhum.hdl.io.link.wire_format import Flag
 
@@ -37,13 +35,15 @@ class _File(Recording):
 
     def open(self, fs: float, channels: Sequence[tuple[str, str, float]], width: int) -> None:
         self.frame_rate, self._low_bits, limit = fs, max(width - _FLAT_BITS, 0), 1 << width - 1
-        self.channels = [Channel(*it[:2], scale=Scale(it[2], 0.0, -limit, limit - 1)) for it in channels]
+        self.channels = [
+            FileChannel(*it[:2], scale=FileScale(it[2], 0.0, -limit, limit - 1)) for it in channels
+        ]
         stored = [(name, unit, scale * 2**self._low_bits) for name, unit, scale in channels]
         if self._low_bits:
             stored += [(f"{name} low bits", unit, scale) for name, unit, scale in channels]
             if not self._output:
                 advice = "each signal is the sum of two channels. BDF would hold them whole"
-                warnings.warn(f"{self.path} has 16 bits and the samples {width}, so {advice}", stacklevel=1)
+                warn(f"{self.path} has 16 bits and the samples {width}, so {advice}")
         self.writer = FlatWriter(self.path, fs, stored)
 
     def write(self, counts: Any) -> None:
@@ -69,7 +69,8 @@ class Recorder:
     """NAME gets the cleaned samples, NAME_raw any raw ones, and NAME_status the flags and the mains."""
 
     def __init__(self, path: Path) -> None:
-        names = (path.parent / f"{path.stem}{part}{path.suffix}" for part in ("", "_raw", "_status"))
+        cut = len(path.name) - len(suffix_of(path))
+        names = (path.parent / f"{path.name[:cut]}{it}{path.name[cut:]}" for it in ("", "_raw", "_status"))
         self._cleaned, self._raw, self._status = map(_File, names)
         self._open: list[_File] = []
         self._missing = 0  # frames of a gap that may yet grow

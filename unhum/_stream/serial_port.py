@@ -1,7 +1,5 @@
 """Reads a board with an ADC on a serial port, in either protocol."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 import re
@@ -11,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from unhum._stream.source import POLL_SECONDS, SILENCE_SECONDS, Chunk, Description, Piece, Source
+from unhum._stream.source import POLL_SECONDS, SILENCE_SECONDS, Chunk, Description, Piece, Receiver
 from unhum.hdl.io.ads1299 import chip
 from unhum.hdl.io.link import cyton, wire_format
 from unhum.hdl.io.link.wire_format import STATUS, Flag, Frame, Kind
@@ -25,7 +23,7 @@ _CYTON_PACKET = re.compile(rb"\xa0(.)(.{24})(..)\0(.)\0.\xc1", re.DOTALL)
 _Row = tuple[int, bytes, int, int]  # a frame's number, samples, flags and centihertz
 
 
-class SerialSource(Source):
+class SerialSource(Receiver):
     """`fs` is for the Cyton protocol, which does not tell the rate."""
 
     def __init__(self, port: str, fs: float | None) -> None:
@@ -66,6 +64,7 @@ class SerialSource(Source):
         return answer if answer.endswith(b"$$$") else b""
 
     def _described(self, text: bytes) -> Description:
+        board = f"the board on {self.name}"
         try:
             identity = json.loads(text)
             version, source, name = identity["version"], str(identity["source"]), str(identity["filter"])
@@ -73,13 +72,11 @@ class SerialSource(Source):
             gain = identity.get("adc", {}).get("gain", chip.Setup.gain) if source == "ads1299" else None
             description = Description(source, name, p.fs, p.channels, p.width, *_scale(gain, p.width))
         except (ValueError, RecursionError, KeyError, TypeError, AttributeError):
-            raise RuntimeError(f"the board on {self.name} gave an identity that cannot be read") from None
+            raise RuntimeError(f"{board} gave an identity that cannot be read") from None
         if version != wire_format.VERSION:
-            raise ValueError(
-                f"the board on {self.name} speaks version {version!r} of the protocol: update unhum"
-            )
+            raise ValueError(f"{board} speaks version {version!r} of the protocol: update unhum")
         if source == "host":
-            raise ValueError(f"the board on {self.name} has no ADC: use `unhum clean --engine board`")
+            raise ValueError(f"{board} has no ADC: use `unhum clean --engine board`")
         return description
 
     def read(self) -> list[Piece]:

@@ -1,7 +1,5 @@
 """Moves a stream from its source to its sinks. They have a thread of their own, so the disk may be slow."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import queue
@@ -10,18 +8,16 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from unhum._stream.recorder import Recorder
-from unhum._stream.source import Piece, Source
+from unhum._stream.source import Piece, Receiver
 from unhum._stream.viewers import Viewer
 
-_MOST_READS = (
-    1000  # that wait for the sinks: four seconds or more. Then the source loses packets, and says so
-)
+_MOST_READS = 1000  # that wait for the sinks: 4 s or more. Then the source loses packets, and says so
 
 
 class Session:
     """It starts with the first good frame. `frames` counts those that are `missing` too."""
 
-    def __init__(self, source: Source, sinks: Sequence[Recorder | Viewer], seconds: float | None) -> None:
+    def __init__(self, source: Receiver, sinks: Sequence[Recorder | Viewer], seconds: float | None) -> None:
         self.frames = self.missing = 0
         self._source, self._sinks, self._seconds = source, sinks, seconds
         self._reads: queue.Queue[tuple[list[Piece], float]] = queue.Queue(_MOST_READS)

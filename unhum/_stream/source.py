@@ -1,17 +1,15 @@
 """What every kind of board gives: chunks of frames, with the gaps between them."""
 
-from __future__ import annotations
-
 import time
-import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from unhum._formats.messages import warn
 from unhum.hdl.io.link.wire_format import Flag
 
 POLL_SECONDS = 0.004  # so that frames are handled in bulk
@@ -41,15 +39,15 @@ class Chunk(NamedTuple):
     flags: NDArray[Any]
     centihertz: NDArray[Any]
 
-    def part(self, start: int, stop: int) -> Chunk:
-        return Chunk._make(None if it is None else it[start:stop] for it in self)
+    def part(self, start: int, stop: int) -> Self:
+        return type(self)._make(None if it is None else it[start:stop] for it in self)
 
 
 Piece = Chunk | int  # a number is so many missing frames
 
 
 @dataclass
-class Losses:
+class PacketLosses:
     lost_packets: int = 0
     late_packets: int = 0
     damaged_packets: int = 0
@@ -57,14 +55,14 @@ class Losses:
     restarts: int = 0
 
 
-class Source(ABC):
+class Receiver(ABC):
     """`description` is there by the first frame. `flags` and `centihertz` are the latest frame's."""
 
     name: str
     description: Description
 
     def __init__(self) -> None:
-        self.losses, self.flags, self.centihertz = Losses(), Flag(0), 0
+        self.losses, self.flags, self.centihertz = PacketLosses(), Flag(0), 0
         self.heard_at = time.monotonic()
 
     @abstractmethod
@@ -85,8 +83,5 @@ class Source(ABC):
         """The frames that are missing, by this computer's clock."""
         self.losses.restarts += 1
         seconds = now - self.heard_at
-        warnings.warn(
-            f"the board's frame numbers broke off: the gap of {seconds:.2f} s is by this computer's clock",
-            stacklevel=1,
-        )
+        warn(f"the board's frame numbers broke off: the gap of {seconds:.2f} s is by this computer's clock")
         return max(1, round(seconds * self.description.fs))

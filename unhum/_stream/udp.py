@@ -1,15 +1,13 @@
 """Reads a board's UDP packets."""
 
-from __future__ import annotations
-
 import contextlib
 import socket
 import time
-import warnings
 
 import numpy as np
 
-from unhum._stream.source import POLL_SECONDS, SILENCE_SECONDS, Chunk, Description, Piece, Source
+from unhum._formats.messages import warn
+from unhum._stream.source import POLL_SECONDS, SILENCE_SECONDS, Chunk, Description, Piece, Receiver
 from unhum.hdl.io.ethernet import packet_format
 from unhum.hdl.io.ethernet.packet_format import CRC_BYTES, HEADER, MAGIC, NUMBER_BYTES, VERSION, Header
 
@@ -20,7 +18,7 @@ _PACKETS_TO_RESTART = 3
 _BODY = HEADER.size + NUMBER_BYTES
 
 
-class UdpSource(Source):
+class UdpSource(Receiver):
     """Follows the first board that it hears. All else is foreign."""
 
     def __init__(self, address: tuple[str, int]) -> None:
@@ -37,9 +35,7 @@ class UdpSource(Source):
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
         if self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) < _BUFFER_BYTES // 8:
             advice = f"sudo sysctl net.core.rmem_max={_BUFFER_BYTES}"
-            warnings.warn(
-                f"the system holds few packets, so a busy moment may lose some: {advice}", stacklevel=1
-            )
+            warn(f"the system holds few packets, so a busy moment may lose some: {advice}")
         self._header: Header | None = None
         self._strays = (0, 0)  # how many packets out of step have followed each other, and the next number
 
@@ -74,7 +70,7 @@ class UdpSource(Source):
         if self._header and (sender[0], len(packet), packet[: HEADER.size]) == self._marks:
             return True
         if packet.startswith(MAGIC) and packet[len(MAGIC)] > VERSION:
-            warnings.warn("packets of a later version are dropped: update unhum", stacklevel=1)
+            warn("packets of a later version are dropped: update unhum")
         self.losses.foreign_packets += 1
         return False
 

@@ -1,18 +1,16 @@
 """Serves the cleaned channels, and then the raw ones, to other programs. No call waits for those."""
 
-from __future__ import annotations
-
 import contextlib
 import socket
 import struct
 import time
-import warnings
 from abc import ABC, abstractmethod
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from unhum._formats.messages import warn
 from unhum._stream.source import Chunk, Description
 
 Values = NDArray[np.float32]  # frames by channels, in the stream's unit
@@ -83,7 +81,7 @@ class LslOutlet(Viewer):
         earlier = _open_sockets()
         self._outlet = self._pylsl.StreamOutlet(info, max_buffered=_BACKLOG_SECONDS)
         if self._is_local and not _tie_to_loopback(_open_sockets() - earlier):
-            warnings.warn("Lab Streaming Layer's data port is open to the network", stacklevel=1)
+            warn("Lab Streaming Layer's data port is open to the network")
 
     def _send(self, values: Values, arrived_at: float) -> None:
         self._outlet.push_chunk(values, self._pylsl.local_clock() - (time.monotonic() - arrived_at))
@@ -155,9 +153,7 @@ class EphysSocket(Viewer):
             except OSError:
                 self._drop(client)
             if client in self._unsent and len(unsent) > self._most_unsent:
-                warnings.warn(
-                    f"an Ephys Socket client fell {_BACKLOG_SECONDS} s behind, and is cut off", stacklevel=1
-                )
+                warn(f"an Ephys Socket client fell {_BACKLOG_SECONDS} s behind, and is cut off")
                 self._drop(client)
 
     def _drop(self, client: socket.socket) -> None:

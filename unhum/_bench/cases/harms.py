@@ -3,8 +3,6 @@
 Those that no filter could tell from hum are left out: a lasting tone or train on a harmonic.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,11 +11,8 @@ from scipy import signal
 
 from unhum._bench.harm import Case, Measure
 from unhum._bench.scenes import TAU
+from unhum._synthetic import times
 from unhum.model.base import Counts, Floats
-
-
-def times(fs: float, seconds: float) -> Floats:
-    return np.arange(round(fs * seconds)) / fs
 
 
 def eeg(rng: Generator, t: Floats) -> Floats:

@@ -3,8 +3,6 @@
 Once one of them has led to a change of `track`, it belongs with the others, and a new one takes its place.
 """
 
-from __future__ import annotations
-
 import zlib
 from collections.abc import Iterator
 
@@ -12,11 +10,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal
 
-from unhum._bench.cases.harms import eeg, lost, peak, times, train
+from unhum._bench.cases.harms import eeg, lost, peak, train
 from unhum._bench.cases.kinds import HIGHEST_ORDER, KINDS, Change, Kinds, Levels, no_hum
 from unhum._bench.draws import Draw, draw
 from unhum._bench.harm import Case
 from unhum._bench.scenes import TAU, Scene
+from unhum._synthetic import times
 from unhum.model.base import Floats
 
 DRAWS_OF_EACH = 10
@@ -25,9 +24,8 @@ DRAWS_OF_EACH = 10
 def absence_seizure(s: Scene) -> Floats:
     """Spikes and waves, about three a second, for half the time."""
     u = (s.t * s.rng.uniform(2.7, 3.5) + 0.1 * s.band(0.1, 0.5, channels=1)) % 1
-    return np.asarray(
-        s.eeg() + (s.t % 12 > 6) * (150 * np.sin(TAU * u) - 300 * np.exp(-(((u - 0.8) / 0.04) ** 2)))
-    )
+    discharges = 150 * np.sin(TAU * u) - 300 * np.exp(-(((u - 0.8) / 0.04) ** 2))
+    return np.asarray(s.eeg() + (s.t % 12 > 6) * discharges)
 
 
 def motor_units(s: Scene) -> Floats:
@@ -76,9 +74,7 @@ def walking(s: Scene) -> Change:
 def touched_lead(s: Scene) -> Change:
     """Twice, for a second or two, the first channel has far more hum."""
     since = s.t - s.moments(2)[:, None]
-    is_on = ((since > 0) & (since < s.rng.uniform(0.5, 2.5))).any(axis=0) & (np.arange(s.channels) == 0)[
-        :, None
-    ]
+    is_on = np.outer(np.arange(s.channels) == 0, ((since > 0) & (since < s.rng.uniform(0.5, 2.5))).any(0))
     return 1 + s.between(3, 20) * is_on, 1.0 * is_on
 
 
@@ -96,9 +92,8 @@ def magnetic_pulses(s: Scene, size: float) -> Floats:
 def cautery(s: Scene, size: float) -> Floats:
     """Seconds of wide-band noise, which the unit's supply chops at twice the mains."""
     is_on = np.searchsorted(s.moments(4), s.t) % 2
-    return np.asarray(
-        s.between(10, 100) * size * is_on * abs(np.sin(s.angle)) * s.rng.standard_normal(s.shape)
-    )
+    envelope = s.between(10, 100) * size * is_on * abs(np.sin(s.angle))
+    return np.asarray(envelope * s.rng.standard_normal(s.shape))
 
 
 HELD_OUT = Kinds(

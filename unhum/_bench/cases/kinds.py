@@ -1,7 +1,5 @@
 """The kinds of signal, hum and event that a random draw combines. All are synthetic, and in µV."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 

@@ -1,13 +1,11 @@
 # amaranth: UnusedElaboratable=no
 """What to change in a design that was refused. Nothing is suggested that has not been tried."""
 
-from __future__ import annotations
-
-import argparse
 import bisect
 import contextlib
 import io
 import math
+from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -22,26 +20,23 @@ _LEAST_FS = 100
 _FEWER = (32, 16, *range(8, 0, -1))  # channels
 
 
-def changed(args: argparse.Namespace, change: Change) -> argparse.Namespace:
+def changed(args: Namespace, change: Change) -> Namespace:
     """`settings` are added to those of --set."""
     settings = [*args.settings, *change.get("settings", {}).items()]
-    return argparse.Namespace(**vars(args) | change | {"settings": list(dict(settings).items())})
+    return Namespace(**vars(args) | change | {"settings": list(dict(settings).items())})
 
 
 def as_options(change: Change) -> str:
     words = [f"--set {name}={str(value).lower()}" for name, value in change.get("settings", {}).items()]
     words += [f"the board {change['board']}"] if "board" in change else []
-    plain = [
-        (name, it) for name, it in change.items() if name not in ("settings", "board") and it is not None
-    ]
-    words += [
-        f"--{name} {value:g}" if isinstance(value, float) else f"--{name} {value}" for name, value in plain
-    ]
+    for name, value in change.items():
+        if name not in ("settings", "board") and value is not None:
+            words.append(f"--{name} {value:g}" if isinstance(value, float) else f"--{name} {value}")
     left_out = [f"--{name}" for name, value in change.items() if value is None]
     return " ".join(words) + (f" without {' and '.join(left_out)}" if left_out else "")
 
 
-def accepting(check: Callable[[argparse.Namespace], object], args: argparse.Namespace) -> Accepts:
+def accepting(check: Callable[[Namespace], object], args: Namespace) -> Accepts:
     """`check` raises a ValueError for options that would be refused."""
 
     def accepts(change: Change) -> bool:
@@ -65,7 +60,7 @@ def advised(cause: str, changes: Iterable[Change]) -> str:
 
 
 def for_rate(
-    args: argparse.Namespace, parameters: Parameters, clocks_mhz: Sequence[float], accepts: Accepts
+    args: Namespace, parameters: Parameters, clocks_mhz: Sequence[float], accepts: Accepts
 ) -> list[Change]:
     """Each single change that helps, as small as it can be. Failing those, a pair."""
     fewer = [{"channels": count} for count in _FEWER if count < parameters.channels]
@@ -88,7 +83,7 @@ def _largest(values: range, make: Callable[[int], Change], accepts: Accepts) -> 
         count //= 2
 
 
-def _rates(args: argparse.Namespace, fs: float, accepts: Accepts) -> Iterable[Change]:
+def _rates(args: Namespace, fs: float, accepts: Accepts) -> Iterable[Change]:
     if args.source == "ads1299":
         return ({"fs": rate} for rate in sorted(RATES, key=lambda rate: abs(math.log(rate / fs))))
     if args.source in rhd2000.CHIPS:
@@ -97,13 +92,13 @@ def _rates(args: argparse.Namespace, fs: float, accepts: Accepts) -> Iterable[Ch
     return _largest(rates, lambda rate: {"fs": rate}, accepts)
 
 
-def _harmonics(args: argparse.Namespace, accepts: Accepts) -> Iterable[Change]:
+def _harmonics(args: Namespace, accepts: Accepts) -> Iterable[Change]:
     asked = dict(args.settings).get("harmonics")
     counts = range(1, asked) if isinstance(asked, int) else range(0)
     return _largest(counts, lambda count: {"settings": {"harmonics": count}}, accepts)
 
 
-def _links(args: argparse.Namespace) -> Iterator[Change]:
+def _links(args: Namespace) -> Iterator[Change]:
     no_baud: Change = {} if args.baud is None else {"baud": None}
     yield {"protocol": "unhum", **no_baud}
     no_uart: Change = {} if args.uart is None else {"uart": None}

@@ -1,18 +1,16 @@
 # amaranth: UnusedElaboratable=no
 """Advice on a design that a board has refused. Where room is in doubt, synthesis confirms it."""
 
-from __future__ import annotations
-
-import argparse
 import contextlib
 import io
 import math
+from argparse import Namespace
 from collections.abc import Iterator
 from functools import partial
 
+from unhum._commands.options import design
 from unhum._commands.options.advice import Change, accepting, as_options, changed, first, for_rate
 from unhum._commands.options.common import say
-from unhum._commands.options.design import design_parameters, estimated_top, fitted_to_board
 from unhum._filters import find_filter
 from unhum.boards import flow
 from unhum.boards.catalog import find_board
@@ -24,19 +22,17 @@ from unhum.model.base import Parameters
 _TIMING_MARGIN = 0.9  # another placement reaches another Fmax
 
 
-def remedies(args: argparse.Namespace, error: Exception) -> list[Change]:
+def remedies(args: Namespace, error: Exception) -> list[Change]:
     board, is_quick = find_board(args.board), accepting(_estimated, args)
     with contextlib.redirect_stderr(io.StringIO()):
-        wanted = design_parameters(find_filter(args.filter), args)
+        wanted = design.parameters_for(find_filter(args.filter), args)
     clocks_mhz = [clock / 1e6 for clock in clocks_of(board)]
     if isinstance(error, flow.TimingError):
         slower = (mhz for mhz in sorted(clocks_mhz, reverse=True) if mhz < _TIMING_MARGIN * error.fmax_mhz)
         return first(({"clock": float(f"{mhz:.4g}")} for mhz in slower), is_quick)
     if isinstance(error, flow.DoesNotFitError):
-        others = _others(args, wanted, error)
-        return _fewer_channels(args, wanted, error) or first(
-            others, lambda it: is_quick(it) and _fits(args, it)
-        )
+        others = filter(is_quick, _others(args, wanted, error))
+        return _fewer_channels(args, wanted, error) or first(others, partial(_fits, args))
 
     near = args.clock or clocks_mhz[0]
     changes = for_rate(args, wanted, sorted(clocks_mhz, key=lambda mhz: abs(math.log(mhz / near))), is_quick)
@@ -44,16 +40,18 @@ def remedies(args: argparse.Namespace, error: Exception) -> list[Change]:
     return [change for change in changes if has_room or _fits(args, change)]
 
 
-def _estimated(args: argparse.Namespace) -> Top:
+def _estimated(args: Namespace) -> Top:
     """The design, if its pace and the estimate of its memory allow it."""
     row, board = find_filter(args.filter), find_board(args.board)
-    top = estimated_top(row, args, *fitted_to_board(row, args, design_parameters(row, args)))
+    top = design.estimated_top(
+        row, args, *design.fitted_to_board(row, args, design.parameters_for(row, args))
+    )
     if not flow.block_rams(board).hold(top):
         raise ValueError("too little block RAM")
     return top
 
 
-def _shortage(args: argparse.Namespace, change: Change) -> flow.DoesNotFitError | None:
+def _shortage(args: Namespace, change: Change) -> flow.DoesNotFitError | None:
     say(f"trying {as_options(change)}")
     with contextlib.redirect_stderr(io.StringIO()):
         top = _estimated(args := changed(args, change))
@@ -64,19 +62,15 @@ def _shortage(args: argparse.Namespace, change: Change) -> flow.DoesNotFitError 
     return None
 
 
-def _fits(args: argparse.Namespace, change: Change) -> bool:
+def _fits(args: Namespace, change: Change) -> bool:
     return _shortage(args, change) is None
 
 
-def _fewer_channels(
-    args: argparse.Namespace, wanted: Parameters, error: flow.DoesNotFitError
-) -> list[Change]:
+def _fewer_channels(args: Namespace, wanted: Parameters, error: flow.DoesNotFitError) -> list[Change]:
     row, is_quick = find_filter(args.filter), accepting(_estimated, args)
-    parameters, clock_hz = fitted_to_board(row, args, wanted)
-    make_top, memory = (
-        partial(estimated_top, row, args, clock_hz=clock_hz),
-        flow.block_rams(find_board(args.board)),
-    )
+    parameters, clock_hz = design.fitted_to_board(row, args, wanted)
+    make_top = partial(design.estimated_top, row, args, clock_hz=clock_hz)
+    memory = flow.block_rams(find_board(args.board))
     channels = 0 if error.lacks_dsps else most_channels(parameters, make_top, memory)
     while channels and is_quick(change := {"channels": channels}):
         if (shortage := _shortage(args, change)) is None:
@@ -87,7 +81,7 @@ def _fewer_channels(
     return []
 
 
-def _others(args: argparse.Namespace, wanted: Parameters, error: flow.DoesNotFitError) -> Iterator[Change]:
+def _others(args: Namespace, wanted: Parameters, error: flow.DoesNotFitError) -> Iterator[Change]:
     if getattr(wanted, "pipelined", False):
         yield {"settings": {"pipelined": False}}
     if not error.lacks_only_memory:

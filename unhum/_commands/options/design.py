@@ -1,83 +1,39 @@
 # amaranth: UnusedElaboratable=no
-"""The options that describe a board's design, shared by `build` and `virtual-board`."""
+"""A board's design from its options, for `build` and `virtual-board`."""
 
-from __future__ import annotations
-
-import argparse
 import dataclasses
+from argparse import Namespace
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from unhum._commands.options.common import add_filter_choice, add_filter_options, core_parameters, say
+from unhum._commands.options.common import core_parameters, say
 from unhum._filters import Filter
-
-if TYPE_CHECKING:
-    from unhum.boards.fitting import BlockRams
-    from unhum.boards.settings import Settings
-    from unhum.boards.top import Top
-    from unhum.model.base import Parameters
+from unhum.boards import flow
+from unhum.boards.catalog import BOARDS, find_board
+from unhum.boards.fitting import BlockRams, fit
+from unhum.boards.headstage_top import check_stream
+from unhum.boards.pinout import choose_clock
+from unhum.boards.settings import ADC_BITS, Settings
+from unhum.boards.top import Top, make_top
+from unhum.hdl.io.rhd2000 import chip, words
+from unhum.model.base import Parameters
 
 _CYTON_FS, _CYTON_GAIN = 250.0, 24
 
 
-def add_design_options(parser: argparse.ArgumentParser, *, source: str) -> None:
-    add_filter_choice(parser)
-    add_filter_options(parser, width=None)
-    add = parser.add_argument
-    add(
-        "--channels", type=int, metavar="N", help="default: all of an ADS1299's or a headstage's, otherwise 1"
-    )
-    add(
-        "--source",
-        default=source,
-        metavar="S",
-        help="host, ads1299, mcp3008, mcp3208, rhd2132 or rhd2164 (default: %(default)s)",
-    )
-    add("--gain", type=int, help="of the ADS1299: 1, 2, 4, 6, 8, 12 or 24 (default)")
-    add("--reference", metavar="R", help="of the ADS1299's inputs: differential (default), srb1 or srb2")
-    add("--adc-clock", metavar="C", help="of the ADS1299: internal (default), or fpga to make it exact")
-    add("--link", metavar="L", help="uart, or ethernet, which is what a headstage has")
-    add(
-        "--to",
-        metavar="IP:PORT",
-        help="where UDP goes (default: 192.168.77.1:15060; virtual: 127.0.0.1:15060)",
-    )
-    add("--to-mac", metavar="MAC", help="that host's MAC address (default: every host on the cable)")
-    add("--uart", metavar="WHERE", help="usb (default), or header for an adapter of your own")
-    add("--protocol", metavar="P", help="cyton, unhum or none (default: cyton if it can carry an ADC's rate)")
-    add("--baud", type=int, help="of the unhum protocol (default: 1000000, or more if needed)")
-    add("--dac", metavar="KIND", help="parallel or sigma-delta: also put channel 0 on a DAC")
-    add("--dac-gain", type=int, metavar="N", help="a power of two (default: 1)")
-    add(
-        "--clock",
-        type=float,
-        metavar="MHZ",
-        help="the design's clock: on a board, a whole fraction of its oscillator; 24 on the icebreaker",
-    )
-
-
-def design_settings(args: argparse.Namespace) -> Settings:
-    from unhum.boards.settings import Settings
-
+def settings_for(args: Namespace) -> Settings:
     return Settings(**{field.name: getattr(args, field.name) for field in dataclasses.fields(Settings)})
 
 
-def design_parameters(row: Filter, args: argparse.Namespace, **given: Any) -> Parameters:
+def parameters_for(row: Filter, args: Namespace, **given: Any) -> Parameters:
     """`given` fills what the options leave open, ahead of what is usual for the source."""
-    from unhum.boards.headstage_top import check_stream
-    from unhum.boards.settings import ADC_BITS
-    from unhum.hdl.io.rhd2000 import chip, words
-
     usual: dict[str, Any] = {}
     if args.source in chip.CHIPS:
         if args.clock not in (None, mhz := words.CLOCK_HZ / 1e6):
             raise ValueError(f"a headstage's design runs at {mhz:g} MHz: leave out --clock")
-        usual = {
-            "fs": float(chip.RATES[-1]),
-            "width": chip.BITS,
-            "channels": chip.CHIPS[args.source].channels,
-        }
+        usual = {"fs": float(chip.RATES[-1]), "width": chip.BITS}
+        usual["channels"] = chip.CHIPS[args.source].channels
         usual |= {name: True for name in ("pipelined", "hold") if name in row.parameter_names}
     elif args.source in ADC_BITS:
         usual = {"fs": _CYTON_FS, "width": ADC_BITS[args.source]}
@@ -89,43 +45,29 @@ def design_parameters(row: Filter, args: argparse.Namespace, **given: Any) -> Pa
     return parameters
 
 
-def estimated_top(row: Filter, args: argparse.Namespace, parameters: Parameters, clock_hz: float) -> Top:
+def estimated_top(row: Filter, args: Namespace, parameters: Parameters, clock_hz: float) -> Top:
     """By the core's own bound on its clocks, which needs no simulation."""
-    from unhum.boards.top import make_top
-
     core = row.core(parameters)
-    return make_top(core, row.name, design_settings(args), clock_hz, lambda: core.most_clocks_per_sample)
+    return make_top(core, row.name, settings_for(args), clock_hz, lambda: core.most_clocks_per_sample)
 
 
 def fitted(
-    row: Filter,
-    args: argparse.Namespace,
-    parameters: Parameters,
-    clocks_hz: Sequence[float],
-    memory: BlockRams | None = None,
+    row: Filter, args: Namespace, wanted: Parameters, clocks_hz: Sequence[float], memory: BlockRams | None
 ) -> tuple[Parameters, float]:
     """The parameters and the clock for a filter that can be made smaller to suit a board."""
-    from unhum.boards.fitting import fit
-
     if row.sized_by is None:
-        return parameters, clocks_hz[0]
-    return fit(
-        parameters, row.left_open(dict(args.settings)), clocks_hz, partial(estimated_top, row, args), memory
-    )
+        return wanted, clocks_hz[0]
+    make_top = partial(estimated_top, row, args)
+    return fit(wanted, row.left_open(dict(args.settings)), clocks_hz, make_top, memory)
 
 
-def fitted_to_board(row: Filter, args: argparse.Namespace, wanted: Parameters) -> tuple[Parameters, float]:
-    from unhum.boards import flow
-    from unhum.boards.catalog import BOARDS, find_board
-    from unhum.boards.pinout import choose_clock
-    from unhum.hdl.io.rhd2000.words import CLOCK_HZ
-
+def fitted_to_board(row: Filter, args: Namespace, wanted: Parameters) -> tuple[Parameters, float]:
     board = find_board(args.board)
-    if design_settings(args).is_headstage:
+    if settings_for(args).is_headstage:
         if not board.headstage:
             names = ", ".join(name for name, it in BOARDS.items() if it.headstage)
             raise ValueError(f"the {args.board} has no pins for a headstage: use one of {names}")
-        return fitted(row, args, wanted, [CLOCK_HZ], flow.block_rams(board))
+        return fitted(row, args, wanted, [words.CLOCK_HZ], flow.block_rams(board))
     clock_hz = choose_clock(board, args.clock)
     clocks_hz = [clock_hz, 2 * clock_hz] if board.doubles_clock and args.clock is None else [clock_hz]
     return fitted(row, args, wanted, clocks_hz, flow.block_rams(board))

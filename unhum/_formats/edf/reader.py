@@ -4,8 +4,6 @@ edfio reads the header and the annotations. It would hold all the samples in mem
 sliced here.
 """
 
-from __future__ import annotations
-
 import codecs
 import contextlib
 import math
@@ -21,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unhum._formats.messages import reading, warn
-from unhum._formats.recording import Annotation, Block, Channel, Extent, Recording, Request, Scale
+from unhum._formats.recording import Annotation, Block, Extent, FileChannel, FileScale, Recording, Request
 from unhum._formats.roles import role_by_name
 from unhum._formats.text.code_page import is_code_page
 
@@ -104,22 +102,22 @@ class EdfRecording(Recording):
         self.channels = [self._channel(number, signal) for number, signal in enumerate(edf.signals, 1)]
         self.frame_rate = 1 / (self._duration or 1)
 
-    def _channel(self, number: int, signal: Any) -> Channel:
+    def _channel(self, number: int, signal: Any) -> FileChannel:
         name = self._readable(signal.label) or f"ch{number}"
         low, high = signal.digital_range
         step = (signal.physical_max - signal.physical_min) / (high - low) if high != low else 0.0
         top = 1 << (8 * self._size - 1)
         if step and math.isfinite(step):
             zero = high - signal.physical_max / step
-            scale = Scale(step, zero, max(min(low, high), -top), min(max(low, high), top - 1))
+            scale = FileScale(step, zero, max(min(low, high), -top), min(max(low, high), top - 1))
             if not scale.fits_floats:
                 ends = f"{signal.physical_min:g} to {signal.physical_max:g}"
                 raise ValueError(f"the range of {name!r}, {ends}, is too large or too fine for 64-bit floats")
         else:
-            scale = Scale.signed(8 * self._size)  # not calibrated
+            scale = FileScale.signed(8 * self._size)  # not calibrated
         unit = self._readable(signal.physical_dimension)
         role = role_by_name(name, unit) or ("marker" if "trigger" in signal.transducer_type.lower() else "")
-        return Channel(name, unit, role, signal.samples_per_data_record, scale)
+        return FileChannel(name, unit, role, signal.samples_per_data_record, scale)
 
     def _readable(self, text: str) -> str:
         """The standard asks for ASCII. Recorders also write Latin-1 and UTF-8."""

@@ -1,7 +1,5 @@
 """Whole columns of cells, read from lines and put back into them, without a step of Python for each cell."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from itertools import chain, repeat
 
@@ -66,7 +64,5 @@ def in_style_of(old: Sequence[str], new: list[str], delimiter: str, decimal: str
             new = [f'"{n}"' if "," in n and '"' not in cell else n for cell, n in zip(old, new, strict=True)]
     bare = list(map(str.strip, old, repeat(PADDING))) if any(it in text for it in PADDING) else old
     if decimal == "." and ".0" in text and "." not in "".join(new):
-        new = [
-            f"{n}.0" if cell.endswith(".0") and "e" not in n else n for cell, n in zip(bare, new, strict=True)
-        ]
+        new = [f"{n}.0" if it.endswith(".0") and "e" not in n else n for it, n in zip(bare, new, strict=True)]
     return new if bare is old else list(map(str.replace, old, bare, new))

@@ -1,7 +1,5 @@
 """Tells UTF-8 from the Western European code page, in text that was decoded as UTF-8 with escapes."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 

@@ -1,7 +1,5 @@
 """What the lines above a table say about it: in general terms, and in those of a few recording programs."""
 
-from __future__ import annotations
-
 import datetime
 import json
 import math
@@ -37,7 +35,7 @@ _BRAINFLOW_SIGNALS = {15: 4, 24: 8, 32: 16}
 
 
 @dataclass
-class Header:
+class HeaderFacts:
     format: str = "text"
     rate: float | None = None
     likely_rate: float | None = None  # rounded, or under a vague name, so that a column of time outweighs it
@@ -60,10 +58,13 @@ def setting(line: str) -> tuple[str, list[str]]:
     return next(meanings, key.strip('" ')), [value.strip('"* ') for value in values]
 
 
-def read_header(lines: Sequence[str], numeric: int) -> Header:
+def read_header(lines: Sequence[str], numeric: int) -> HeaderFacts:
     """For a table that has `numeric` columns of numbers."""
     text = "\n".join(line.rstrip(',;" ').lstrip('"') for line in lines)  # as a spreadsheet pads and quotes
-    settings, header = dict(map(setting, lines)), Header(rate=_stated(_RATE, text), likely_rate=rate_in(text))
+    settings, header = (
+        dict(map(setting, lines)),
+        HeaderFacts(rate=_stated(_RATE, text), likely_rate=rate_in(text)),
+    )
     names, units = settings.get("names", []), settings.get("units", [])
     header.names = names if numeric - len(names) in (0, 1) else []
     header.unit, header.units = (units[0], []) if len(units) == 1 else ("", units)
@@ -105,20 +106,20 @@ def _stated(statement: re.Pattern[str], text: str) -> float | None:
     return value * (1000 if prefix == "k" else 1) if 0 < value < math.inf else None
 
 
-def recognise_brainflow(header: Header, roles: Sequence[str]) -> None:
+def recognise_brainflow(header: HeaderFacts, roles: Sequence[str]) -> None:
     """Rows start with a packet counter, and end with a time stamp and a marker."""
     count = _BRAINFLOW_SIGNALS.get(len(roles))
     if count and header.format == "text" and (roles[0], roles[-2]) == ("counter", "time"):
         _as_openbci(header, "BrainFlow", count)
 
 
-def _as_openbci(header: Header, name: str, count: int) -> None:
+def _as_openbci(header: HeaderFacts, name: str, count: int) -> None:
     """Named as the OpenBCI GUI names them, in the files that have a header."""
     header.format, header.unit, header.signals = name, "uV", range(1, 1 + count) or None
     header.first_names = ["Sample Index", *(f"EXG Channel {n}" for n in range(count))]
 
 
-def _read_opensignals(line: str, header: Header) -> None:
+def _read_opensignals(line: str, header: HeaderFacts) -> None:
     """Each unit's columns are a counter, digital lines, and then the labelled analogue inputs."""
     units = sorted(json.loads(line.lstrip("# ")).values(), key=lambda unit: unit.get("position", 0))
     names, signals = list[str](), list[int]()

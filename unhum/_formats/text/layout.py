@@ -1,7 +1,5 @@
 """Finds the table in a text file: the long run of rows of numbers, the names above it, and its notation."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter, deque
 from collections.abc import Sequence

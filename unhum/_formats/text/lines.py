@@ -1,8 +1,5 @@
 """Turns a text file into lines and cells, in a way that lets it be written back byte for byte."""
 
-from __future__ import annotations
-
-import codecs
 import csv
 import re
 import sys
@@ -11,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import accumulate, islice
+from itertools import accumulate, islice, pairwise
 from pathlib import Path
-from typing import IO
+from typing import IO, Self
 
 from unhum._formats.text import serial_log
 from unhum._formats.text.code_page import ESCAPES, as_code_page, is_code_page
@@ -22,15 +19,7 @@ MAX_LINE = 100_000
 WHITESPACE = " "  # as a delimiter: any run of spaces and tabs
 LOG = "log"  # as a delimiter: the time stamps and labels of a serial monitor
 _SETTING = re.compile(r"[A-Za-z]+=\t")  # as LabChart writes them
-
-
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
-}
+_MARKS = {"\ufeff".encode(it): it for it in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")}
 _OPENS_QUOTE = re.compile(r'(^|[,;\t|]) *"')
 # As the csv module has it: only a cell's first character opens a quote, and "" inside one does not close it.
 _IN_QUOTES = r'"(?:[^"]|"")*+'
@@ -47,7 +36,7 @@ class TextFile:
     span: range = range(1, sys.maxsize)  # the lines that may be samples
 
     @classmethod
-    def sniff(cls, path: Path) -> TextFile | None:
+    def sniff(cls, path: Path) -> Self | None:
         """None if it is not text."""
         with path.open("rb") as file:
             start = file.read(4096)
@@ -193,18 +182,10 @@ def pieces_of(line: str, delimiter: str) -> list[str]:
         body = line.rstrip(" \t\r\n")
         *pieces, _ = re.split(rf"({_IN_QUOTES}[^ \t]*|[^ \t]+)", body)
         return [*pieces, line[len(body) :]]
-    pieces, position, end = [], 0, len(line.rstrip("\r\n"))
     stop = re.escape(delimiter)
-    cell = re.compile(rf"( *)((?:{_IN_QUOTES})?[^{stop}]*)({stop}?)")
-    between = ""
-    while True:
-        match = cell.match(line, position, end)
-        assert match is not None
-        text = match[2].rstrip(" ")
-        pieces += [between + match[1], text]
-        between, position = match[2][len(text) :] + match[3], match.end()
-        if not match[3]:
-            return [*pieces, between + line[end:]]
+    cells = re.finditer(rf"(?:^|{stop}) *((?:{_IN_QUOTES})?[^{stop}]*)", line.rstrip("\r\n"))
+    edges = (it.start(1) + length for it in cells for length in (0, len(it[1].rstrip(" "))))
+    return [line[start:end] for start, end in pairwise([0, *edges, len(line)])]
 
 
 def as_text(cell: str) -> str:

@@ -1,7 +1,5 @@
 """Tables whose signals differ in rate. Row n has the nth sample of each, so a row is no one moment."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise, zip_longest
@@ -9,13 +7,13 @@ from itertools import pairwise, zip_longest
 import numpy as np
 from numpy.typing import NDArray
 
-from unhum._formats.recording import Block, Channel, Recording, Request
+from unhum._formats.recording import Block, FileChannel, Recording, Request
 from unhum.model.base import Floats
 
 _MOST_IN_A_FRAME = 10_000  # samples of the slowest signal
 
 
-def clocks_of(channels: Sequence[Channel]) -> list[int]:
+def clocks_of(channels: Sequence[FileChannel]) -> list[int]:
     """For each channel, the column of time that heads its group, or ends it. Empty if there are no groups."""
     order = list(range(len(channels)))[:: 1 if channels[0].role == "time" else -1]
     heads = [place for place, index in enumerate(order) if channels[index].role == "time"]

@@ -1,7 +1,5 @@
 """Reads tables of samples, one row a sample, and writes them again with only the cleaned cells changed."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, pairwise
@@ -11,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from unhum._formats.clock import Clock, read_clock, start_time, timed_rows, times_of_day
+from unhum._formats.clock import TimeBase, read_clock, start_time, timed_rows, times_of_day
 from unhum._formats.messages import warn
-from unhum._formats.recording import RESTART, Annotation, Block, Channel, Extent, Recording, Request, Scale
+from unhum._formats.recording import Annotation, Block, Extent, FileChannel, FileScale, Recording, Request
 from unhum._formats.roles import counts_up, is_doubtful, role_by_name, role_by_values
 from unhum._formats.text.cells import with_cells
 from unhum._formats.text.header import read_header, recognise_brainflow
@@ -52,7 +50,7 @@ class TextRecording(Recording):
         self._file, self._events, self._table = file, list[Annotation](), Table(layout, request.lenient)
         self._header = header = read_header(layout.settings, len(layout.numeric))
         self._names, self._width = layout.names, len(layout.names)
-        self._clock: Clock | None = None
+        self._clock: TimeBase | None = None
         if not request.data_lines[0]:
             self._skip_header_rows()
         head, columns = self._head()
@@ -136,7 +134,7 @@ class TextRecording(Recording):
             roles = {n: it or "auxiliary" if n not in signals else "" for n, it in roles.items()}
         roles |= dict.fromkeys(self._stated_clock(), "time")
         self.channels = [
-            Channel(names[n] or f"ch{n + 1}", units.get(n, "" if role else header.unit), role)
+            FileChannel(names[n] or f"ch{n + 1}", units.get(n, "" if role else header.unit), role)
             for n, role in roles.items()
         ]
         self._keep_a_signal()
@@ -160,7 +158,7 @@ class TextRecording(Recording):
             is_sample = filled[signals[0]]
             self._table.expect_events(signals, [n for n in notes if filled[n][is_sample].mean() < 0.5])
 
-    def _read_clock(self, index: int, times: Floats) -> Clock:
+    def _read_clock(self, index: int, times: Floats) -> TimeBase:
         channel = self.channels[index]
         return read_clock(times, f"{channel.name} {channel.unit}", of_day=self._kept[index] in self._texts)
 
@@ -249,7 +247,7 @@ class TextRecording(Recording):
             columns = table.columns(rows) if set(self._kept) - numbers.keys() or self._lenient else []
             samples = [numbers[n] if n in numbers else self._parse(n, columns[n], rows) for n in self._kept]
             noted = {n: it for n, it in enumerate(rows.numbers) if rows.before[n]} if any(rows.before) else {}
-            pauses = {0: 0.0} | {row: RESTART for row, number in noted.items() if number in table.restarts}
+            pauses = {0: 0.0} | {row: Block.RESTART for row, line in noted.items() if line in table.restarts}
             if self._clock is not None:
                 n = self._clock_column
                 times = times_of_day(columns[n]) if n in self._texts else samples[self._kept.index(n)]
@@ -265,9 +263,8 @@ class TextRecording(Recording):
                     events += [Annotation(onset, None, text) for text in table.events.get(noted[row], [])]
                 for row, number in enumerate(rows.numbers[part] if table.comments else []):
                     if number in table.comments:
-                        events.append(
-                            Annotation(seconds + row / self.frame_rate, None, table.comments[number])
-                        )
+                        onset = seconds + row / self.frame_rate
+                        events.append(Annotation(onset, None, table.comments[number]))
                 seconds += (stop - start) / self.frame_rate
                 texts = {
                     index: list(map(self._file.readable, columns[n][part]))
@@ -287,7 +284,7 @@ class TextRecording(Recording):
                 for index, extent in changed.items():
                     given, cleaned = block.given[index], block.samples[index]
                     if extent.whole and extent.low >= 0 and (width := bits.get(self._kept[index])):
-                        cleaned = self._counts(index, cleaned, given, Scale(1.0, 0.0, 0, 2**width - 1))
+                        cleaned = self._counts(index, cleaned, given, FileScale(1.0, 0.0, 0, 2**width - 1))
                     which, numbers = changed_cells(given, cleaned, extent)
                     changes[self._kept[index]] = places[index][which], numbers
                 lines = with_cells(rows.lines, self._layout.delimiter, self._layout.decimal, changes)

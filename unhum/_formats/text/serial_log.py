@@ -1,7 +1,5 @@
 """Lines as a serial monitor saves them: `10:00:00.033 -> 400,405` or `ecg:400 emg:405`, or both at once."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -1,11 +1,10 @@
 """Tells the rows of samples from the other lines of a table, and cuts them into columns."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, repeat
+from typing import Self
 
 from unhum._formats.messages import warn
 from unhum._formats.roles import role_by_name
@@ -32,9 +31,9 @@ class Rows:
     before: list[str] = field(default_factory=list)  # for each row, the other lines just above it
     after: str = ""
 
-    def __getitem__(self, part: slice) -> Rows:
+    def __getitem__(self, part: slice) -> Self:
         after = self.after if part.stop is None or part.stop >= len(self.lines) else ""
-        return Rows(self.numbers[part], self.lines[part], self.before[part], after)
+        return type(self)(self.numbers[part], self.lines[part], self.before[part], after)
 
 
 class Table:

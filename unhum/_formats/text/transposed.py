@@ -1,7 +1,5 @@
 """Text with one signal to a line. Lines may be of any length, so they are read in pieces."""
 
-from __future__ import annotations
-
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -18,6 +16,7 @@ from unhum._formats.text import numbers
 from unhum._formats.text.cells import PADDING, in_style_of
 from unhum._formats.text.header import rate_in
 from unhum._formats.text.lines import TextFile, is_comment
+from unhum._formats.text.numbers import decimal_marks, is_gap, is_number
 from unhum.model.base import Floats
 
 _PIECE = 1 << 20  # characters
@@ -35,12 +34,12 @@ def _delimiter(start: str) -> str | None:
 
 def _is_signal(start: str) -> bool:
     cells = [cell.strip(PADDING) for cell in start.split(_delimiter(start) or "\0", 999)[1:-1]]
-    filled = [cell for cell in cells if not numbers.is_gap(cell)]
-    return len(filled) >= _MANY_CELLS // 2 and sum(map(numbers.is_number, filled)) > 0.9 * len(filled)
+    filled = [cell for cell in cells if not is_gap(cell)]
+    return len(filled) >= _MANY_CELLS // 2 and sum(map(is_number, filled)) > 0.9 * len(filled)
 
 
 def is_transposed(file: TextFile) -> bool:
-    """Whether its lines of numbers are few, and at least four times as long."""
+    """Whether its lines of numbers are long, and have over four times as many cells as there are lines."""
     signals = titles = width = 0
     for start, rest in islice(file.long_lines(_PIECE), file.span.start - 1, file.span.stop - 1):
         if _is_signal(start):
@@ -102,9 +101,7 @@ class TransposedRecording(MatrixRecording):
             self._delimiter = delimiter = _delimiter(start) or ""
             first = start.lstrip(" ").split(delimiter, 1)[0].strip(PADDING)
             if has_names is None:  # pandas leaves its corner empty
-                has_names = not (
-                    numbers.is_number(first) or (numbers.is_gap(first) and (first or delimiter == " "))
-                )
+                has_names = not (is_number(first) or (is_gap(first) and (first or delimiter == " ")))
             name: str | None = self._text.readable(first).rstrip(":") * has_names
             for cells in _cut(start, rest, delimiter):
                 is_sample = np.array([bool(cell.strip(PADDING)) for cell in cells])
@@ -115,9 +112,7 @@ class TransposedRecording(MatrixRecording):
 
     def _parse(self, piece: _Piece) -> Floats:
         cells = [piece.cells[place].strip(PADDING) for place in piece.places]
-        marks = (
-            numbers.decimal_marks(cell) for cell in cells if not self._decimal and re.search("[.,]", cell)
-        )
+        marks = (decimal_marks(cell) for cell in cells if not self._decimal and re.search("[.,]", cell))
         self._decimal = self._decimal or next((it[0] for it in marks if len(it) == 1), "")
         if not self._decimal and any("," in cell for cell in cells):
             raise self._text.error(piece.line, "',' may mark decimals or thousands", numbers.DECIMAL)

@@ -1,7 +1,5 @@
 """Writes a recording of another format as a plain table: a row of names, then one row a sample."""
 
-from __future__ import annotations
-
 import csv
 import math
 from collections.abc import Iterable, Mapping
