@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            args = parse(argv)
+            args = parse(sys.argv[1:] if argv is None else argv)
             return int(importlib.import_module(f"unhum._commands.{args.command.replace('-', '_')}").run(args))
     except FAILURES as error:
         message, status = explain(error)

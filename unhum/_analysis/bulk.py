@@ -59,6 +59,9 @@ class Bulk:
         if total < _LEAST_SAMPLES or low >= high:  # an impulse on a flat line is all that there is to filter
             return values[0], values[-1]
         dense = values[high] - values[low]  # the span that no leap has added to
+        with np.errstate(over="ignore"):
+            if np.delete(np.diff(self._values), slice(low, high)).max(initial=0) < void * dense:
+                return values[0], values[-1]  # as the walk would find, far more slowly
         while True:
             below = values[low] - values[low - 1] if low else np.inf
             above = values[high + 1] - values[high] if high + 1 < len(values) else np.inf

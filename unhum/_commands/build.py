@@ -80,15 +80,9 @@ def _build_what_fits(row: Filter, args: Namespace) -> dict[str, Any]:
 
 def _build(args: Namespace, made: _Design, clock_hz: float, started: float) -> dict[str, Any]:
     top, parameters, link = made
-    facts = {
-        "board": args.board,
-        "filter": args.filter,
-        "engine": args.engine,
-        "parameters": describe(parameters)["parameters"],
-        **link,
-        "baud": top.baud,
-        "clocks_per_sample": top.clocks_per_sample,
-    }
+    facts = {name: getattr(args, name) for name in ("board", "filter", "engine")}
+    facts |= {"parameters": describe(parameters)["parameters"], **link}
+    facts |= {"baud": top.baud, "clocks_per_sample": top.clocks_per_sample}
 
     def progress(step: str) -> None:
         say(f"{time.monotonic() - started:4.0f} s  {step}")

@@ -15,7 +15,7 @@ LOOPBACK, EPHYS_PORT = "127.0.0.1", 9001
 _FORMATS = "EDF, BDF, WFDB, CSV or text, WAV, .npy, .npz, BrainVision, EEGLAB, FIF or flat binary"
 
 
-def parse(argv: Sequence[str] | None) -> Namespace:
+def parse(argv: Sequence[str]) -> Namespace:
     parser = ArgumentParser(prog="unhum", description="Take mains hum out of biosignals.")
     parser.add_argument("--version", action="version", version=f"unhum {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -33,8 +33,9 @@ def parse(argv: Sequence[str] | None) -> Namespace:
         ("bench", "measure quality, speed and FPGA cost beside the peers", _bench),
     ]:
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
-        add_arguments(command)
-        command.add_argument("--json", action="store_true", help="put the results on standard output")
+        if name in argv[:1]:
+            add_arguments(command)
+            command.add_argument("--json", action="store_true", help="put the results on standard output")
     return parser.parse_args(argv)
 
 

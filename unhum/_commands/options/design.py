@@ -16,6 +16,7 @@ from unhum.boards.headstage_top import check_stream
 from unhum.boards.pinout import choose_clock
 from unhum.boards.settings import ADC_BITS, Settings
 from unhum.boards.top import Top, make_top
+from unhum.hdl.io.ads1299.chip import Setup
 from unhum.hdl.io.rhd2000 import chip, words
 from unhum.model.base import Parameters
 
@@ -23,7 +24,9 @@ _CYTON_FS, _CYTON_GAIN = 250.0, 24
 
 
 def settings_for(args: Namespace) -> Settings:
-    return Settings(**{field.name: getattr(args, field.name) for field in dataclasses.fields(Settings)})
+    settings = Settings(**{field.name: getattr(args, field.name) for field in dataclasses.fields(Settings)})
+    Setup(fs=_CYTON_FS, channels=1, **settings.of_ads1299)  # refuses a bad one now, before a long search
+    return settings
 
 
 def parameters_for(row: Filter, args: Namespace, **given: Any) -> Parameters:

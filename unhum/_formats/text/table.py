@@ -139,7 +139,8 @@ class Table:
     def _kind(self, line: str) -> str:
         """Of a line that may not start with a number: "samples", "gap", "header", "words" or "other"."""
         layout, text = self._layout, self._file.readable(line).strip()
-        if text in layout.heading or (text[:1] not in "#%" and setting(text)[0] in self._settings):
+        may_be_setting = self._settings and text[:1] not in "#%"
+        if text in layout.heading or (may_be_setting and setting(text)[0] in self._settings):
             return "header"
         if is_comment(line) or not line.strip(" \r\n\x1a"):
             return "other"
