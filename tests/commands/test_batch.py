@@ -39,7 +39,7 @@ def test_each_is_cleaned_once_and_a_bad_one_stops_no_other(folder, tmp_path, by_
 
 def test_a_folder_says_what_it_skips_and_gets_a_report_for_each(folder, tmp_path):
     (folder / "e.xdf").write_text("XDF:")
-    result = clean_all(folder, "-o", "out", "--report", "pages")
+    result = clean_all(folder, "-o", "out", "--report", "pages", "--channels", 1)
     assert result.status == 0 and "unhum reads: 'e.xdf'\n" in result.err
     assert names_in(tmp_path / "pages") == ["a.npz.html", "c.hea.html", "d.edf.html"]
 

@@ -117,6 +117,8 @@ def test_the_baseline_is_scipys_notch():
 
 def test_speed_and_cost(capsys, monkeypatch):
     monkeypatch.setattr(speed, "SAMPLES", 10_000)
+    monkeypatch.setattr(speed, "_ENGINE_CLOCKS", 100_000)
+    monkeypatch.setattr(speed, "_SIMULATOR_CLOCKS", 500)
     results = bench(capsys, "speed", "cost", "--filter", "comb", "--family", "ice40")
     assert all(figure > 0 for figure in results["speed"]["comb"].values())
     cost, pipeline = results["cost"]
@@ -136,6 +138,7 @@ def test_files_are_timed_in_each_form(capsys, monkeypatch):
     assert figures["ratio"] == figures["unhum"] / figures["pandas"] > 0
 
 
+@pytest.mark.campaign
 def test_xilinx_cells_are_counted_with_no_fmax():
     cost = measure(memory(3 * 1024), "xilinx")
     assert (cost.block_rams, cost.dsps, cost.fmax_mhz) == (3, 0, None) and cost.logic_cells > 0

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 from tools import papers_page
@@ -109,6 +110,8 @@ def test_the_docs_page_is_current(name):
 
 def test_the_command_reports_and_draws_every_paper(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(papers, "rerun", rerun)
+    # Fitting the panels takes most of the time.
+    monkeypatch.setattr("unhum._papers.study.Figure", lambda figsize, layout: Figure(figsize))
     assert main(["papers", "-o", str(tmp_path / "plots"), "--json"]) == 0
     results = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
     assert list(results) == list(papers.PAPERS)

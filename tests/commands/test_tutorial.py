@@ -1,25 +1,33 @@
 """The tutorial's commands, in order, and what it says that they print."""
 
-import os
 import re
 import subprocess
-import sys
-from pathlib import Path
+
+import pytest
 
 from tests.support import ROOT
+from tests.support.commands import run
 
 
-def test_the_tutorial_leads_to_a_bitstream(tmp_path):
-    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL)
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    shells, printed = {"python": [sys.executable, "-c"], "sh": ["sh", "-ec"]}, ""
-    for kind, text in blocks:
+@pytest.mark.parametrize("is_whole", [False, pytest.param(True, marks=pytest.mark.campaign)])
+def test_the_tutorial_leads_to_a_bitstream(is_whole, tmp_path, monkeypatch):
+    """Its last three steps are slow, and other tests run the same commands."""
+    monkeypatch.chdir(tmp_path)
+    page, printed = (ROOT / "docs" / "tutorial.md").read_text(), ""
+    for kind, text in re.findall(r"```(\w+)\n(.*?)```", page if is_whole else page.split("## 5.")[0], re.S):
         if kind == "text":
             assert text in printed
-            continue
-        done = subprocess.run(
-            [*shells[kind], text], cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
-        assert done.returncode == 0, f"{text}\n{done.stderr}"
-        printed = done.stdout
-    assert (tmp_path / "board" / "top.bin").stat().st_size > 100_000
+        elif kind == "python":
+            exec(text, {})
+        else:
+            printed = "".join(map(output_of, text.splitlines()))
+    assert (tmp_path / "rtl.csv").exists()
+    assert not is_whole or (tmp_path / "board" / "top.bin").stat().st_size > 100_000
+
+
+def output_of(line):
+    if not line.startswith("unhum "):
+        return subprocess.check_output(line, shell=True, text=True)
+    result = run(*line.split()[1:])
+    assert result.status == 0, f"{line}\n{result.err}"
+    return result.out

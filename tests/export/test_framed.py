@@ -150,7 +150,7 @@ def ports(folder):
     return set(re.findall(r"(?:in|out)put wire (?:\[\S+\] )?(\w+)", (folder / "top.v").read_text()))
 
 
-def test_the_option_adds_five_ports_and_the_testbench_checks_them(tmp_path):
+def test_the_option_adds_five_ports_and_the_testbench_checks_them(tmp_path, brief):
     options = ["--name", "top", "--channels", 3, "--width", 12, "--fs", 250]
     export(tmp_path, "comb", *options)
     plain = ports(tmp_path)

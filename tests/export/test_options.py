@@ -6,13 +6,15 @@ import subprocess
 import numpy as np
 import pytest
 
+from tests.export.clocked import run_clocked
 from tests.support.commands import run
-from tests.support.exports import lint, run_testbench
+from tests.support.exports import icarus, lint
 from unhum._export import vectors
 from unhum.hdl.io.link.wire_format import describe
 from unhum.model.bands import BandsParameters
 from unhum.model.track import TrackParameters
 
+pytestmark = pytest.mark.usefixtures("brief")
 SMALL = "--name top --width 14 --channels 3 --set harmonics=3"
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-Werror"]
 
@@ -41,16 +43,16 @@ def test_the_testbench_passes_and_misses_neither_port(options, most_vectors, tmp
     monkeypatch.setattr(vectors, "MOST_VECTORS", most_vectors)
     said, bench = exported(tmp_path, f"{SMALL} {options}"), tmp_path / "top_tb.v"
     assert lint(tmp_path, (tmp_path / "top.v").read_text()) == []
-    assert f"PASS: {said['vectors'] + said['lead_in']} samples" in run_testbench(tmp_path).stdout
+    assert f"PASS: {said['vectors'] + said['lead_in']} samples" in run_clocked(tmp_path).stdout
     for index, (fs, unit) in enumerate(zip(said["rates"], said["hz_per_count"], strict=True)):
         assert (
             f"rate = {index} is {fs:g} Hz, and there frequency counts in {unit} Hz"
             in (tmp_path / "top.v").read_text()
         )
     spoil(bench, r"\.rate\(.*\),", ".rate(rate[1:0] & 2'd1),")
-    assert re.search("FAIL: a wrong result.*rate 2", run_testbench(tmp_path).stdout)
+    assert re.search("FAIL: a wrong result.*rate 2", run_clocked(tmp_path).stdout)
     spoil(bench, r"\.hold\(.*\),", ".hold(1'b0),")
-    assert re.search("FAIL: a wrong result.*rate 0", run_testbench(tmp_path).stdout)
+    assert re.search("FAIL: a wrong result.*rate 0", run_clocked(tmp_path).stdout)
 
 
 def test_the_c_passes_its_test_which_misses_neither_argument(tmp_path):
@@ -75,7 +77,7 @@ def test_offset_binary_counts_from_the_negative_rail_on_both_streams(width, tmp_
         text = "".join((tmp_path / f"top_{it}.hex").read_text() for it in ("input", "expected"))
         words.append(np.array([int(word, 16) for word in text.split()]))
     assert np.array_equal(words[0].astype(np.int16).astype(int) + 2 ** (width - 1), words[1])
-    assert "PASS" in run_testbench(tmp_path).stdout
+    assert "PASS" in icarus(tmp_path, "top_tb.v", "top.v").stdout
 
 
 @pytest.mark.parametrize("language", ["verilog", "c"])

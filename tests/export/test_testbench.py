@@ -8,9 +8,12 @@ import yaml
 from cocotb_tools.runner import get_results, get_runner
 
 import unhum
+from tests.export.clocked import run_clocked
 from tests.support.exports import ONE_OF_EACH, export, icarus, run_testbench
 from unhum._cli import main
 from unhum._export import vectors
+
+pytestmark = pytest.mark.usefixtures("brief")
 
 
 @pytest.mark.parametrize("name", ONE_OF_EACH)
@@ -35,8 +38,8 @@ def spoil(path, index):
 
 
 def test_the_testbench_passes_under_verilator_without_warnings_but_not_without_vectors(tmp_path):
-    export(tmp_path, "track", "--name", "top", "--channels", "2")
-    done = run_testbench(tmp_path)
+    export(tmp_path, "apalms", "--name", "top", "--channels", "2")
+    done = run_testbench(tmp_path, "-CFLAGS", "-O0")
     assert "PASS" in done.stdout
     # Verilator only warns of a missing file, and zeros in give zeros out.
     (tmp_path / "elsewhere").mkdir()
@@ -56,7 +59,7 @@ def test_the_vectors_are_a_run_from_reset_in_which_track_cancels(fs, channels, t
     ("name", "options", "simulate"),
     [
         ("comb", "--fs 500 --channels 19 --width 13", lambda folder: icarus(folder, "top_tb.v", "top.v")),
-        ("kalman-fir", "--channels 17 --width 24 --set projection=true", run_testbench),
+        ("kalman-fir", "--channels 17 --width 24 --set projection=true", run_clocked),
     ],
 )
 def test_a_lead_in_is_made_and_checked_in_the_testbench(name, options, simulate, tmp_path, monkeypatch):
@@ -108,7 +111,7 @@ def test_nothing_needs_a_value_from_before_the_reset(name, tmp_path):
     export(tmp_path, name, "--name", "top", "--channels", 2, "--width", 12)
     verilog, count = re.subn(r"initial \w+ = [^;]*;", "", (tmp_path / "top.v").read_text())
     (tmp_path / "top.v").write_text(verilog)
-    assert count and "PASS" in run_testbench(tmp_path, "--x-initial", "unique", seeds=range(1, 4)).stdout
+    assert count and "PASS" in run_clocked(tmp_path, "--x-initial", "unique", seeds=range(1, 4)).stdout
 
 
 def test_two_exports_live_in_one_design(tmp_path):
@@ -119,7 +122,8 @@ def test_two_exports_live_in_one_design(tmp_path):
 
 
 def test_cocotbext_axi_drives_it(tmp_path):
-    export(tmp_path, "track", "--name", "top", "--channels", "2", "--width", "16")
+    options = "--name top --channels 2 --width 16 --fs 250 --set harmonics=1"
+    export(tmp_path, "track", *options.split())
     (tmp_path / "timescale.v").write_text("`timescale 1ns/1ns\n")
     icarus(tmp_path, "timescale.v", "top.v")
     results = get_runner("icarus").test(

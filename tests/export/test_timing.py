@@ -6,8 +6,9 @@ from string import Template
 import numpy as np
 import pytest
 
+from tests.export.clocked import run_clocked
 from tests.support.commands import run
-from tests.support.exports import icarus, run_testbench
+from tests.support.exports import icarus
 from unhum.hdl.track import Track
 from unhum.model.track import TrackParameters
 from unhum.sim import verilator
@@ -20,25 +21,20 @@ SLOW = pytest.mark.campaign
 
 def observed(folder, name, channels, frames, period, burst=1, start=0):
     """The wait after reset, the longest stall, the most samples waiting, and the second half's mean."""
-    facts = {
-        "burst": burst,
-        "start": start,
-        "samples": channels * frames,
-        "last_samples": channels * (frames // 2),
-    }
-    facts["vectors"] = len((folder / "top_input.hex").read_text().split())
+    last_samples, vectors = channels * (frames // 2), len((folder / "top_input.hex").read_text().split())
     controls = ".bypass(1'b0)," * (".bypass(" in (folder / "top_tb.v").read_text())
-    bench = BENCH.substitute(facts, period=period, controls=controls)
+    bench = BENCH.substitute(vectors=vectors, controls=controls)
     (folder / "paced").mkdir(exist_ok=True)
     for file in ("top.v", "top_input.hex"):
         (folder / "paced" / file).write_text((folder / file).read_text())
     (folder / "paced" / "top_tb.v").write_text(bench)
+    (folder / "paced" / "pace.txt").write_text(f"{burst} {start} {channels * frames} {last_samples} {period}")
     if name == "track":
-        done = run_testbench(folder / "paced", "-Wno-lint")
+        done = run_clocked(folder / "paced", is_strict=False)
     else:
         done = icarus(folder / "paced", "top_tb.v", "top.v")
     *counts, clocks = map(int, done.stdout.split()[:4])
-    return *counts, clocks / facts["last_samples"]
+    return *counts, clocks / last_samples
 
 
 @pytest.mark.parametrize(

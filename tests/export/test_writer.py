@@ -117,7 +117,7 @@ def simulated(design, inputs):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(it, marks=pytest.mark.campaign) for it in range(4, 100))]
+    "seed", [*range(2), *(pytest.param(it, marks=pytest.mark.campaign) for it in range(2, 100))]
 )
 def test_the_verilog_behaves_as_the_design_and_has_no_warnings(seed, tmp_path):
     dice = random.Random(seed)

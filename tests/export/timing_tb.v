@@ -2,14 +2,19 @@
 // START on. With 0, a sample is always on offer. It prints the wait after reset, the longest stall, the most samples
 // waiting, and the clocks that the last LAST_SAMPLES took.
 module top_tb;
-    localparam BURST = $burst, START = $start, SAMPLES = $samples, LAST_SAMPLES = $last_samples;
-    localparam real PERIOD = $period;
     reg [15:0] inputs[0:$vectors-1];
-    initial $$readmemh("top_input.hex", inputs);
+    integer BURST, START, SAMPLES, LAST_SAMPLES, file, arrived;
+    real PERIOD;
+    initial begin  // from a file, so that one build serves every pace
+        $$readmemh("top_input.hex", inputs);
+        file = $$fopen("pace.txt", "r");
+        if ($$fscanf(file, "%d %d %d %d %f", BURST, START, SAMPLES, LAST_SAMPLES, PERIOD) != 5) $$stop;
+        arrived = PERIOD == 0 ? SAMPLES : START == 0 ? BURST : 0;
+    end
 
     reg aclk = 0, aresetn = 0;
     always #5 aclk = ~aclk;
-    integer clocks = 0, arrived = PERIOD == 0 ? SAMPLES : START == 0 ? BURST : 0, taken = 0, stall = 0;
+    integer clocks = 0, taken = 0, stall = 0;
     integer first_taken = 0, longest_stall = 0, most_waiting = 0, last_started = 0;
     wire ready;
     top filter (

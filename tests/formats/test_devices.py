@@ -153,12 +153,12 @@ def test_a_block_in_another_unit_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("last", ["4", "4.0,1", "4.0,1\n", "4.0,1,2e", '4.0,1,"2'])
-@pytest.mark.parametrize("block", [9, 4, 0.004])
+@pytest.mark.parametrize("block", [9, 1.2, 0.004])
 def test_a_cut_last_line_is_kept_with_a_warning(tmp_path, last, block):
-    whole = table_text("time,a,b", T, *X)
+    whole = table_text("time,a,b", T[:300], *X[:, :300])
     clean(save(tmp_path, whole, "whole.csv"), tmp_path / "expected.csv")
     result = clean(save(tmp_path, whole + last, "in.csv"), tmp_path / "out.csv", "--block", block)
-    assert result.err.count("line 1002, the last, is cut short") == 1
+    assert result.err.count("line 302, the last, is cut short") == 1
     assert (tmp_path / "out.csv").read_text() == (tmp_path / "expected.csv").read_text() + last
 
 

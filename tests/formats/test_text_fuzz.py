@@ -15,7 +15,7 @@ from unhum._formats.choose import open_recording
 from unhum._formats.recording import Request
 from unhum._formats.text.lines import WHITESPACE, TextFile, pieces_of, split_rows
 
-EXAMPLES = pytest.mark.parametrize("examples", [200, pytest.param(10_000, marks=pytest.mark.campaign)])
+EXAMPLES = pytest.mark.parametrize("examples", [100, pytest.param(10_000, marks=pytest.mark.campaign)])
 X = hummy(250, 0.16)
 SEEDS = [
     table_text("time,ECG,marker", np.arange(40) / 250, X[0], ['"a, b"', *[""] * 39]),

@@ -4,6 +4,7 @@
 import pytest
 
 from tests.support.commands import run
+from unhum._commands import build
 from unhum.boards import flow
 
 SLOW = pytest.mark.campaign
@@ -33,11 +34,13 @@ class Chosen(BaseException):
         pytest.param(f"ulx3s {ADS} --fs 4000", "unhum", 3_000_000, marks=SLOW),
     ],
 )
-def test_the_link_that_a_build_chooses(line, protocol, baud, tmp_path, monkeypatch):
+def test_the_link_that_a_build_chooses(line, protocol, baud, tmp_path, monkeypatch, request):
     def stop(*_, facts, **__):
         raise Chosen(facts["protocol"], facts["baud"])
 
     monkeypatch.setattr(flow, "build", stop)
+    if not request.node.get_closest_marker("campaign"):  # the core's own bound needs no build
+        monkeypatch.setattr(build, "measure_clocks_per_sample", lambda core: core.most_clocks_per_sample)
     with pytest.raises(Chosen) as chosen:
         run("build", *line.split(), "-o", tmp_path / "out")
     assert chosen.value.args == (protocol, baud)

@@ -13,6 +13,8 @@ from amaranth import signed, unsigned
 from amaranth.lib.wiring import In, Out
 
 from unhum._cli import main
+from unhum._commands import export
+from unhum.sim.timing import bound
 
 TRACK = {"bypass": (In, 1), "frequency": (Out, 24), "locked": (Out, 1), "level": (Out, 24)}
 SELECT = {"select": (In, 2)}
@@ -83,7 +85,8 @@ def ports_of(module, verilog):
 
 
 @pytest.mark.parametrize(("line", "module", "bits", "further"), EXPORTS, ids=[it[1] for it in EXPORTS])
-def test_an_exports_files_and_ports(tmp_path, capsys, line, module, bits, further):
+def test_an_exports_files_and_ports(tmp_path, capsys, monkeypatch, line, module, bits, further):
+    monkeypatch.setattr(export, "measure_timing", lambda core, _: bound([core]))  # which needs no build
     assert main(["export", *line.split(), "-o", str(tmp_path), "--json"]) == 0
     results = json.loads(capsys.readouterr().out)
     files = {tmp_path / f"{module}{end}" for end in [".v", "_tb.v", "_input.hex", "_expected.hex", ".core"]}
