@@ -19,10 +19,10 @@ AUXILIARY = np.isin(np.arange(SLOTS), (0, 1, 34))[:, None]
 SECONDS, MICROVOLTS = 0.4, 0.195
 
 
-def frames(fs):
+def frames(fs, seconds):
     """Slots by frames, in signed counts: without hum, with it, and whether the TTL line is high."""
     rng = np.random.default_rng(fs)
-    t = (np.arange(round(SECONDS * fs)) + np.arange(SLOTS)[:, None] / SLOTS) / fs
+    t = (np.arange(round(seconds * fs)) + np.arange(SLOTS)[:, None] / SLOTS) / fs
     since = (t - 0.03) % 0.047
     signal = (rng.normal(0, 3, t.shape) + 5000 * (since < 0.002)) / MICROVOLTS
     signal = np.where(AUXILIARY, rng.integers(-32768, 32768, t.shape), signal)
@@ -31,20 +31,21 @@ def frames(fs):
 
 
 @pytest.mark.parametrize(
-    ("rates", "options"),
+    ("rates", "options", "seconds"),
     [
-        ((2000, 2500, 3000), {"harmonics": 3}),  # a tenth of the clocks, with the same 80 in a slot
-        pytest.param((20_000, 25_000, 30_000), {}, marks=pytest.mark.campaign),
+        # A tenth of the clocks, with the same 80 in a slot. The first run is only there to be left behind.
+        ((2000, 2500, 3000), {"harmonics": 3}, {0: 0.03, 1: SECONDS}),
+        pytest.param((20_000, 25_000, 30_000), {}, {2: SECONDS, 0: SECONDS}, marks=pytest.mark.campaign),
     ],
 )
-def test_every_word_is_the_models_at_both_rates(rates, options, tmp_path, monkeypatch):
+def test_every_word_is_the_models_at_both_rates(rates, options, seconds, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     command = COMMAND.replace("20000,25000,30000", ",".join(map(str, rates)))
     command = command.replace("--clock 84", f"--clock {SLOTS * SLOT_CLOCKS * rates[-1] / 1e6}")
     said = run(*command.split()[1:], *(f"--set={it}={options[it]}" for it in options), "--json").summary
     assert said["even_fifo_depth"] == 0 and said["longest_stall"] < SLOT_CLOCKS
 
-    played = {index: frames(rates[index]) for index in (2, 0)}
+    played = {index: frames(rates[index], seconds[index]) for index in seconds}
     runs = [
         {"rate": index, "words": (x + 32768).T.ravel().tolist(), "ttl": ttl.T.ravel().tolist()}
         for index, (_, x, ttl) in played.items()
@@ -77,4 +78,4 @@ def test_every_word_is_the_models_at_both_rates(rates, options, tmp_path, monkey
         assert np.array_equal(y - 32768, np.where(AUXILIARY, x, wanted))
         assert is_last[-1].all() and not is_last[:-1].any()
         before, after = (np.std((it - signal)[:, -rates[index] // 20 :]) for it in (x, y - 32768))
-        assert after < before / 3
+        assert after < before / 3 or seconds[index] < SECONDS
