@@ -1,10 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n auto --dist worksteal
-# No synthesis, proofs, cocotb or AVR tools.
-QUICK_TESTS := tests/model tests/hdl tests/formats tests/released tests/test_*.py \
-	tests/commands/test_clean.py tests/commands/test_report.py \
-	$(addprefix --ignore=tests/model/,track/test_reference.py track/test_tuning.py test_compiled_cache.py)
+# What fits in a minute on two cores. No synthesis, proofs, cocotb or AVR tools.
+QUICK_TESTS := tests/model tests/released \
+	$(patsubst %,tests/hdl/test_%.py,comb dataflow notch random) \
+	$(patsubst %,tests/formats/test_%.py,any_table binary edf) \
+	$(patsubst %,tests/test_%.py,api docs hold layout offline) \
+	$(patsubst %,--ignore=tests/model/track/test_%.py,field limits reference tuning) \
+	$(patsubst %,--ignore=tests/model/test_%.py,compiled_cache random) \
+	$(patsubst %,--ignore=tests/released/test_%.py,json links)
 DEBIAN_PACKAGES := g++ make iverilog gcc-avr avr-libc libsimavr-dev libelf-dev berkeley-abc fpga-icestorm \
 	liblz4-dev zlib1g-dev gcc-arm-none-eabi libnewlib-arm-none-eabi iproute2
 
