@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 from unhum.firmware.build import build_firmware
 from unhum.firmware.constants import BAUD, DAC_PINS, SELECT_SHIFT
 from unhum.hdl.avr.atmega8 import TXD, Atmega8
-from unhum.hdl.io.adc import SPI_PINS
+from unhum.hdl.io.adc import SPI_PINS, bring_out
 from unhum.hdl.io.mcp3x08 import Mcp3x08Converter
 from unhum.model.base import Parameters
 from unhum.sim.avr.figures import measure
@@ -53,12 +53,9 @@ class AvrTop(wiring.Component):
             converter.start.eq(chip.converter.sample),
             converter.channel.eq(chip.converter.channel),
             chip.converter.code.eq(converter.code),
-            Cat(self.adc_cs_n, self.adc_sclk, self.adc_din).eq(
-                Cat(converter.cs_n, converter.sclk, converter.din)
-            ),
-            converter.dout.eq(self.adc_dout),
             self.dac.eq(Cat(ports[port].o[bit] for port, bit in DAC_PINS)),
         ]
+        bring_out(m, converter, SPI_PINS, self, prefix="adc_")
         m.d.sync += self.tx.eq(chip.port_d.o[TXD] | ~chip.port_d.oe[TXD])  # a register, so it cannot glitch
         with m.If(converter.done):
             m.d.sync += self.fault_led.eq(converter.absent)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 
-class Place(NamedTuple):
+class Location(NamedTuple):
     """`name` is what Amaranth calls it, and `label` what the board's owner does."""
 
     name: str
@@ -31,23 +31,25 @@ class Board:
 
     platform_class: str
     loader: tuple[str, ...]
-    own: Mapping[str, Place]
-    headers: Mapping[str, Sequence[Place]]
+    own: Mapping[str, Location]
+    headers: Mapping[str, Sequence[Location]]
     doubles_clock: bool = False  # its oscillator is on the pad of an iCE40's PLL
     is_small: bool = False  # even a compact core may not fit
     own_level: str | None = None  # the IO_TYPE of `own`, where amaranth-boards has it wrong
-    headstage: Mapping[str, Sequence[Place]] = field(default_factory=dict)  # a pair's + comes first
+    headstage: Mapping[str, Sequence[Location]] = field(default_factory=dict)  # a pair's + comes first
 
     def platform(self) -> Any:
         module, _, name = self.platform_class.partition(".")
         return getattr(importlib.import_module(f"amaranth_boards.{module}"), name)()
 
 
-def _header(pin: str, label: str, numbers: str) -> list[Place]:
-    return [Place(pin.format(number), label.format(number)) for number in numbers.split()]
+def _header(pin: str, label: str, numbers: str) -> list[Location]:
+    return [Location(pin.format(number), label.format(number)) for number in numbers.split()]
 
 
-def _roles(io: list[Place], dac: list[Place], spare: list[Place], **more: Place) -> dict[str, list[Place]]:
+def _roles(
+    io: list[Location], dac: list[Location], spare: list[Location], **more: Location
+) -> dict[str, list[Location]]:
     """On a Pmod, the order of `io` puts the ADC where the SPI Pmod standard has it."""
     roles = ["adc_cs_n", "adc_din", "adc_dout", "adc_sclk", "adc_drdy_n", "dac_pin"]
     roles += ["adc_clk", "header_rx", "header_tx"]
@@ -59,8 +61,10 @@ _PMOD = "1 2 3 4 7 8 9 10"
 _EIGHT = "0 1 2 3 4 5 6 7"
 
 
-def _ulx3s_pins(labels: str) -> list[Place]:
-    return [Place(f"gpio_0:{label[2:]}{'+' if label[1] == 'P' else '-'}", label) for label in labels.split()]
+def _ulx3s_pins(labels: str) -> list[Location]:
+    return [
+        Location(f"gpio_0:{label[2:]}{'+' if label[1] == 'P' else '-'}", label) for label in labels.split()
+    ]
 
 
 def _ulx3s(size: int) -> Board:
@@ -71,15 +75,15 @@ def _ulx3s(size: int) -> Board:
         f"ulx3s.ULX3S_{size}F_Platform",
         ("openFPGALoader", "-b", "ulx3s"),
         {
-            "button": Place("button_fire 0", "FIRE1"),
-            "lock_led": Place("led 2", "LED 2"),
-            "fault_led": Place("led 0", "LED 0"),
+            "button": Location("button_fire 0", "FIRE1"),
+            "lock_led": Location("led 2", "LED 2"),
+            "fault_led": Location("led 0", "LED 0"),
         },
         _roles(
             _header("gpio_0:{}+", "GP{}", _EIGHT),
             _header("gpio_0:{}-", "GN{}", _EIGHT),
             _header("gpio_0:{}+", "GP{}", "8 9 10"),
-            high=Place("L2", "ESP32 GPIO0"),  # while it is low, the ESP32 may reload the FPGA
+            high=Location("L2", "ESP32 GPIO0"),  # while it is low, the ESP32 may reload the FPGA
         ),
         headstage={role: _ulx3s_pins(labels) for role, labels in fast.items()},
     )
@@ -90,9 +94,9 @@ BOARDS = {
         "icebreaker.ICEBreakerPlatform",
         ("iceprog",),
         {
-            "button": Place("button 0", "user button"),
-            "lock_led": Place("led_g 0", "green LED"),
-            "fault_led": Place("led_r 0", "red LED"),
+            "button": Location("button 0", "user button"),
+            "lock_led": Location("led_g 0", "green LED"),
+            "fault_led": Location("led_r 0", "red LED"),
         },
         _roles(
             _header("pmod_0:{}", "PMOD1A pin {}", _PMOD),
@@ -104,12 +108,12 @@ BOARDS = {
     "icestick": Board(
         "icestick.ICEStickPlatform",
         ("iceprog",),
-        {"lock_led": Place("led 4", "D5"), "fault_led": Place("led 0", "D1")},
+        {"lock_led": Location("led 4", "D5"), "fault_led": Location("led 0", "D1")},
         _roles(
             _header("pmod_0:{}", "J2 pin {}", _PMOD),
             _header("j_1:{}", "J1 pin {}", "3 4 5 6 7 8 9 10"),
             _header("j_3:{}", "J3 pin {}", "4 5 6"),
-            button=Place("j_3:3", "J3 pin 3 to ground"),
+            button=Location("j_3:3", "J3 pin 3 to ground"),
         ),
         is_small=True,
     ),
@@ -117,9 +121,9 @@ BOARDS = {
         "tang_nano_9k.TangNano9kPlatform",
         ("openFPGALoader", "-b", "tangnano9k"),
         {
-            "button": Place("button 0", "button"),
-            "lock_led": Place("led 0", "first LED"),
-            "fault_led": Place("led 5", "last LED"),
+            "button": Location("button 0", "button"),
+            "lock_led": Location("led 0", "first LED"),
+            "fault_led": Location("led 5", "last LED"),
         },
         _roles(
             _header("{}", "header", "25 26 27 28 29 30 33 34"),

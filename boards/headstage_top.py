@@ -12,7 +12,7 @@ from amaranth.lib.wiring import In, Out
 
 from unhum.boards.settings import Settings
 from unhum.hdl.core import Core
-from unhum.hdl.io.adc import RateError
+from unhum.hdl.io.adc import RateError, bring_out
 from unhum.hdl.io.ethernet.packet_format import Header, Route
 from unhum.hdl.io.ethernet.sender import PhySetup, UdpSender
 from unhum.hdl.io.full_rate import FullRateStage
@@ -64,9 +64,7 @@ class HeadstageTop(wiring.Component):
         wiring.connect(m, adc.o, stage.i)
         wiring.connect(m, stage.o, sender.i)
         for part, names in [(adc, [*PINS, "ttl"]), (sender, ["tx_en", "txd"]), (phy, ["mdc", "mdio"])]:
-            for name in names:
-                inner, outer = getattr(part, name), getattr(self, name)
-                m.d.comb += inner.eq(outer) if self.signature.members[name].flow == In else outer.eq(inner)
+            bring_out(m, part, names, self)
 
         has_overrun, overruns = Signal(), Signal(8)
         with m.If(sender.drops | stage.overflows):

@@ -1,18 +1,21 @@
+# amaranth: UnusedElaboratable=no
 """Joins a top to a board's clock and pins."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from amaranth import ClockDomain, Const, Elaboratable, Instance, Module, Signal, Value, vendor
-from amaranth.build import Attrs, Pins, Resource
+from amaranth.build import Attrs, Clock, DiffPairs, Pins, Resource
 from amaranth.lib import io, wiring
 from amaranth.lib.cdc import FFSynchronizer
 
 from unhum.boards.catalog import Board, Pin
-from unhum.boards.headstage_pins import HeadstagePins, make_clock
 from unhum.hdl.io.adc import RateError
+from unhum.hdl.io.ethernet.sender import RMII_HZ
 from unhum.model.base import check_number
 
 ROLES = {
@@ -34,6 +37,24 @@ ROLES = {
     "dac": [f"DAC bit {bit}" for bit in range(8)],
     "high": ["held high"],
 }
+
+# The banks are at 3.3 V, where LVDS can come in but not go out. Resistors make it from a pair of CMOS pins.
+_PAIR_OUT = {"IO_TYPE": "LVCMOS33D", "DRIVE": 8, "SLEWRATE": "FAST"}
+_CMOS = {"IO_TYPE": "LVCMOS33"}
+_HEADSTAGE: dict[str, tuple[list[str], Mapping[str, object]]] = {  # its roles, on an ECP5
+    "cs_n": (["CS+", "CS-"], _PAIR_OUT),
+    "sclk": (["SCLK+", "SCLK-"], _PAIR_OUT),
+    "mosi": (["MOSI+", "MOSI-"], _PAIR_OUT),
+    "miso": (["MISO1+", "MISO1-"], {"IO_TYPE": "LVDS", "DIFFRESISTOR": 100}),
+    "ttl": (["TTL hold"], _CMOS | {"PULLMODE": "DOWN"}),
+    "rmii_clock": (["RMII clock, from the PHY"], _CMOS),
+    "tx_en": (["RMII TX_EN"], _CMOS | {"SLEWRATE": "FAST"}),
+    "txd": (["RMII TX0", "RMII TX1"], _CMOS | {"SLEWRATE": "FAST"}),
+    "mdc": (["MDC"], _CMOS),
+    "mdio": (["MDIO"], _CMOS),
+}
+_PAIRS = ("cs_n", "sclk", "mosi", "miso")
+_RMII_BUFFER = partial(io.FFBuffer, o_domain="rmii")
 
 # For each family: what makes a pin 3.3 V, and what pulls it up.
 _ATTRIBUTES: dict[type, tuple[dict[str, object], dict[str, object]]] = {
@@ -65,31 +86,38 @@ def choose_clock(board: Board, mhz: float | None) -> float:
 
 
 def request_pins(
-    board: Board, platform: Any, ports: dict[str, wiring.Flow]
-) -> dict[str, tuple[Any, list[Pin]]]:
-    """For each role in `ports`, the platform's I/O port and its rows of the pin table."""
+    board: Board, platform: Any, flows: dict[str, wiring.Flow]
+) -> tuple[dict[str, Any], list[Pin]]:
+    """The platform's I/O port for each role in `flows`, and the pin table."""
     level, pull_up = next(value for kind, value in _ATTRIBUTES.items() if isinstance(platform, kind))
-    uart = platform.request("uart", 0, dir="-")
-    requested = {}
-    for role in sorted(ports, key=list(ROLES).index):
+    uart, ports, table = platform.request("uart", 0, dir="-"), {}, []
+
+    def added(name: str, *parts: Any, number: int = 0) -> Any:
+        platform.add_resources([Resource(name, number, *parts)])
+        return platform.request(name, number, dir="-")
+
+    for role in [it for it in (*ROLES, *_HEADSTAGE) if it in flows]:
+        way = "i" if flows[role] == wiring.In else "o"
+        signals, attributes = _HEADSTAGE.get(role) or (ROLES[role], level | (pull_up if way == "i" else {}))
         if role in ("rx", "tx"):
             port, labels = getattr(uart, role), ["USB"]
         elif role in board.own:
-            name, number = board.own[role].name.split()
+            (name, number), labels = board.own[role].name.split(), [board.own[role].label]
             if board.own_level:
-                pins, name = platform.lookup(name, int(number)).ios, f"unhum_{role}"
-                platform.add_resources([Resource(name, int(number), *pins, Attrs(IO_TYPE=board.own_level))])
-            port, labels = platform.request(name, int(number), dir="-"), [board.own[role].label]
+                pins = platform.lookup(name, int(number)).ios
+                port = added(f"unhum_{role}", *pins, Attrs(IO_TYPE=board.own_level), number=int(number))
+            else:
+                port = platform.request(name, int(number), dir="-")
         else:
-            is_input = ports[role] == wiring.In
-            names, labels = map(list, zip(*board.headers[role], strict=True))
-            pins = Pins(" ".join(names), dir="i" if is_input else "o", invert=role == "button")
-            attributes = Attrs(**level, **(pull_up if is_input else {}))
-            platform.add_resources([Resource(f"unhum_{role}", 0, pins, attributes)])
-            port = platform.request(f"unhum_{role}", dir="-")
-        fpga_pins = [pin.name for pin in port.io.metadata]
-        requested[role] = port, [Pin(*row) for row in zip(ROLES[role], labels, fpga_pins, strict=True)]
-    return requested
+            names, labels = map(list, zip(*{**board.headers, **board.headstage}[role], strict=True))
+            single = Pins(" ".join(names), dir=way, invert=role == "button")
+            parts = [DiffPairs(*names, dir=way) if role in _PAIRS else single, Attrs(**attributes)]
+            parts += [Clock(RMII_HZ)] if role == "rmii_clock" else []
+            port = added(role if role in _HEADSTAGE else f"unhum_{role}", *parts)
+        pads = [pad.name for it in ([port.p, port.n] if role in _PAIRS else [port.io]) for pad in it.metadata]
+        ports[role] = port
+        table += [Pin(*row) for row in zip(signals, labels, pads, strict=True)]
+    return ports, table
 
 
 class Pinout(Elaboratable):
@@ -97,39 +125,35 @@ class Pinout(Elaboratable):
 
     def __init__(self, board: Board, platform: Any, top: wiring.Component, clock_hz: float) -> None:
         self._top, self._clock_hz = top, clock_hz
+        self._rmii = ClockDomain("rmii", reset_less=True) if hasattr(top, "miso") else None
         moved = {"rx": "header_rx", "tx": "header_tx"} if top.uart == "header" else {}
-        self._names = {moved.get(name, name): name for name in top.signature.members}  # ports, by role
-        self._flows = {
-            role: top.signature.members[it].flow for role, it in self._names.items() if role in ROLES
-        }
+        members = top.signature.members.items()
+        self._roles = {moved.get(name, name): (it.flow, getattr(top, name)) for name, it in members}
         if "high" in board.headers:
-            self._flows["high"] = wiring.Out
-        self._ports = request_pins(board, platform, self._flows)
-        self.table = [pin for _, pins in self._ports.values() for pin in pins]
-        self._headstage = HeadstagePins(board, platform, top) if hasattr(top, "miso") else None
-        self.table += self._headstage.table if self._headstage else []
+            self._roles["high"] = wiring.Out, Const(1)
+        if self._rmii:
+            self._roles["rmii_clock"] = wiring.In, self._rmii.clk
+        flows = {role: flow for role, (flow, _) in self._roles.items()}
+        self._ports, self.table = request_pins(board, platform, flows)
 
     def elaborate(self, platform: Any) -> Module:
-        m = Module()
+        m, headstage = Module(), Module()
         m.submodules.design = self._top
-        for role, (port, _) in self._ports.items():
-            is_input = self._flows[role] == wiring.In
-            signal = Const(1) if role == "high" else getattr(self._top, self._names[role])
-            m.submodules[role] = buffer = io.Buffer("i" if is_input else "o", port)
-            m.d.comb += signal.eq(buffer.i) if is_input else buffer.o.eq(signal)
+        for role, port in self._ports.items():
+            (flow, signal), owner = self._roles[role], headstage if role in _HEADSTAGE else m
+            kind = io.DDRBuffer if role in _PAIRS else _RMII_BUFFER if role in ("tx_en", "txd") else io.Buffer
+            owner.submodules[role] = buffer = kind("i" if flow == wiring.In else "o", port)
+            owner.d.comb += signal.eq(buffer.i) if flow == wiring.In else Value.cast(buffer.o).eq(signal)
 
         m.domains.sync = sync = ClockDomain()
-        pin, share = (
-            platform.request(platform.default_clk, dir="-"),
-            self._clock_hz / platform.default_clk_frequency,
-        )
-        if self._headstage:
-            m.submodules.headstage, m.domains.rmii = self._headstage, self._headstage.rmii
-            is_steady = make_clock(m, pin, sync.clk)
+        pin = platform.request(platform.default_clk, dir="-")
+        if self._rmii:
+            m.submodules.headstage, m.domains.rmii = headstage, self._rmii
+            is_steady = _for_headstage(m, pin, sync.clk)
+        elif self._clock_hz > platform.default_clk_frequency:
+            is_steady = _double(m, pin, sync.clk)
         else:
-            is_steady = (
-                _double(m, pin, sync.clk) if share > 1 else _divide(m, pin, sync.clk, round(1 / share))
-            )
+            is_steady = _divide(m, pin, sync.clk, round(platform.default_clk_frequency / self._clock_hz))
 
         awake = Signal(1 + math.ceil(_RESET_SECONDS * self._clock_hz).bit_length(), reset_less=True)
         m.d.comb += sync.rst.eq(~awake[-1])
@@ -153,17 +177,24 @@ def _divide(m: Module, pin: Any, clock: Signal, divisor: int) -> Value:
 
 
 def _double(m: Module, pin: Any, clock: Signal) -> Value:
-    """Gives whether the PLL is locked. It takes 12 MHz to 768 MHz, and divides that by 32."""
+    """It takes 12 MHz to 768 MHz, and divides that by 32."""
+    settings = dict(p_FEEDBACK_PATH="SIMPLE", p_DIVR=0, p_DIVF=63, p_DIVQ=5, p_FILTER_RANGE=1)
+    ports = dict(i_PACKAGEPIN=pin.io, i_RESETB=Const(1), i_BYPASS=Const(0), o_PLLOUTGLOBAL=clock)
+    return _pll(m, "SB_PLL40_PAD", **settings, **ports)
+
+
+def _for_headstage(m: Module, pin: Any, clock: Signal) -> Value:
+    """It takes half of 25 MHz to 625 MHz, and divides that by 10."""
+    m.submodules.oscillator = oscillator = io.Buffer("i", pin)
+    settings = dict(p_CLKI_DIV=2, p_CLKFB_DIV=5, p_CLKOP_DIV=10, p_CLKOP_CPHASE=4, p_FEEDBK_PATH="CLKOP")
+    loop = dict(a_ICP_CURRENT="12", a_LPF_RESISTOR="8", a_MFG_ENABLE_FILTEROPAMP="1", a_MFG_GMCREF_SEL="2")
+    ports = dict(i_CLKI=oscillator.i, i_CLKFB=clock, i_RST=Const(0), i_STDBY=Const(0), o_CLKOP=clock)
+    return _pll(m, "EHXPLLL", **settings, **loop, **ports)
+
+
+def _pll(m: Module, cell: str, **arguments: object) -> Value:
+    """Gives whether it is locked."""
     is_locked, is_steady = Signal(), Signal()
-    settings = {"FEEDBACK_PATH": "SIMPLE", "DIVR": 0, "DIVF": 63, "DIVQ": 5, "FILTER_RANGE": 1}
-    m.submodules.pll = Instance(
-        "SB_PLL40_PAD",
-        *(("p", name, value) for name, value in settings.items()),
-        i_PACKAGEPIN=pin.io,
-        i_RESETB=Const(1),
-        i_BYPASS=Const(0),
-        o_PLLOUTGLOBAL=clock,
-        o_LOCK=is_locked,
-    )
+    m.submodules.pll = Instance(cell, **arguments, o_LOCK=is_locked)
     m.submodules.lock = FFSynchronizer(is_locked, is_steady)
     return is_steady

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +12,14 @@ from unhum.hdl.io.rhd2000 import chip as rhd2000
 from unhum.model.base import check_choice
 
 ADC_BITS = {"ads1299": 24, "mcp3008": 10, "mcp3208": 12} | dict.fromkeys(rhd2000.CHIPS, rhd2000.BITS)
-LINKS = ("uart", "ethernet")
-SOURCES = ("host", *ADC_BITS)
-PROTOCOLS = ("cyton", "unhum", "none")
-UARTS = ("usb", "header")
-DACS = ("parallel", "sigma-delta")
+_CHOICES: dict[str, Sequence[object]] = {
+    "protocol": ("cyton", "unhum", "none"),
+    "baud": sorted(BAUD_RATES),
+    "dac": ("parallel", "sigma-delta"),
+    "dac_gain": [1 << shift for shift in range(17)],
+    "uart": ("usb", "header"),
+    "link": ("uart", "ethernet"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,16 +40,8 @@ class Settings:
     to_mac: str | None = None
 
     def __post_init__(self) -> None:
-        check_choice("source", self.source, SOURCES)
-        gains = [1 << shift for shift in range(17)]
-        for name, choices in [
-            ("protocol", PROTOCOLS),
-            ("baud", sorted(BAUD_RATES)),
-            ("dac", DACS),
-            ("dac_gain", gains),
-            ("uart", UARTS),
-            ("link", LINKS),
-        ]:
+        check_choice("source", self.source, ("host", *ADC_BITS))
+        for name, choices in _CHOICES.items():
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
         self._check_link()

@@ -15,7 +15,7 @@ from unhum.boards.headstage_top import HeadstageTop
 from unhum.boards.settings import ADC_BITS, Settings
 from unhum.hdl.core import Core
 from unhum.hdl.io import uart
-from unhum.hdl.io.adc import Adc, RateError, check_channels
+from unhum.hdl.io.adc import Adc, RateError, bring_out, check_channels
 from unhum.hdl.io.ads1299 import chip, driver
 from unhum.hdl.io.ads1299.cyton_commands import CytonProgram
 from unhum.hdl.io.ads1299.framed_commands import FramedProgram
@@ -56,11 +56,16 @@ class Top(wiring.Component):
         p, self._has_adc = core.parameters, settings.source != "host"
         is_ads1299 = settings.source == "ads1299"
         self.setup = chip.Setup(fs=p.fs, channels=p.channels, **settings.of_ads1299) if is_ads1299 else None
+        haste = chip.CLOCK_TOLERANCE if self.setup and self.setup.adc_clock == "internal" else 0
+        self._frame_clocks = clock_hz / p.fs / (1 + haste)  # the shortest time between an ADC's frames
+        self._filtering_clocks = p.channels * (self.clocks_per_sample + FilterStage.EXTRA_CLOCKS)
+        is_mcp = self._has_adc and not is_ads1299
+        self._mcp = Mcp3x08(clock_hz, p.fs, p.channels, ADC_BITS[settings.source]) if is_mcp else None
         if self._has_adc:
             self._check_pace()
         self.protocol, self.baud = self._choose_link()
         self._link = self._make_link(name)
-        self._adc = self._make_adc() if self._has_adc else None
+        self._adc = self._make_ads1299(self.setup) if self.setup else self._mcp
 
         ports = {"button": In(1), "lock_led": Out(1), "fault_led": Out(1)}
         if self._link is not None:
@@ -73,16 +78,6 @@ class Top(wiring.Component):
             ports |= {"dac": Out(8)} if settings.dac == "parallel" else {"dac_pin": Out(1)}
         super().__init__(ports)
 
-    @property
-    def _frame_clocks(self) -> float:
-        """The shortest time between an ADC's frames."""
-        haste = chip.CLOCK_TOLERANCE if self.setup and self.setup.adc_clock == "internal" else 0
-        return float(self.clock_hz / self.parameters.fs / (1 + haste))
-
-    @property
-    def _filtering_clocks(self) -> float:
-        return float(self.parameters.channels * (self.clocks_per_sample + FilterStage.EXTRA_CLOCKS))
-
     def _too_fast(self, part: str) -> RateError:
         return RateError(
             f"fs={self.parameters.fs:g} Hz is too fast for {part} with {self.parameters.channels} channel(s) "
@@ -94,9 +89,8 @@ class Top(wiring.Component):
         if len(set(getattr(self.parameters, "rates", None) or ())) > 1:
             raise ValueError("the ADC keeps one rate for all bands: leave out `rates`")
         check_channels(channels)
-        reading = (
-            driver.clocks_per_frame(self.clock_hz, channels) if self.setup else self._mcp().clocks_per_frame
-        )
+        mcp = self._mcp
+        reading = mcp.clocks_per_frame if mcp else driver.clocks_per_frame(self.clock_hz, channels)
         needs = {
             f"the {self.settings.source.upper()}": reading,
             "the filter": self._filtering_clocks,
@@ -106,18 +100,11 @@ class Top(wiring.Component):
             if clocks > self._frame_clocks:
                 raise self._too_fast(part)
 
-    def _mcp(self) -> Mcp3x08:
-        return Mcp3x08(
-            self.clock_hz, self.parameters.fs, self.parameters.channels, ADC_BITS[self.settings.source]
-        )
-
-    def _make_adc(self) -> Adc:
-        if self.setup is None:
-            return self._mcp()
+    def _make_ads1299(self, setup: chip.Setup) -> Adc:
         if isinstance(self._link, FramedLink):
-            program: ChipProgram = FramedProgram(self.setup, self._link.identity)
+            program: ChipProgram = FramedProgram(setup, self._link.identity)
         else:
-            program = (CytonProgram if self._link else ChipProgram)(self.setup)
+            program = (CytonProgram if self._link else ChipProgram)(setup)
         return driver.Ads1299(self.clock_hz, program, self.parameters.width)
 
     def _choose_link(self) -> tuple[str, int | None]:
@@ -179,9 +166,7 @@ class Top(wiring.Component):
                 m.d.comb += adc.is_drained.eq(queue.is_empty & stage.awake)
                 if link is not None:
                     wiring.connect(m, link.relay, adc.host)
-            for name, member in adc.pins.items():
-                inner, outer = getattr(adc, name), getattr(self, f"adc_{name}")
-                m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+            bring_out(m, adc, adc.pins, self, prefix="adc_")
             wiring.connect(m, queue.o, stage.i)
             m.d.comb += [overrun.eq(queue.overrun), sequence.eq(queue.sequence), flags.no_adc.eq(adc.absent)]
         else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import fcntl
+import functools
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -10,6 +11,8 @@ from importlib import metadata
 from pathlib import Path
 
 import platformdirs
+
+from unhum.hdl.toolchain import call
 
 
 def command(tool: str) -> list[str]:
@@ -43,7 +46,7 @@ def run(
     Paths in `args` must be relative to `folder`, because the tools have a private /tmp.
     """
     _prepare(tool)
-    done = _call([*command(tool), *args], folder)
+    done = call([*command(tool), *args], folder)
     if check and done.returncode:
         raise failure(tool, done.stdout)
     return done
@@ -54,31 +57,16 @@ def failure(tool: str, log: str) -> RuntimeError:
     return RuntimeError(f"{tool} failed: {next((line for line in lines if 'ERROR' in line), lines[-1])}")
 
 
-def _call(words: Sequence[str], folder: Path) -> subprocess.CompletedProcess[str]:
-    return subprocess.run(
-        words,
-        cwd=folder,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        errors="replace",
-    )
-
-
-_prepared: set[str] = set()
-
-
+@functools.cache
 def _prepare(tool: str) -> None:
     """Let one process at a time make a tool's first call.
 
     That call compiles the tool into a cache file. A second process would rewrite the file under the
     first, which then dies of a bus error.
     """
-    if tool in _prepared or not metadata.entry_points(group="console_scripts", name=f"yowasp-{tool}"):
+    if not metadata.entry_points(group="console_scripts", name=f"yowasp-{tool}"):
         return
     folder = platformdirs.user_cache_path("YoWASP", ensure_exists=True)
     with (folder / f"{tool}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        _call([*command(tool), "--version"], folder)
-    _prepared.add(tool)
+        call([*command(tool), "--version"], folder)

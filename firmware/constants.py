@@ -6,7 +6,7 @@ import math
 import textwrap
 from collections.abc import Iterable
 
-from unhum.model.apalms import ApalmsParameters
+from unhum.model.apalms import ApalmsConstants, ApalmsParameters
 from unhum.model.bands import LINE_A, BandsParameters
 from unhum.model.base import Parameters
 
@@ -59,7 +59,6 @@ def header(p: BandsParameters, clock_hz: float) -> str:
     canceller = p.canceller or usual.canceller
     assert canceller is not None
     cascade = {
-        "WIDTH": p.width,
         "COEFFICIENT_BITS": p.cascade.coefficient_bits,
         "CASCADE_GUARD_BITS": p.cascade.guard_bits,
         "SECTIONS": len(banks[p.band]),
@@ -104,11 +103,6 @@ def _timing(clock_hz: float) -> dict[str, object]:
 
 
 def _apalms(canceller: ApalmsParameters) -> dict[str, object]:
-    names = [
-        *("normalised", "interpolates", "guard_bits", "ratio_bits", "quotient_digits", "baseline_shift"),
-        *("drift_shift", "drift_bits", "amplitude_gain", "amplitude_shift", "amplitude_bits"),
-        *("phase_gain", "phase_increment"),
-    ]
     half = canceller.table
     wave = [*half, *(-entry for entry in half), half[0]]
-    return {**{name.upper(): getattr(canceller, name) for name in names}, "WAVE": wave}
+    return {**{name.upper(): getattr(canceller, name) for name in ApalmsConstants._fields}, "WAVE": wave}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import Any, ClassVar, Generic
 
 from amaranth import Module, Signal, signed
@@ -72,6 +73,10 @@ class Core(wiring.Component, Generic[P]):
         return {name: getattr(self, name) for name, port in members if port.is_port and port.flow == flow}
 
 
+def _of_form(name: str) -> Any:
+    return property(attrgetter(f"_form.{name}"))
+
+
 class EitherForm(Core[P]):
     """A filter that is built as its `compact` core, or as its `pipeline` if the parameters say `pipelined`.
 
@@ -81,33 +86,19 @@ class EitherForm(Core[P]):
     compact: ClassVar[type[Core[Any]]]
     pipeline: ClassVar[type[Core[Any]]]
 
+    latency: int = _of_form("latency")
+    most_clocks_per_sample: float = _of_form("most_clocks_per_sample")
+    clocks_one_at_a_time: float | None = _of_form("clocks_one_at_a_time")
+    longest_stall: int = _of_form("longest_stall")
+    # The fewest clocks from one sample of a channel to its next. Only a `Pipeline` has it.
+    loop_depth: int = _of_form("loop_depth")
+
     def __init__(self, parameters: P, **ports: wiring.Member) -> None:
         self._form = (self.pipeline if getattr(parameters, "pipelined", False) else self.compact)(parameters)
         members = self._form.signature.members
         super().__init__(parameters, **members, **ports)
         for name in members:
             setattr(self, name, getattr(self._form, name))
-
-    @property
-    def latency(self) -> int:
-        return self._form.latency
-
-    @property
-    def most_clocks_per_sample(self) -> float:
-        return self._form.most_clocks_per_sample
-
-    @property
-    def clocks_one_at_a_time(self) -> float | None:
-        return self._form.clocks_one_at_a_time
-
-    @property
-    def longest_stall(self) -> int:
-        return self._form.longest_stall
-
-    @property
-    def loop_depth(self) -> int:
-        """The fewest clocks from one sample of a channel to its next. Only a `Pipeline` has it."""
-        return int(self._form.loop_depth)
 
     def listing(self) -> Iterator[str]:
         return self._form.listing()

@@ -23,9 +23,11 @@ def require(program: str, package: str) -> str:
     return path
 
 
-def run(command: Sequence[str | Path], folder: Path, env: Mapping[str, str] | None = None) -> str:
-    """Run a program in `folder` and return what it printed."""
-    done = subprocess.run(
+def call(
+    command: Sequence[str | Path], folder: Path, env: Mapping[str, str] | None = None
+) -> subprocess.CompletedProcess[str]:
+    """Run a program in `folder`, with both its outputs in `.stdout`."""
+    return subprocess.run(
         command,
         cwd=folder,
         env={**os.environ, **(env or {})},
@@ -35,7 +37,11 @@ def run(command: Sequence[str | Path], folder: Path, env: Mapping[str, str] | No
         text=True,
         errors="replace",
     )
-    if done.returncode:
+
+
+def run(command: Sequence[str | Path], folder: Path, env: Mapping[str, str] | None = None) -> str:
+    """What a program printed, unless it failed."""
+    if (done := call(command, folder, env)).returncode:
         raise RuntimeError(f"{Path(command[0]).name} failed: {telling_line(done.stdout)}")
     return done.stdout
 
@@ -65,14 +71,18 @@ def _folder_for_this_run() -> Path:
     return Path(folder)
 
 
-def cached(kind: str, inputs: Sequence[str], make: Callable[[Path], object]) -> Path:
-    """The folder that `make` fills, made once for these inputs and never seen half full."""
-    digest = hashlib.sha256("\0".join(inputs).encode()).hexdigest()[:24]
+def cached(
+    kind: str, inputs: Sequence[str], make: Callable[[Path], object], files: Mapping[str, str] | None = None
+) -> Path:
+    """A folder with `files` and what `make` adds, made once for these inputs and never seen half full."""
+    digest = hashlib.sha256("\0".join([*inputs, repr(files)]).encode()).hexdigest()[:24]
     folder = cache_folder() / f"{kind}-{digest}"
     if not folder.is_dir():
         with tempfile.TemporaryDirectory(dir=folder.parent, prefix="partial-") as scratch:
             work = Path(scratch) / kind
             work.mkdir()
+            for name, text in (files or {}).items():
+                (work / name).write_text(text)
             make(work)
             try:
                 work.rename(folder)

@@ -61,17 +61,11 @@ class ApalmsParameters(TwoForms, MainsParameters):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("paper", self.paper, (False, True))
         if self.interpolate is not None:
             check_choice("interpolate", self.interpolate, (False, True))
         if self.table_size is not None:
             check_integer("table_size", self.table_size, 8, 4096)
-        if self.steps is not None:
-            if not isinstance(self.steps, tuple | list) or len(self.steps) != 2:
-                raise ValueError(f"steps={self.steps!r} is not possible: use a pair such as {_PAPER_STEPS}")
-            check_number("steps[0]", self.steps[0], above=1e-6, at_most=1)
-            check_number("steps[1]", self.steps[1], above=1e-7, at_most=1)
-            object.__setattr__(self, "steps", tuple(map(float, self.steps)))
+        self._check_pair("steps", _PAPER_STEPS, above=(1e-6, 1e-7), at_most=1)
         check_number("mains", self.mains, above=self.fs / 10_000)
         if self.bandwidth is not None:
             if self.printed_steps:
@@ -159,7 +153,9 @@ class ApalmsParameters(TwoForms, MainsParameters):
         return self.ratio_bits + 1 + self.drift_shift
 
 
-class _Constants(NamedTuple):
+class ApalmsConstants(NamedTuple):
+    """What the model and the firmware take from the parameters."""
+
     width: int
     normalised: bool
     interpolates: bool
@@ -180,7 +176,7 @@ class _Constants(NamedTuple):
 class ApalmsModel(Model[ApalmsParameters]):
     def __init__(self, parameters: ApalmsParameters) -> None:
         super().__init__(parameters)
-        self._constants = _Constants(*(getattr(parameters, name) for name in _Constants._fields))
+        self._constants = ApalmsConstants(*(getattr(parameters, name) for name in ApalmsConstants._fields))
         half = np.array(parameters.table, np.int64)
         self._wave = np.concatenate([half, -half, half[:1]])
         self._state = np.zeros((parameters.channels, 4), np.int64)  # amplitude, phase, drift, baseline
@@ -200,7 +196,7 @@ def _add_if_it_fits(word: int, step: int, bits: int) -> int:
 
 
 @compiled
-def _cancel(x: Counts, state: Counts, wave: Counts, c: _Constants) -> Counts:
+def _cancel(x: Counts, state: Counts, wave: Counts, c: ApalmsConstants) -> Counts:
     y = np.empty_like(x)
     entries, largest_odd = len(wave) - 1, (1 << c.quotient_digits) - 1
     for channel in range(x.shape[0]):

@@ -54,10 +54,12 @@ class BandsParameters(BiquadParameters):
         if not (np.isscalar(self.mains) and self.mains in (0, "auto")):
             check_number("mains", self.mains, above=0)
         check_choice("band", self.band, BANDS)
-        check_choice("switchable", self.switchable, (False, True))
-        check_choice("paper", self.paper, (False, True))
         check_number("low", self.low, above=0)
-        self._check_rates()
+        self._check_pair("rates", (128, 512), above=(0, 0), at_most=MAX_FS)
+        if self.rates and not self.switchable:
+            raise ValueError(f"rates={self.rates} has no effect on one band: add switchable=True")
+        if (rate := self.rate(self.select)) != self.fs:
+            raise ValueError(f"rates={self.rates} runs {self.band} at {rate:g} Hz: use fs={rate:g}")
         if self.high is not None:
             check_number("high", self.high, above=0, at_most=0.499 * self.fs)
         # A narrow band's first section rings, and a change of band would carry that into the next.
@@ -76,19 +78,6 @@ class BandsParameters(BiquadParameters):
             _ = self.cascade
         except TooNarrowError as error:
             raise ValueError(f"low={self.low:g} Hz at fs={self.fs:g} Hz {error}: raise it") from None
-
-    def _check_rates(self) -> None:
-        if self.rates is None:
-            return
-        if not isinstance(self.rates, tuple | list) or len(self.rates) != 2:
-            raise ValueError(f"rates={self.rates!r} is not possible: use a pair such as (128, 512)")
-        for index, rate in enumerate(self.rates):
-            check_number(f"rates[{index}]", rate, above=0, at_most=MAX_FS)
-        object.__setattr__(self, "rates", tuple(map(float, self.rates)))
-        if not self.switchable:
-            raise ValueError(f"rates={self.rates} has no effect on one band: add switchable=True")
-        if (rate := self.rate(self.select)) != self.fs:
-            raise ValueError(f"rates={self.rates} runs {self.band} at {rate:g} Hz: use fs={rate:g}")
 
     @property
     def keeps_dc(self) -> bool:

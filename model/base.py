@@ -68,6 +68,18 @@ class Parameters:
         check_number("fs", self.fs, above=0, at_most=MAX_FS)
         check_integer("width", self.width, 8, 24)
         check_integer("channels", self.channels, 1, MAX_CHANNELS)
+        for switch in (it.name for it in fields(self) if isinstance(it.default, bool)):
+            check_choice(switch, getattr(self, switch), (False, True))
+
+    def _check_pair(self, name: str, example: object, above: tuple[float, float], at_most: float) -> None:
+        """Of a parameter that may be None. It becomes a tuple of floats."""
+        if (pair := getattr(self, name)) is None:
+            return
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise ValueError(f"{name}={pair!r} is not possible: use a pair such as {example}")
+        for index, value in enumerate(pair):
+            check_number(f"{name}[{index}]", value, above[index], at_most)
+        object.__setattr__(self, name, tuple(map(float, pair)))
 
     @property
     def full_scale(self) -> int:
@@ -116,10 +128,6 @@ class TwoForms(Parameters):
     """For a filter with two cores: a compact one, and with `pipelined` a large one that is much faster."""
 
     pipelined: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("pipelined", self.pipelined, (False, True))
 
 
 P = TypeVar("P", bound=Parameters)

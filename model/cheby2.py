@@ -5,11 +5,10 @@ from __future__ import annotations
 import cmath
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 from unhum.model.base import Floats, check_integer, check_number
 from unhum.model.biquad import BiquadModel, BiquadParameters
-from unhum.model.biquad.design import Biquad, Cascade, TooNarrowError, TooWideError, warp
+from unhum.model.biquad.design import Biquad, TooNarrowError, TooWideError, warp
 from unhum.model.biquad.model import settled_sosfilt
 
 
@@ -65,10 +64,6 @@ class Cheby2Parameters(BiquadParameters):
             for pole, zero in zip(poles, zeros, strict=True):
                 biquads.append(Biquad(abs(pole), -2 * pole.real / abs(pole), 1, abs(pole / zero) ** 2))
         return biquads
-
-    @cached_property
-    def cascade(self) -> Cascade:
-        return Cascade.fit([self.biquads], self.width)
 
 
 class Cheby2Model(BiquadModel[Cheby2Parameters]):

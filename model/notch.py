@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 from unhum.model.base import Floats, TwoForms, check_integer, check_number
 from unhum.model.biquad import BiquadModel, BiquadParameters
-from unhum.model.biquad.design import Biquad, Cascade, TooNarrowError, TooWideError, warp
+from unhum.model.biquad.design import Biquad, TooNarrowError, TooWideError, warp
 from unhum.model.biquad.model import settled_sosfilt
 
 _DEFAULT_Q = 30.0
@@ -83,10 +82,6 @@ class NotchParameters(TwoForms, BiquadParameters):
         r, half_angle = self.radius, math.pi * hz / self.fs
         near, far = ((1 - r) ** 2 + 4 * r * part(half_angle) ** 2 for part in (math.sin, math.cos))
         return Biquad(math.sqrt(near / far), 2 * (1 - r * r) / math.sqrt(near * far), 1, near / far / zero**2)
-
-    @cached_property
-    def cascade(self) -> Cascade:
-        return Cascade.fit([self.biquads], self.width)
 
 
 class NotchModel(BiquadModel[NotchParameters]):

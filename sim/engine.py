@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
-import weakref
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +12,11 @@ from amaranth import Shape
 from unhum.hdl.core import Core
 from unhum.model.base import Counts, Model, Parameters
 from unhum.model.track.pace import learning_clocks
-from unhum.sim.verilator import build_library
+from unhum.sim.verilator import Simulation, build_library
 from unhum.sim.waveform import Waveform
 
 _CLOCKS_PER_CALL = 20_000_000  # Ctrl-C is noticed only between calls
+_LARGE_STREAM = 200_000  # samples a second
 _FAULTS = (
     "the core hung",
     "the core withdrew a result before it was taken",
@@ -32,11 +31,9 @@ class HandshakeError(RuntimeError):
 
 def patience(core: Core[Any]) -> int:
     """Clocks without a transfer after which a core counts as hung. It may be clearing RAM, or learning."""
-    frames = 4 * (4 + core.lookahead)
+    samples = 4 * (4 + core.lookahead) * int(core.parameters.channels)
     at_other_rates = learning_clocks(core.parameters) if "rate" in core.controls else 0
-    return (
-        100_000 + core.longest_stall + at_other_rates + frames * core.latency * int(core.parameters.channels)
-    )
+    return 100_000 + core.longest_stall + at_other_rates + samples * core.latency
 
 
 def _ports_header(core: Core[Any]) -> str:
@@ -54,9 +51,6 @@ def _ports_header(core: Core[Any]) -> str:
 def _from_bits(bits: Counts, shape: Shape) -> Counts:
     sign = 1 << (shape.width - 1) if shape.signed else 0
     return (bits ^ sign) - sign
-
-
-_LARGE_STREAM = 200_000  # samples a second
 
 
 class RtlEngine(Model[Parameters]):
@@ -77,52 +71,20 @@ class RtlEngine(Model[Parameters]):
         self.controls = {name: port.init for name, port in core.controls.items()}
         self._core, self.stalls = core, stalls
         self._status = np.zeros((core.parameters.channels, len(core.status)), np.int64)
-        self._library = library = build_library(
-            verilog or core,
-            Path(__file__).with_suffix(".cpp"),
-            headers={"ports.h": _ports_header(core)},
-            trace=waveform.format if waveform else None,
-        )
-        array, number = np.ctypeslib.ndpointer(np.int64, flags="C"), ctypes.c_int64
-        library.engine_open.restype = ctypes.c_void_p
-        library.engine_clocks.restype = library.engine_waits.restype = number
-        library.engine_longest_wait.restype = number
-        library.engine_stream.argtypes = [
-            *(ctypes.c_void_p, array, number, array, number),
-            *(array, number, array, number, number, ctypes.c_void_p),
-        ]
-        library.engine_reset.argtypes = [ctypes.c_void_p, array]
-        library.engine_time.argtypes = [ctypes.c_void_p, array, number, array, array, number]
-        library.engine_open.argtypes = [ctypes.c_char_p, number, number]
-        shown, channels = (
-            waveform.frames(core.parameters.fs) if waveform else range(0),
-            core.parameters.channels,
-        )
-        path = waveform and os.fsencode(waveform.path)
-        self._handle = ctypes.c_void_p(
-            library.engine_open(path, shown.start * channels, shown.stop * channels)
-        )
-        self._release = weakref.finalize(self, library.engine_close, self._handle)
+        self.clocks = 0  # spent on samples so far
+        self.waits = 0  # clocks so far on which a result stood ready and was not taken
+        driver, headers = Path(__file__).with_suffix(".cpp"), {"ports.h": _ports_header(core)}
+        trace = waveform.format if waveform else None
+        library = build_library(verilog or core, driver, headers=headers, trace=trace)
+        shown = waveform.frames(core.parameters.fs) if waveform else range(0)
+        path, channels = waveform and os.fsencode(waveform.path), core.parameters.channels
+        self._simulation = Simulation(library, path, shown.start * channels, shown.stop * channels)
         self.reset()
 
-    @property
-    def clocks(self) -> int:
-        """Clocks spent on samples so far."""
-        return int(self._library.engine_clocks(self._open_handle()))
-
-    @property
-    def waits(self) -> int:
-        """Clocks so far on which a result stood ready and was not taken."""
-        return int(self._library.engine_waits(self._open_handle()))
-
-    @property
-    def longest_wait(self) -> int:
-        """The most clocks in a row, since the last reset, on which a sample was offered and not taken."""
-        return int(self._library.engine_longest_wait(self._open_handle()))
-
     def reset(self) -> None:
-        self._library.engine_reset(self._open_handle(), self._control_bits())
+        self._simulation.call("reset", self._control_bits())
         self._frames_in = self._frames_out = 0
+        self.longest_wait = 0  # the most clocks in a row on which a sample was offered and not taken
 
     def process(self, x: Counts) -> Counts:
         step = max(1, _CLOCKS_PER_CALL // (self.parameters.channels * (self._core.latency + 1)))
@@ -133,10 +95,7 @@ class RtlEngine(Model[Parameters]):
         samples, taken_at = np.ascontiguousarray(x.T, np.int64).ravel(), np.empty(x.size, np.int64)
         step = max(1, round(_CLOCKS_PER_CALL / 10 / self._core.most_clocks_per_sample))
         for at in range(0, x.size, step):
-            part, most_idle = samples[at : at + step], patience(self._core)
-            arguments = part, len(part), taken_at[at:], self._control_bits(), most_idle
-            if fault := self._library.engine_time(self._open_handle(), *arguments):
-                raise HandshakeError(_FAULTS[fault - 1])
+            self._run(samples[at : at + step], np.empty_like(samples), self._control_bits(), taken_at[at:])
         return taken_at
 
     def status(self) -> dict[str, Counts]:
@@ -144,12 +103,7 @@ class RtlEngine(Model[Parameters]):
         return {name: _from_bits(bits, port.shape()) for (name, port), bits in ports}
 
     def close(self) -> None:
-        self._release()
-
-    def _open_handle(self) -> ctypes.c_void_p:
-        if not self._release.alive:
-            raise ValueError("the simulation has been closed")
-        return self._handle
+        self._simulation.close()
 
     def _control_bits(self) -> Counts:
         """An array among them counts as zero."""
@@ -157,7 +111,7 @@ class RtlEngine(Model[Parameters]):
         return np.array([0 if np.ndim(it) else it % (1 << bits) for it, bits in values], np.int64)
 
     def _control_rows(self, shape: tuple[int, ...], part: slice) -> Counts:
-        """As `engine_stream` takes them. While its word is not on offer, a control has the wrong value."""
+        """As `sim_stream` takes them. While its word is not on offer, a control has the wrong value."""
         rows = self._control_bits()
         for index, name in enumerate(self._core.controls):
             if np.ndim(self.controls[name]) and all(shape):
@@ -172,20 +126,21 @@ class RtlEngine(Model[Parameters]):
         self._frames_in += frames
         due = self._frames_in - self._frames_out if self._frames_in >= self._core.lookahead else 0
         out = np.empty((due, channels), np.int64)
-        received = ctypes.c_int64(0)
-        fault = self._library.engine_stream(
-            self._open_handle(),
-            *(np.ascontiguousarray(x.T, np.int64), x.size, out, out.size),
-            *(controls, controls.ndim > 1, self._status, patience(self._core), round(100 * self.stalls)),
-            ctypes.byref(received),
-        )
-        if fault:
-            sample, channel = divmod(received.value, channels)
-            raise HandshakeError(
-                f"sample {self._frames_out + sample}, channel {channel}: {_FAULTS[fault - 1]}"
-            )
+        self._run(np.ascontiguousarray(x.T, np.int64), out, controls)
         self._frames_out += due
         return _from_bits(out.T, self._core.o.payload.shape())
+
+    def _run(self, samples: Counts, out: Counts, controls: Counts, taken_at: Counts | None = None) -> None:
+        tally = np.array([0, self.clocks, self.waits, self.longest_wait], np.int64)
+        streams = samples, samples.size, out, out.size, taken_at
+        ports, stalls = (controls, controls.ndim > 1, self._status), round(100 * self.stalls)
+        fault = self._simulation.call("stream", *streams, *ports, patience(self._core), stalls, tally)
+        received, self.clocks, self.waits, self.longest_wait = tally.tolist()
+        if fault:
+            frame, channel = divmod(received, self.parameters.channels)
+            raise HandshakeError(
+                f"sample {self._frames_out + frame}, channel {channel}: {_FAULTS[fault - 1]}"
+            )
 
 
 def measure_clocks_per_sample(core: Core[Any]) -> float:

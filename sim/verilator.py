@@ -10,10 +10,13 @@ import ctypes
 import functools
 import os
 import shutil
+import weakref
 from collections.abc import Mapping, Sequence
 from importlib import metadata, util
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from amaranth.lib import wiring
 
 from unhum.hdl.toolchain import cached, require, run
@@ -27,16 +30,41 @@ _VERILATOR_FLAGS = [
 ]
 
 
+class Simulation:
+    """What a driver's `sim_open` makes. An `int` goes to C++ as an int64_t, and a `float` as a double."""
+
+    def __init__(self, library: ctypes.CDLL, *arguments: Any) -> None:
+        library.sim_open.restype = ctypes.c_void_p
+        self._library, self._handle = library, ctypes.c_void_p(library.sim_open(*map(_for_c, arguments)))
+        self.close = weakref.finalize(self, library.sim_close, self._handle)
+
+    def call(self, name: str, *arguments: Any, gives: Any = ctypes.c_int64) -> Any:
+        if not self.close.alive:
+            raise ValueError("the simulation has been closed")
+        function = getattr(self._library, f"sim_{name}")
+        function.restype = gives
+        return function(self._handle, *map(_for_c, arguments))
+
+
+def _for_c(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        assert value.flags.c_contiguous and value.dtype == np.int64
+        return value.ctypes
+    if isinstance(value, int | np.integer):
+        return ctypes.c_int64(int(value))
+    return ctypes.c_double(value) if isinstance(value, float) else value
+
+
 def build_library(
     design: wiring.Component | str,
     driver: Path,
     *,
-    headers: Mapping[str, str] | None = None,
+    headers: Mapping[str, str],
     trace: str | None = None,
     verilator_flags: Sequence[str] = (),
     link_flags: Sequence[str] = (),
 ) -> ctypes.CDLL:
-    """Load `driver`, built with the class `Vtop` of "Vtop.h" and the given extra header files.
+    """Load `driver`, built with "design.h" and the given extra header files.
 
     `design` is a component, or Verilog whose top module is `top`. `trace` is "vcd" or "fst",
     and sets VM_TRACE, and for the latter VM_TRACE_FST.
@@ -48,7 +76,7 @@ def build_library(
     path = build(
         design,
         driver,
-        headers=headers or {},
+        headers={**headers, "design.h": Path(__file__).with_name("design.h").read_text()},
         runtime=[f"verilated_{trace}_c"] if trace else [],
         verilator_flags=[*verilator_flags, *([f"--trace-{trace}"] if trace else [])],
         link_flags=[*macros, "-shared", "-Wl,-Bsymbolic", *["-llz4", "-lz"] * is_fst, *link_flags],
@@ -73,16 +101,13 @@ def build(
 
     def make(folder: Path) -> None:
         parts = [_compiled(f"{name}.cpp") for name in ["verilated", "verilated_threads", *runtime]]
-        for name, text in files.items():
-            (folder / name).write_text(text)
         run([root / "bin" / "verilator_bin", *flags, "top.v"], folder, {"VERILATOR_ROOT": str(root)})
         (folder / "all.cpp").write_text(_all_in_one(sorted((folder / "objects").glob("*.cpp"))))
         search = [f"-I{_compiled('verilated.h').parent}", "-Iobjects"]
         run([*_compiler(*search), "all.cpp", *parts, *link_flags, "-o", "top"], folder)
         shutil.rmtree(folder / "objects")
 
-    inputs = [repr(files), *flags, *link_flags, *runtime, *_versions()]
-    return cached("design", inputs, make) / "top"
+    return cached("design", [*flags, *link_flags, *runtime, *_versions()], make, files) / "top"
 
 
 def _all_in_one(sources: list[Path]) -> str:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -19,7 +17,7 @@ _CONVERSION, _FIRST_CONVERSION, _AFTER_HOLD = 13, 25, 11  # in ADC clocks
 CONVERTER = wiring.Signature({"sample": Out(1), "channel": Out(4), "code": In(10)})
 
 
-class Adc(Peripheral):
+class AdcRegisters(Peripheral):
     """Single and free-running conversions, of 13 ADC clocks, or 25 for the first.
 
     While the ADC is enabled, the CPU's falling `asleep` starts one too.
@@ -28,7 +26,7 @@ class Adc(Peripheral):
     def __init__(self) -> None:
         super().__init__(asleep=In(1), converter=Out(CONVERTER), complete=Out(INTERRUPT_LINE))
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         data = self.bus.write_data
         divider, interrupt_enabled, complete = Signal(3), Signal(), Signal()

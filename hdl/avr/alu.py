@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -21,7 +19,7 @@ class Alu(wiring.Component):
         inputs = {"operation": In(AluOperation), "a": In(8), "b": In(8), "upper": In(1), "sreg": In(8)}
         super().__init__({**inputs, "result": Out(8), "flags": Out(8)})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         operation, a, b, sreg, result = self.operation, self.a, self.b, self.sreg, self.result
 
@@ -81,7 +79,7 @@ class ByteMultiplier(wiring.Component):
         modes = {"signed_a": In(1), "signed_b": In(1), "fractional": In(1)}
         super().__init__({"a": In(8), "b": In(8), **modes, "result": Out(16), "flags": Out(8)})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         a, b = self.a, self.b
         unsigned, product = Signal(16, reset_less=True), Signal(16)

@@ -9,10 +9,10 @@ from amaranth import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
-from unhum.hdl.avr.adc import CONVERTER, Adc
+from unhum.hdl.avr.adc import CONVERTER, AdcRegisters
 from unhum.hdl.avr.bus import FLASH_WORDS, Peripheral
 from unhum.hdl.avr.cpu import Cpu
-from unhum.hdl.avr.port import Port, pins
+from unhum.hdl.avr.port import IoPort, pins
 from unhum.hdl.avr.timer0 import Timer0
 from unhum.hdl.avr.usart import Usart
 from unhum.hdl.dsp.memories import rom
@@ -39,7 +39,7 @@ class Atmega8(wiring.Component):
         ports = {"port_b": Out(pins(8)), "port_c": Out(pins(7)), "port_d": Out(pins(8))}
         super().__init__({**ports, "converter": Out(CONVERTER), "asleep": Out(1)})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.cpu = cpu = Cpu()
         fetch = rom(m, "flash", 16, self._words)
@@ -50,11 +50,11 @@ class Atmega8(wiring.Component):
         ]
 
         m.submodules.timer0 = timer0 = Timer0()
-        m.submodules.adc = adc = Adc()
+        m.submodules.adc = adc = AdcRegisters()
         m.submodules.usart = usart = Usart()
-        m.submodules.b = b = Port(0x16, 8)
-        m.submodules.c = c = Port(0x13, 7)
-        m.submodules.d = d = Port(0x10, 8)
+        m.submodules.b = b = IoPort(0x16, 8)
+        m.submodules.c = c = IoPort(0x13, 7)
+        m.submodules.d = d = IoPort(0x10, 8)
         _share_bus(m, cpu, [timer0, adc, usart, b, c, d])
         vectors = {9: timer0.overflow, 11: usart.received, 12: usart.empty, 13: usart.sent, 14: adc.complete}
         _rank_interrupts(m, cpu, vectors)

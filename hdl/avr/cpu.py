@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -11,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from unhum.hdl.avr.alu import Alu, ByteMultiplier
 from unhum.hdl.avr.bus import FLASH_PORT, INTERRUPTS, IO_BUS
 from unhum.hdl.avr.data_space import DataSpace
-from unhum.hdl.avr.decoder import Decoder
+from unhum.hdl.avr.decoder import InstructionDecoder
 from unhum.hdl.avr.instruction import Action, Addressing, Destination, Source
 from unhum.hdl.avr.registers import Registers
 from unhum.hdl.avr.sequencer import InstructionSequencer
@@ -30,10 +28,11 @@ class Cpu(wiring.Component):
     def __init__(self) -> None:
         ports = {"flash": Out(FLASH_PORT), "bus": Out(IO_BUS), "interrupts": In(INTERRUPTS)}
         super().__init__({**ports, "asleep": Out(1)})
-        self._decoder, self._sequencer, self._registers = Decoder(), InstructionSequencer(), Registers()
+        self._decoder, self._sequencer = InstructionDecoder(), InstructionSequencer()
+        self._registers = Registers()
         self._alu, self._multiplier, self._data = Alu(), ByteMultiplier(), DataSpace()
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.decoder = decoder = self._decoder
         m.submodules.sequencer = sequencer = self._sequencer

@@ -9,28 +9,20 @@ from amaranth import Cat, Const, Module, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from unhum.hdl.avr.instruction import (
-    INSTRUCTION,
-    Action,
-    Addressing,
-    AluOperation,
-    Destination,
-    Source,
-    Target,
-    flag_mask,
-)
+from unhum.hdl.avr import instruction as isa
+from unhum.hdl.avr.instruction import Action, Addressing, AluOperation, Destination, Source, flag_mask
 
 _X, _Y, _Z = 26, 28, 30
 _Row = tuple[str, dict[str, Any]]
 
 
-class Decoder(wiring.Component):
+class InstructionDecoder(wiring.Component):
     """Combinational. A word that is not in the table, such as WDR or SPM, does nothing for one clock."""
 
     def __init__(self) -> None:
-        super().__init__({"word": In(16), "instruction": Out(INSTRUCTION), "two_words": Out(1)})
+        super().__init__({"word": In(16), "instruction": Out(isa.INSTRUCTION), "two_words": Out(1)})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         word = self.word
         # Where most instructions keep these. The others set their own, or do not care.
@@ -150,14 +142,12 @@ def _bits(word: Value) -> Iterator[_Row]:
 
 def _flow(word: Value) -> Iterator[_Row]:
     near, far = word[3:10].as_signed(), word[:12].as_signed()
-    indirect = {"target": Target.POINTER, "r": _Z}
+    indirect = {"target": isa.JumpTarget.POINTER, "r": _Z}
     call = {"action": Action.CALL, "source": Source.HELD, "destination": Destination.DATA}
     ret = {"action": Action.RETURN, "source": Source.DATA}
     yield "0001 00rd dddd rrrr", {"action": Action.SKIP, "operation": AluOperation.EOR, "if_zero": 1}  # CPSE
-    yield (
-        "1111 0vkk kkkk ksss",
-        {"action": Action.BRANCH, "constant": near, "if_zero": word[10]},
-    )  # BRBS, BRBC
+    branch = {"action": Action.BRANCH, "constant": near, "if_zero": word[10]}
+    yield "1111 0vkk kkkk ksss", branch  # BRBS, BRBC
     yield "1100 kkkk kkkk kkkk", {"action": Action.JUMP, "constant": far}  # RJMP
     yield "1001 0100 0000 1001", {"action": Action.JUMP, **indirect}  # IJMP
     yield "1101 kkkk kkkk kkkk", {**call, "constant": far}  # RCALL

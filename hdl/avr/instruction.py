@@ -85,7 +85,7 @@ class Addressing(enum.Enum):
     POP = 6
 
 
-class Target(enum.Enum):
+class JumpTarget(enum.Enum):
     """Where a jump or a call goes."""
 
     RELATIVE = 0
@@ -101,7 +101,7 @@ INSTRUCTION = data.StructLayout(
         "source": Source,
         "destination": Destination,
         "addressing": Addressing,
-        "target": Target,
+        "target": JumpTarget,
         "flags": 8,  # those that the instruction changes
         "d": 5,
         "r": 5,

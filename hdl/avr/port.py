@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -16,7 +14,7 @@ def pins(width: int) -> wiring.Signature:
     return wiring.Signature({"i": In(width), "o": Out(width), "oe": Out(width)})
 
 
-class Port(Peripheral):
+class IoPort(Peripheral):
     """PINx at `address`, then DDRx and PORTx. A driven pin reads back its own level.
 
     A peripheral takes pins over by making them `forced_inputs`, or `forced_outputs` at `forced_levels`.
@@ -27,7 +25,7 @@ class Port(Peripheral):
         forced = {f"forced_{name}": In(width) for name in ("inputs", "outputs", "levels")}
         super().__init__(pins=Out(pins(width)), level=Out(width), **forced)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         pins = self.pins
         direction, output = Signal.like(pins.oe), Signal.like(pins.o)

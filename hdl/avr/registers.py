@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from amaranth import Module, Signal
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
@@ -19,7 +17,7 @@ class Registers(wiring.Component):
         reads = {"next_a": In(5), "next_b": In(5), "a": Out(8), "b": Out(8), "pair": Out(16)}
         super().__init__({**reads, "write_pair": In(4), "write_bytes": In(2), "write_data": In(16)})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.pairs = pairs = memory.Memory(shape=16, depth=16, init=[])
         write = pairs.write_port(granularity=8)

@@ -8,26 +8,17 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from unhum.hdl.avr import instruction as isa
 from unhum.hdl.avr.bus import FLASH_PORT, INTERRUPTS
-from unhum.hdl.avr.instruction import (
-    INSTRUCTION,
-    Action,
-    Addressing,
-    AluOperation,
-    Destination,
-    I,
-    Source,
-    Target,
-    flag_mask,
-)
+from unhum.hdl.avr.instruction import Action, Addressing, AluOperation, Destination, JumpTarget, Source
 
 _ENTER_INTERRUPT = {
     "action": Action.INTERRUPT,
-    "target": Target.VECTOR,
+    "target": JumpTarget.VECTOR,
     "source": Source.HELD,
     "destination": Destination.DATA,
     "operation": AluOperation.CLEAR_FLAGS,
-    "flags": flag_mask("I"),
+    "flags": isa.flag_mask("I"),
 }
 _WAKING_CLOCKS = 4
 
@@ -44,14 +35,14 @@ class InstructionSequencer(wiring.Component):
             {
                 "flash": Out(FLASH_PORT),
                 "interrupts": In(INTERRUPTS),
-                "decoded": In(INSTRUCTION),
+                "decoded": In(isa.INSTRUCTION),
                 "two_words": In(1),
                 "sleep_enabled": In(1),
                 "sreg": In(8),
                 "next_sreg": In(8),
                 "pointer": In(16),
                 "result": In(8),  # the ALU's
-                "instruction": Out(INSTRUCTION, init={"action": Action.JUMP}),
+                "instruction": Out(isa.INSTRUCTION, init={"action": Action.JUMP}),
                 "last": Out(1),
                 "commit": Out(1),  # store the ALU's result and flags
                 "addressing": Out(Addressing),  # address the data space for the next clock
@@ -63,7 +54,7 @@ class InstructionSequencer(wiring.Component):
         self._pc = Signal.like(self.flash.address, name="pc")
         self._next_pc = Signal.like(self._pc, name="next_pc")
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.d.comb += [self._next_pc.eq(self._pc), self.flash.address.eq(self._next_pc)]
         m.d.sync += self._pc.eq(self._next_pc)
@@ -109,8 +100,8 @@ class InstructionSequencer(wiring.Component):
 
     def _flow_steps(self, m: Module) -> None:
         instruction, pc = self.instruction, self._pc
-        direct = Mux(instruction.target == Target.VECTOR, 0, pc) + instruction.constant
-        jump = self._next_pc.eq(Mux(instruction.target == Target.POINTER, self.pointer, direct))
+        direct = Mux(instruction.target == JumpTarget.VECTOR, 0, pc) + instruction.constant
+        jump = self._next_pc.eq(Mux(instruction.target == JumpTarget.POINTER, self.pointer, direct))
 
         with m.Case(Action.JUMP):
             with m.If(self._step == 0):
@@ -158,7 +149,7 @@ class InstructionSequencer(wiring.Component):
             with m.If(self.two_words):
                 m.d.sync += instruction.action.eq(Action.PASS_TWO_WORDS)
         # I must be set both before and after: one more instruction runs after SEI or RETI, none after CLI.
-        with m.Elif(interrupts.request & self.sreg[I] & self.next_sreg[I]):
+        with m.Elif(interrupts.request & self.sreg[isa.I] & self.next_sreg[isa.I]):
             self._replace(m, {**_ENTER_INTERRUPT, "constant": interrupts.vector})
             m.d.sync += self._pc.eq(self._pc)  # the word put aside is the one to return to
             m.d.comb += interrupts.taken.eq(1)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from amaranth import Module, Signal
 from amaranth.lib.wiring import In, Out
 
@@ -21,7 +19,7 @@ class Timer0(Peripheral):
     def __init__(self) -> None:
         super().__init__(t0=In(1), overflow=Out(INTERRUPT_LINE))
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         prescaler, t0_before, tick = Signal(10), Signal(), Signal()
         count, source, overflowed, enabled = Signal(8), Signal(3), Signal(), Signal()

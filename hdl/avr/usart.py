@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
 
@@ -22,7 +20,7 @@ class Usart(Peripheral):
         lines = {name: Out(INTERRUPT_LINE) for name in ("received", "empty", "sent")}
         super().__init__(rxd=In(1), txd=Out(1, init=1), transmitting=Out(1), receiving=Out(1), **lines)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         data = self.bus.write_data
         divisor, double_speed = Signal(12), Signal()

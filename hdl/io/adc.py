@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from amaranth import signed
+from collections.abc import Iterable
+from typing import Any
+
+from amaranth import Module, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -18,6 +21,13 @@ class RateError(ValueError):
 def check_channels(channels: int) -> None:
     if channels > 8:
         raise RateError(f"channels={channels} is not possible with this ADC, which has 8")
+
+
+def bring_out(m: Module, part: Any, pins: Iterable[str], top: Any, prefix: str = "") -> None:
+    """Join those ports of `part` to the ports of `top` that have the same names."""
+    for name in pins:
+        inner, outer = getattr(part, name), getattr(top, prefix + name)
+        m.d.comb += inner.eq(outer) if part.signature.members[name].flow == In else outer.eq(inner)
 
 
 class Adc(wiring.Component):

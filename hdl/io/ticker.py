@@ -21,7 +21,6 @@ class Ticker(wiring.Component):
             raise ValueError(f"a period of {period:g} clocks is not possible: use at least 1")
         candidates = (Fraction(period).limit_denominator(1 << bits) for bits in range(64))
         self.period = next(ratio for ratio in candidates if abs(ratio / period - 1) <= tolerance)
-        self.error_ppm = 1e6 * (period / self.period - 1)
         self._first = self.period if first is None else first
         super().__init__({"restart": In(1), "tick": Out(1)})
 

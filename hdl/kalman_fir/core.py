@@ -10,7 +10,7 @@ from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.dsp.memories import rom
 from unhum.hdl.dsp.multiplier import Multiplier
 from unhum.hdl.dsp.rounding import saturate
-from unhum.hdl.kalman_fir.sequencer import STEP_CLOCKS, Factor, TapSequencer, Use
+from unhum.hdl.kalman_fir.sequencer import STEP_CLOCKS, Factor, Purpose, TapSequencer
 from unhum.model.kalman_fir import KalmanFirParameters
 from unhum.model.kalman_fir.coefficients import FRACTION_BITS, WORD_BITS
 
@@ -104,14 +104,14 @@ class KalmanFir(Core[KalmanFirParameters]):
                         m.d.comb += multiplier.b.eq(value)
 
             use = multiplied.use
-            kept = Cat(Mux(use == Use.FIRST_TAP, 0, dropped), Mux(use == Use.ADD_TO_TAP, tap, 0))
-            with m.If((use != Use.NONE) & (use != Use.SUM)):
+            kept = Cat(Mux(use == Purpose.FIRST_TAP, 0, dropped), Mux(use == Purpose.ADD_TO_TAP, tap, 0))
+            with m.If((use != Purpose.NONE) & (use != Purpose.SUM)):
                 m.d.sync += exact_tap.eq(kept + product)
 
         total = Signal(signed(p.width + coefficients.guard_bits + FRACTION_BITS), reset_less=True)
         with m.If(sequencer.begin):
             m.d.sync += total.eq(1 << (FRACTION_BITS - 1))
-        with m.Elif(multiplied.use == Use.SUM):
+        with m.Elif(multiplied.use == Purpose.SUM):
             m.d.sync += total.eq(total + product)
         with m.If(added.last):
             m.d.sync += self.o.payload.eq(saturate(total.shift_right(FRACTION_BITS), p.width))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -23,7 +23,7 @@ class Factor(enum.Enum):
     TAP_BEFORE = 4
 
 
-class Use(enum.Enum):
+class Purpose(enum.Enum):
     NONE = 0
     SUM = 1  # add to the result
     FIRST_TAP = 2  # begin a sinusoid
@@ -32,7 +32,7 @@ class Use(enum.Enum):
 
 
 # One product: the ROM word, or with `of_tap` the generated tap, times `factor`.
-OPERATION = data.StructLayout({"of_tap": 1, "factor": Factor, "use": Use, "last": 1})
+OPERATION = data.StructLayout({"of_tap": 1, "factor": Factor, "use": Purpose, "last": 1})
 
 
 class TapSequencer(wiring.Component):
@@ -91,6 +91,9 @@ class TapSequencer(wiring.Component):
         offset = Signal(range(WORDS_PER_NOTCH))
         m.d.comb += self.word.eq(word + offset)
 
+        def issue(factor: Factor | Value, use: Purpose) -> None:
+            m.d.comb += [operation.factor.eq(factor), operation.use.eq(use)]
+
         with m.FSM():
             with m.State("TAKE"):
                 m.d.comb += self.i_ready.eq(1)
@@ -112,9 +115,8 @@ class TapSequencer(wiring.Component):
                     with m.If(starting):
                         m.next = "OWN"
 
-            stored_product = [operation.factor.eq(Factor.SAMPLE), operation.use.eq(Use.SUM)]
             with m.State("TAPS"):
-                m.d.comb += stored_product
+                issue(Factor.SAMPLE, Purpose.SUM)
                 m.d.sync += go_back
                 with m.If(word == self._words - 1):
                     m.d.comb += operation.last.eq(1)
@@ -128,48 +130,40 @@ class TapSequencer(wiring.Component):
                 second_step = Signal()
                 notch = Signal(range(p.notches))
 
-                def unless_first(factor: Factor) -> object:
-                    return operation.factor.eq(Mux(first_step, Factor.ZERO, factor))
+                def unless_first(factor: Factor) -> Value:
+                    return Mux(first_step, Factor.ZERO, factor)
 
                 with m.State("OWN"):
-                    m.d.comb += stored_product
+                    issue(Factor.SAMPLE, Purpose.SUM)
                     m.d.sync += [word.eq(word + 1), self.sample.eq(newest), first_step.eq(1), notch.eq(0)]
                     m.next = "FEED"
 
                 with m.State("FEED"):
                     with m.If(first_step):
-                        m.d.comb += [operation.factor.eq(Factor.ONE), operation.use.eq(Use.FIRST_TAP)]
+                        issue(Factor.ONE, Purpose.FIRST_TAP)
                     with m.Elif(second_step):
-                        m.d.comb += [
-                            offset.eq(1),
-                            operation.factor.eq(Factor.ONE),
-                            operation.use.eq(Use.NEXT_TAP),
-                        ]
+                        m.d.comb += offset.eq(1)
+                        issue(Factor.ONE, Purpose.NEXT_TAP)
                     with m.Else():
-                        m.d.comb += operation.use.eq(Use.NEXT_TAP)
+                        m.d.comb += operation.use.eq(Purpose.NEXT_TAP)
                     m.next = "TIMES_B"
 
                 with m.State("TIMES_B"):
-                    m.d.comb += [
-                        offset.eq(2),
-                        unless_first(Factor.TAP_BEFORE),
-                        operation.use.eq(Use.ADD_TO_TAP),
-                    ]
+                    m.d.comb += offset.eq(2)
+                    issue(unless_first(Factor.TAP_BEFORE), Purpose.ADD_TO_TAP)
                     m.next = "TIMES_A"
 
                 with m.State("TIMES_A"):
-                    m.d.comb += [offset.eq(3), unless_first(Factor.TAP), operation.use.eq(Use.ADD_TO_TAP)]
+                    m.d.comb += offset.eq(3)
+                    issue(unless_first(Factor.TAP), Purpose.ADD_TO_TAP)
                     m.next = "WAIT"
 
                 with m.State("WAIT"):  # the multiplier is a clock longer than a step's four products
                     m.next = "TIMES_SAMPLE"
 
                 with m.State("TIMES_SAMPLE"):
-                    m.d.comb += [
-                        operation.of_tap.eq(1),
-                        unless_first(Factor.SAMPLE),
-                        operation.use.eq(Use.SUM),
-                    ]
+                    m.d.comb += operation.of_tap.eq(1)
+                    issue(unless_first(Factor.SAMPLE), Purpose.SUM)
                     m.d.sync += [first_step.eq(0), second_step.eq(first_step)]
                     m.next = "FEED"
                     with m.If(~first_step & ~at_start):
@@ -182,12 +176,12 @@ class TapSequencer(wiring.Component):
                             m.d.sync += [self.sample.eq(newest), first_step.eq(1), notch.eq(notch + 1)]
 
                 with m.State("FIRST"):
-                    m.d.comb += [*stored_product, operation.last.eq(1)]
+                    issue(Factor.SAMPLE, Purpose.SUM)
+                    m.d.comb += operation.last.eq(1)
                     m.next = "DRAIN"
 
-            with m.State("DRAIN"):
-                with m.If(self.summed):
-                    m.next = "GIVE"
+            with m.State("DRAIN"), m.If(self.summed):
+                m.next = "GIVE"
 
             with m.State("GIVE"):
                 m.d.comb += self.o_valid.eq(1)

@@ -41,15 +41,9 @@ class Biquad(NamedTuple):
         """As a row of SciPy's second-order sections."""
         square, loss = self.corner**2, self.damping * self.corner
         low, high = self.dc_gain * square, self.nyquist_gain
-        row = [
-            low + high,
-            2 * (low - high),
-            low + high,
-            1 + loss + square,
-            2 * (square - 1),
-            1 - loss + square,
-        ]
-        return [value / row[3] for value in row]
+        zeros = low + high, 2 * (low - high), low + high
+        poles = 1 + loss + square, 2 * (square - 1), 1 - loss + square
+        return [value / poles[0] for value in zeros + poles]
 
 
 class Section(NamedTuple):

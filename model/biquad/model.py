@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -10,15 +12,19 @@ from numpy.typing import ArrayLike
 
 from unhum.model.arithmetic import round_even, round_shift, saturate
 from unhum.model.base import Counts, Floats, MainsParameters, Model
-from unhum.model.biquad.design import Cascade
+from unhum.model.biquad.design import Biquad, Cascade
 from unhum.model.compiling import compiled
 
 
 @dataclass(frozen=True, kw_only=True)
 class BiquadParameters(MainsParameters):
     @property
-    def cascade(self) -> Cascade:
+    def biquads(self) -> Sequence[Biquad]:
         raise NotImplementedError
+
+    @cached_property
+    def cascade(self) -> Cascade:
+        return Cascade.fit([self.biquads], self.width)
 
 
 B = TypeVar("B", bound=BiquadParameters)
@@ -40,8 +46,8 @@ class BiquadModel(Model[B]):
         if self._offsets is None:
             self._offsets = x[:, 0].copy()
         p, sections = self.parameters, self._banks[self._bank]
-        formats = p.cascade.coefficient_bits, p.cascade.guard_bits, p.width
-        return _filter(x, self._offsets, self._state, sections, p.keeps_dc, *formats)
+        formats = p.cascade.coefficient_bits, p.cascade.guard_bits, p.width, int(p.keeps_dc)
+        return _filter(x, self._offsets, self._state, sections, formats)
 
     def _change_bank(self, bank: int) -> None:
         """The first section carries on, as it holds the baseline. The others start from rest."""
@@ -57,16 +63,8 @@ def _mix(a: int, x: int, b: int, y: int, bits: int) -> int:
 
 
 @compiled
-def _filter(
-    x: Counts,
-    offsets: Counts,
-    state: Counts,
-    sections: Counts,
-    keeps_dc: bool,
-    bits: int,
-    guard_bits: int,
-    width: int,
-) -> Counts:
+def _filter(x: Counts, offsets: Counts, state: Counts, sections: Counts, formats: tuple[int, ...]) -> Counts:
+    bits, guard_bits, width, keeps_dc = formats
     y = np.empty_like(x)
     for channel in range(x.shape[0]):
         offset, own = offsets[channel] << guard_bits, state[channel]

@@ -12,7 +12,7 @@ from unhum.model.clms import printed_reference
 from unhum.model.clms.parameters import RANGE, ClmsParameters
 
 
-class Run(NamedTuple):
+class Adaptation(NamedTuple):
     """Each is channels by samples."""
 
     y: Floats
@@ -118,15 +118,11 @@ class _Channel:
         return y
 
 
-def run(parameters: ClmsParameters, x: Floats) -> Run:
+def run(parameters: ClmsParameters, x: Floats) -> Adaptation:
     """Filter counts, channels by samples, and keep the coefficients after each sample."""
     p = parameters
     if p.paper:
-        y, a1, b2 = printed_reference.run(
-            x, width=p.width, fs=p.fs, mains=p.mains, variant=p.variant, reference=p.reference,
-            bandwidth=p.bandwidth, deviation=p.deviation, penalty=p.penalty, steps=p.steps,
-        )  # fmt: skip
-        return Run(y, a1, b2)
+        return Adaptation(*printed_reference.run(p, x))
     rows = (x / p.full_scale).tolist()
     channels = [_Channel(p, row[0]) for row in rows] if x.size else []
     y, detune, damping = np.array(x, float), np.zeros(x.shape), np.full(x.shape, p.gains.first_damping)
@@ -140,7 +136,7 @@ def run(parameters: ClmsParameters, x: Floats) -> Run:
             detune[index, n], damping[index, n] = channel.detune, channel.damping
             if not p.reference:
                 y[index, n] = p.full_scale * notched
-    return Run(y, *paper_coefficients(p, detune, damping))
+    return Adaptation(y, *paper_coefficients(p, detune, damping))
 
 
 def reference(parameters: ClmsParameters, x: Floats) -> Floats:

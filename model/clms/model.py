@@ -6,9 +6,9 @@ import numpy as np
 
 from unhum.model.arithmetic import round_shift, saturate
 from unhum.model.base import Counts, Floats, Model
+from unhum.model.clms import printed_model
 from unhum.model.clms.float_reference import paper_coefficients
 from unhum.model.clms.parameters import ClmsParameters, Gains
-from unhum.model.clms.printed_model import PrintedAlgorithm
 from unhum.model.clms.words import Format, constant, fit, format_of, product, stabilise, times
 from unhum.model.compiling import compiled
 
@@ -20,7 +20,8 @@ _ERROR, _BASELINE, _LEVEL, _REGRESSOR, _WEIGHT_I, _WEIGHT_Q = range(8, 14)
 class ClmsModel(Model[ClmsParameters]):
     def __init__(self, parameters: ClmsParameters) -> None:
         super().__init__(parameters)
-        self._algorithm = PrintedAlgorithm(parameters) if parameters.paper else _Algorithm(parameters)
+        self._format = format_of(parameters)
+        self._state = self._first_state(np.zeros(parameters.channels, np.int64))
         self._history: Counts | None = None
 
     def process(self, x: Counts) -> Counts:
@@ -30,34 +31,28 @@ class ClmsModel(Model[ClmsParameters]):
         if self._history is None:
             # The first sample passes, and stands for all that came before it.
             self._history = np.repeat(x[:, :1], 2 * p.spacing, axis=1)
-            self._algorithm.start(x[:, 0] << p.guard_bits)
+            self._state = self._first_state(x[:, 0] << p.guard_bits)
             return np.hstack([x[:, :1], self.process(x[:, 1:])])
-        extended = np.hstack([self._history, x])
+        extended = np.ascontiguousarray(np.hstack([self._history, x]))
         self._history = extended[:, -2 * p.spacing :].copy()
-        return self._algorithm.filter(np.ascontiguousarray(extended))
+        if p.paper:
+            return printed_model.run(extended, self._state, p.printed, self._format)
+        return _filter(extended, self._state, p.fixed_gains, self._format)
 
     def coefficients(self) -> Floats:
         """The paper's a1 and b2 as they stand, for each channel."""
-        return self._algorithm.coefficients()
+        p, words = self.parameters, self._state.T / 2.0**self.parameters.fraction_bits
+        if p.paper:
+            return printed_model.coefficients(p, words)
+        return paper_coefficients(p, words[_DETUNE], words[_DAMPING])
 
-
-class _Algorithm:
-    """Ours, which runs unless `paper` is set."""
-
-    def __init__(self, parameters: ClmsParameters) -> None:
-        self._p, self._format = parameters, format_of(parameters)
-        self._state = np.zeros((parameters.channels, _WEIGHT_Q + 1), np.int64)
-        self._state[:, _DAMPING] = constant(parameters.fixed_gains.first_damping, self._format)
-
-    def start(self, first: Counts) -> None:
-        self._state[:, _BASELINE] = first
-
-    def filter(self, x: Counts) -> Counts:
-        return _filter(x, self._state, self._p.fixed_gains, self._format)
-
-    def coefficients(self) -> Floats:
-        detune, damping = self._state[:, [_DETUNE, _DAMPING]].T / 2.0**self._p.fraction_bits
-        return paper_coefficients(self._p, detune, damping)
+    def _first_state(self, first: Counts) -> Counts:
+        if self.parameters.paper:
+            return printed_model.first_state(first, self.parameters.printed, self._format)
+        state = np.zeros((len(first), _WEIGHT_Q + 1), np.int64)
+        state[:, _DAMPING] = constant(self.parameters.fixed_gains.first_damping, self._format)
+        state[:, _BASELINE] = first
+        return state
 
 
 @compiled

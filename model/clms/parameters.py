@@ -87,8 +87,6 @@ class ClmsParameters(TwoForms, MainsParameters):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("variant", self.variant, VARIANTS)
-        check_choice("reference", self.reference, (False, True))
-        check_choice("paper", self.paper, (False, True))
         check_number("mains", self.mains, above=self.fs / 10_000, at_most=0.499 * self.fs)
         if self.reference and self.channels < 2:
             raise ValueError(
@@ -105,12 +103,7 @@ class ClmsParameters(TwoForms, MainsParameters):
                 check_number("penalty", self.penalty, above=0, at_most=10)
             if not self.has_poles:
                 raise ValueError(f"penalty={self.penalty!r} has no effect without poles: leave it out")
-        if self.steps is not None:
-            if not isinstance(self.steps, tuple | list) or len(self.steps) != 2:
-                raise ValueError(f"steps={self.steps!r} is not possible: use a pair such as (0.001, 0.005)")
-            for index, step in enumerate(self.steps):
-                check_number(f"steps[{index}]", step, above=1e-6, at_most=0.1)
-            object.__setattr__(self, "steps", tuple(map(float, self.steps)))
+        self._check_pair("steps", (0.001, 0.005), above=(1e-6, 1e-6), at_most=0.1)
         if not self.paper and max(map(abs, self.gains)) > _LARGEST:
             raise ValueError(
                 f"steps={self.steps} are too large at fs={self.fs:g} Hz: "

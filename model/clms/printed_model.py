@@ -7,34 +7,25 @@ import numpy as np
 from unhum.model.arithmetic import round_shift, saturate
 from unhum.model.base import Counts, Floats
 from unhum.model.clms.parameters import ClmsParameters, Printed
-from unhum.model.clms.words import Format, constant, fit, format_of, product, stabilise, times
+from unhum.model.clms.words import Format, constant, fit, product, stabilise, times
 from unhum.model.compiling import compiled
-
-_UNITY = 1 << ClmsParameters.coefficient_bits
 
 # A channel's state. A number is an age in samples.
 _DETUNE, _GAP, _DAMPING, _DAMPING_1, _DAMPING_2, _Y_1, _Y_2, _TAP_1, _TAP_2 = range(9)
 
 
-class PrintedAlgorithm:
-    def __init__(self, parameters: ClmsParameters) -> None:
-        self._c, self._format = c, f = parameters.printed, format_of(parameters)
-        self._state = np.zeros((parameters.channels, _TAP_2 + 1), np.int64)
-        self._state[:, _DETUNE] = saturate(constant(c.first_detune, f), c.detune_bits)
-        self._state[:, _GAP] = constant(c.first_gap, f)
-        self._state[:, _DAMPING : _DAMPING_2 + 1] = constant(c.first_damping, f)
+def first_state(first: Counts, c: Printed, f: Format) -> Counts:
+    state = np.zeros((len(first), _TAP_2 + 1), np.int64)
+    state[:, _DETUNE] = saturate(constant(c.first_detune, f), c.detune_bits)
+    state[:, _GAP] = constant(c.first_gap, f)
+    state[:, _DAMPING : _DAMPING_2 + 1] = constant(c.first_damping, f)
+    state[:, _Y_1] = state[:, _Y_2] = 0 if f.reference else first
+    return state
 
-    def start(self, first: Counts) -> None:
-        if not self._format.reference:
-            self._state[:, _Y_1] = self._state[:, _Y_2] = first
 
-    def filter(self, x: Counts) -> Counts:
-        return _filter(x, self._state, self._c, self._format)
-
-    def coefficients(self) -> Floats:
-        detune, damping = self._state[:, [_DETUNE, _DAMPING]].T / 2.0**self._format.fraction_bits
-        a1 = (self._c.centre + self._c.span * detune) / _UNITY
-        return np.array([a1, (1 - 4 * damping) * self._format.has_poles])
+def coefficients(p: ClmsParameters, words: Floats) -> Floats:
+    a1 = (p.printed.centre + p.printed.span * words[_DETUNE]) / (1 << p.coefficient_bits)
+    return np.array([a1, (1 - 4 * words[_DAMPING]) * p.has_poles])
 
 
 @compiled
@@ -55,7 +46,7 @@ def _adapt_poles(s: Counts, y: int, e: int, c: Printed, f: Format) -> None:
 
 
 @compiled
-def _filter(x: Counts, state: Counts, c: Printed, f: Format) -> Counts:
+def run(x: Counts, state: Counts, c: Printed, f: Format) -> Counts:
     """`x` begins with two samples of history."""
     out = x[:, 2:].copy()
     for channel in range(int(f.reference), len(x)):

@@ -15,39 +15,29 @@ import math
 import numpy as np
 
 from unhum.model.base import Floats
+from unhum.model.clms.parameters import ClmsParameters
 from unhum.model.compiling import compiled
 
 
-def run(
-    x: Floats,
-    *,
-    width: int,
-    fs: float,
-    mains: float,
-    variant: str,
-    reference: bool = False,
-    bandwidth: float | None = None,
-    deviation: float | None = None,
-    penalty: float | None = None,
-    steps: tuple[float, float] | None = None,
-) -> Floats:
+def run(p: ClmsParameters, x: Floats) -> Floats:
     """The output, a1 and b2, each channels by samples. `x` is in counts."""
-    unit = 2 ** (width - 1) / 16  # the paper gives none, so full scale is taken for 16
-    mu, eta = steps or (0.001, 0.005 if variant == "pole-zero" else 0.0025)  # Figures 5 to 7
-    b2 = 0.9 if bandwidth is None else math.tan(math.pi / 4 - math.pi * bandwidth / fs)  # lambda, in (4)
+    fs, mains, variant = p.fs, p.mains, p.variant
+    unit = 2 ** (p.width - 1) / 16  # the paper gives none, so full scale is taken for 16
+    mu, eta = p.steps or (0.001, 0.005 if variant == "pole-zero" else 0.0025)  # Figures 5 to 7
+    b2 = 0.9 if p.bandwidth is None else math.tan(math.pi / 4 - math.pi * p.bandwidth / fs)  # lambda, in (4)
     if 1 / 8 <= mains / fs <= 3 / 8:
         eta = -eta
     if variant == "fir":
         b2 = eta = 0.0
-    stray = 0 if variant == "fixed-zero" else deviation or 0.04 * mains
+    stray = 0 if variant == "fixed-zero" else p.deviation or 0.04 * mains
     reach = mains - stray, mains, min(mains + stray, (mains + fs / 2) / 2)
     lowest, a1, highest = (-2 * math.cos(2 * math.pi * hz / fs) for hz in reach)  # (18), (23)
-    epsilon = 1.0 if penalty is None else float(penalty)
+    epsilon = 1.0 if p.penalty is None else float(p.penalty)
 
     results = np.array([x / unit, np.full(x.shape, a1), np.full(x.shape, b2)])
-    for channel in range(reference, len(x) if x.size else 0):
-        v = x[0 if reference else channel] / unit
-        _adapt(results[0, channel], results[1, channel], results[2, channel], v, bool(reference),
+    for channel in range(p.reference, len(x) if x.size else 0):
+        v = x[0 if p.reference else channel] / unit
+        _adapt(results[0, channel], results[1, channel], results[2, channel], v, bool(p.reference),
                mu, eta, epsilon, lowest, highest)  # fmt: skip
     results[0] *= unit
     return results

@@ -14,11 +14,12 @@ from unhum.model.compiling import compiled
 class CombModel(Model[CombParameters]):
     def __init__(self, parameters: CombParameters) -> None:
         super().__init__(parameters)
-        self._lengths = np.array([delay.length for delay in parameters.delays])
-        self._taps = np.array([taps + [0] * (MAX_ORDER - len(taps)) for taps in parameters.taps])
-        self._orders = np.array([len(taps) for taps in parameters.taps])
-        ring = 1 << int(self._lengths[0]).bit_length()
-        shape = (parameters.channels, len(self._lengths), parameters.stages, ring)
+        # For each branch: its delay's length and order, and then the taps.
+        self._branches = np.zeros((len(parameters.delays), 2 + MAX_ORDER), np.int64)
+        for row, delay, taps in zip(self._branches, parameters.delays, parameters.taps, strict=True):
+            row[: 2 + len(taps)] = delay.length, len(taps), *taps
+        ring = 1 << parameters.delays[0].length.bit_length()
+        shape = (parameters.channels, len(self._branches), parameters.stages, ring)
         self._sent, self._delayed = np.zeros((2, *shape), np.int64)
         self._count = 0
 
@@ -27,10 +28,8 @@ class CombModel(Model[CombParameters]):
         if self._count == 0 and x.size:
             # As if the first sample had always been there.
             self._sent[:, :, 0] = self._delayed[:, :, 0] = x[:, :1, None] << p.guard_bits
-        cleaned = _remove_hum(
-            *(x, self._count, self._sent, self._delayed, self._lengths, self._orders, self._taps),
-            *(p.shift, p.tap_bits, p.guard_bits, p.signal_bits, p.state_bits),
-        )
+        formats = p.shift, p.tap_bits, p.guard_bits, p.signal_bits, p.state_bits
+        cleaned = _remove_hum(x, self._count, self._sent, self._delayed, self._branches, formats)
         self._count += x.shape[1]
         return np.clip(cleaned if p.keeps_dc else x - cleaned, -p.full_scale, p.full_scale - 1)
 
@@ -45,19 +44,10 @@ def _times_tap(value: int, tap: int, tap_bits: int) -> int:
 
 @compiled
 def _remove_hum(
-    x: Counts,
-    start: int,
-    sent: Counts,
-    delayed: Counts,
-    lengths: Counts,
-    orders: Counts,
-    taps: Counts,
-    shift: int,
-    tap_bits: int,
-    guard_bits: int,
-    signal_bits: int,
-    state_bits: int,
+    x: Counts, start: int, sent: Counts, delayed: Counts, design: Counts, formats: tuple[int, ...]
 ) -> Counts:
+    shift, tap_bits, guard_bits, signal_bits, state_bits = formats
+    lengths, orders, taps = design[:, 0], design[:, 1], design[:, 2:]
     cleaned = np.empty_like(x)
     channels, branches, stages, ring = sent.shape
     for channel in range(channels):

@@ -39,7 +39,6 @@ class CombParameters(TwoForms, MainsParameters):
             )
         check_number("mains", self.mains, above=self.fs / 2 / _MAX_HALF_PERIOD)
         check_integer("stages", self.stages, 1, 4)
-        check_choice("even", self.even, (False, True))
         check_choice("output", self.output, ("cleaned", "hum"))
 
     @property

@@ -122,10 +122,5 @@ def _projection_rows(omegas: Sequence[float], samples: int) -> Floats:
     fit = -basis @ np.linalg.inv(basis.T @ (basis - basis[0]))
     newest, next_newest = ((fit * basis[k]).reshape(samples, -1, 2).sum(axis=2).T for k in (-1, -2))
     ones = np.ones(samples)
-    return _pack(
-        ones,
-        [
-            (g0, g1, 2 * np.cos(omega) * ones, ones)
-            for g0, g1, omega in zip(newest, next_newest, omegas, strict=True)
-        ],
-    )
+    starts = zip(newest, next_newest, omegas, strict=True)
+    return _pack(ones, [(g0, g1, 2 * np.cos(omega) * ones, ones) for g0, g1, omega in starts])

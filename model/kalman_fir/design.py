@@ -127,13 +127,8 @@ def search_curve(final: Prototype, first_d: float, seed: int) -> Prototype:
     def controls(genes: Floats) -> tuple[list[Any], list[Any]]:
         # On a grid, so that the last bits of a machine's arithmetic do not reach the coefficients.
         x2, y2, x3, y3 = np.round(genes, 3)
-        rise = first_d - final.d
-        return [0, length * x2, length * x3, length], [
-            first_d,
-            final.d + rise * y2,
-            final.d + rise * y3,
-            final.d,
-        ]
+        d2, d3 = (final.d + (first_d - final.d) * y for y in (y2, y3))
+        return [0, length * x2, length * x3, length], [first_d, d2, d3, final.d]
 
     def cost(genes: Floats) -> Floats:
         n, d = (_bezier(axis, _CURVE_POINTS) for axis in controls(genes))

@@ -44,10 +44,7 @@ def taps(parameters: KalmanFirParameters, ds: list[float]) -> Floats:
         beta, cosine = 1 / (1 + d), np.cos(notch.omega)
         numerator, denominator = [beta, -2 * beta * cosine, beta], [1, -4 * beta / (1 + beta) * cosine, beta]
         response = signal.lfilter(numerator, denominator, signal.unit_impulse(notch.order + 1))
-        gain = (
-            response.sum()
-            if parameters.scaling == "dc"
-            else abs(np.fft.rfft(response, 8 * notch.order)).max()
-        )
+        peak = abs(np.fft.rfft(response, 8 * notch.order)).max()
+        gain = response.sum() if parameters.scaling == "dc" else peak
         combined = signal.convolve(combined, response / gain)
     return combined

@@ -34,8 +34,6 @@ class KalmanFirParameters(MainsParameters):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_integer("notches", self.notches, 1, 2)
-        check_choice("schedule", self.schedule, (True, False))
-        check_choice("projection", self.projection, (True, False))
         check_choice("scaling", self.scaling, ("dc", "peak"))
         check_choice("design", self.design, ("auto", "paper", "search"))
         check_integer("seed", self.seed, 0, 2**32 - 1)

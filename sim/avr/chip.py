@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ctypes
 import functools
-import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 from unhum.hdl.avr.atmega8 import Atmega8, flash_words
 from unhum.hdl.avr.bus import SRAM_BYTES, SRAM_START
 from unhum.model.base import Counts
-from unhum.sim.verilator import build_library
+from unhum.sim.verilator import Simulation, build_library
 
 
 def build_driver(driver: Path, exposed: Sequence[str] = (), link_flags: Sequence[str] = ()) -> ctypes.CDLL:
@@ -33,13 +32,7 @@ def build_driver(driver: Path, exposed: Sequence[str] = (), link_flags: Sequence
 
 @functools.cache
 def _library() -> ctypes.CDLL:
-    library = build_driver(Path(__file__).with_suffix(".cpp"))
-    array, number = np.ctypeslib.ndpointer(np.int64, flags="C"), ctypes.c_int64
-    library.chip_open.argtypes = [np.ctypeslib.ndpointer(np.uint16), ctypes.c_double]
-    library.chip_open.restype = ctypes.c_void_p
-    library.chip_lowest_sp.restype = number
-    library.chip_run.argtypes = [ctypes.c_void_p, array, array, array, array, array, number]
-    return library
+    return build_driver(Path(__file__).with_suffix(".cpp"))
 
 
 @dataclass(frozen=True)
@@ -54,19 +47,16 @@ class Activity:
     port_d: Counts
 
 
-class SimulatedChip:
+class SimulatedChip(Simulation):
     """The soft core just after reset, with a receiver on TXD that takes `clocks_per_bit` for a bit."""
 
     def __init__(self, program: bytes, clocks_per_bit: float) -> None:
-        library = _library()
-        flash = np.array(flash_words(program), np.uint16)
-        self._handle = ctypes.c_void_p(library.chip_open(flash, clocks_per_bit))
-        self.close = weakref.finalize(self, library.chip_close, self._handle)
+        super().__init__(_library(), np.array(flash_words(program), np.int64), float(clocks_per_bit))
 
     @property
     def stack_bytes(self) -> int:
         """The deepest that the stack has been, below the end of the SRAM."""
-        return max(0, SRAM_START + SRAM_BYTES - 1 - int(_library().chip_lowest_sp(self._open_handle())))
+        return max(0, SRAM_START + SRAM_BYTES - 1 - int(self.call("lowest_sp")))
 
     def run(
         self, clocks: int, *, until_sent: int, codes: Counts | Sequence[int] = (), port_c: Counts | int = 0
@@ -79,7 +69,7 @@ class SimulatedChip:
         levels = np.array(np.broadcast_to(port_c, max(1, len(codes))), np.int64)
         conversions, sent = np.empty((len(codes), 2), np.int64), np.empty((until_sent, 3), np.int64)
         counts = np.array([len(codes), until_sent], np.int64)
-        _library().chip_run(self._open_handle(), levels, codes, conversions, sent, counts, clocks)
+        self.call("run", levels, codes, conversions, sent, counts, clocks)
         sampled_at, awake_at = conversions[: counts[0]].T
         values, port_b, port_d = sent[: counts[1]].T
         if (values < 0).any():
@@ -87,8 +77,3 @@ class SimulatedChip:
         return Activity(
             int(counts[0]), sampled_at, awake_at, values.astype(np.uint8).tobytes(), port_b, port_d
         )
-
-    def _open_handle(self) -> ctypes.c_void_p:
-        if not self.close.alive:
-            raise ValueError("the simulation has been closed")
-        return self._handle

@@ -6,7 +6,7 @@
 #include "adc.h"
 
 struct Rhd2000Wiring {
-    int id;             // 1 for the RHD2132, 4 for the RHD2164
+    int64_t id;         // 1 for the RHD2132, 4 for the RHD2164
     double round_trip;  // through the buffers and the cable
     bool is_late;       // plugged into a running board, which takes it for the chip that was there
 };

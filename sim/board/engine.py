@@ -152,14 +152,13 @@ class BoardEngine(Model[Parameters]):
             raise RuntimeError(f"{board} gave an identity that cannot be read") from None
         if core != wanted["core"]:
             raise ValueError(f"{runs}: ask for that filter, or build the board again")
-        asked = wanted["parameters"]
+        # Where `rates` is left unsaid there is one rate, and that gives other integers.
+        asked, built = ({"rates": None} | it for it in (wanted["parameters"], built))
         if left_open and left_open in built and built[left_open] != asked[left_open]:
             self._follow(left_open, built[left_open], runs)
             asked[left_open] = built[left_open]
         if differing := [name for name in asked if built.get(name, asked[name]) != asked[name]]:
-            has, needs = (
-                ", ".join(f"{name}={side[name]!r}" for name in differing) for side in (built, asked)
-            )
+            has, needs = (", ".join(f"{it}={side[it]!r}" for it in differing) for side in (built, asked))
             raise ValueError(f"{runs} with {has}, but this needs {needs}: build the board again to match")
         self._compares = identity.get("revision", 1) == self.parameters.revision
         if not self._compares:
@@ -195,10 +194,9 @@ class BoardEngine(Model[Parameters]):
         if frame.sequence != self._frames % 0x10000:
             if flags & Flag.REJECTED:
                 raise RuntimeError(f"{where} was damaged on its way to the board")
-            cause = (
-                "the board had no room for it" if flags & Flag.OVERRUN else f"number {frame.sequence} came"
-            )
-            raise RuntimeError(f"{where} was lost: {cause}")
+            if flags & Flag.OVERRUN:
+                raise RuntimeError(f"{where} was lost: the board had no room for it")
+            raise RuntimeError(f"{where} was lost: number {frame.sequence} came")
         if flags & Flag.BYPASSED and not controls & Control.BYPASS:
             raise RuntimeError(f"{where} was not filtered: the board's bypass button was down")
         samples = wire_format.unpack_samples(frame.payload[:size], self.parameters.width)

@@ -5,8 +5,6 @@ from __future__ import annotations
 import ctypes
 import socket
 import time
-import weakref
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,19 +15,10 @@ from unhum.hdl.io.ethernet.sender import RMII_HZ
 from unhum.hdl.io.rhd2000.chip import CHIPS
 from unhum.hdl.io.rhd2000.words import CLOCK_HZ
 from unhum.model.base import Counts, Floats
-from unhum.sim.board.simulator import driver_headers
-from unhum.sim.verilator import build_library
+from unhum.sim.board.simulator import PinLevelBoard
 
 _BUFFERS_NS, _NS_A_METRE = 19, 12  # there and back
 _STEP_SECONDS = 0.001
-
-
-class Pins(ctypes.Structure):
-    """`open_miso` is what an empty connector reads as. `probe` is a port that a test may add to the top."""
-
-    _fields_ = tuple(
-        (name, ctypes.c_int64) for name in ("button", "ttl", "lock_led", "fault_led", "open_miso", "probe")
-    )
 
 
 class Traffic(NamedTuple):
@@ -41,34 +30,27 @@ class Traffic(NamedTuple):
     probe_times: Floats
 
 
-class SimulatedHeadstage:
-    """`recording` is channels by samples, in counts; it repeats. A `rmii_hz` of 0 stops the PHY's clock."""
+class SimulatedHeadstage(PinLevelBoard):
+    """A `rmii_hz` of 0 stops the PHY's clock."""
+
+    DRIVER = "headstage.cpp"
+    # `open_miso` is what an empty connector reads as. `probe` is a port that a test may add to the top.
+    PINS = dict.fromkeys(["button", "ttl", "lock_led", "fault_led", "open_miso", "probe"], 0)
 
     def __init__(self, top: wiring.Component, chip: str | None, recording: Counts, metres: float = 1) -> None:
-        self.pins, self.rmii_hz, self._channels = Pins(), RMII_HZ, len(recording)
-        driver = Path(__file__).with_suffix(".cpp")
-        self._library = library = build_library(top, driver, headers=driver_headers(top, Pins))
-        pointer, number, real = ctypes.c_void_p, ctypes.c_int64, ctypes.c_double
-        library.board_open.argtypes = [pointer, np.ctypeslib.ndpointer(np.int64, flags="C"), number]
-        library.board_plug.argtypes = [pointer, ctypes.c_int, ctypes.c_int, real]
-        library.board_run.argtypes = [pointer, number, real]
-        library.board_open.restype, library.board_log.restype = pointer, number
-        library.board_run.restype = ctypes.c_char_p
-        samples = np.ascontiguousarray(recording.T, np.int64)
-        self._handle = pointer(library.board_open(ctypes.byref(self.pins), samples, samples.size))
-        weakref.finalize(self, library.board_close, self._handle).atexit = False
+        super().__init__(top, recording, verilog=None)
+        self.rmii_hz = RMII_HZ
         self.plug(chip, metres)
 
     def plug(self, chip: str | None, metres: float = 1) -> None:
         """Power up a new chip at the end of so much cable, or with None take it away."""
         identity = CHIPS[chip].identity if chip else 0
-        self._library.board_plug(self._handle, identity, self._channels, _BUFFERS_NS + _NS_A_METRE * metres)
+        self.call("plug", identity, self._channels, float(_BUFFERS_NS + _NS_A_METRE * metres))
 
     def run(self, seconds: float) -> Traffic:
         """Breaking the chip's rules is a RuntimeError."""
-        period = self.rmii_hz and 1e9 / self.rmii_hz
-        if violation := self._library.board_run(self._handle, round(seconds * CLOCK_HZ), period):
-            raise RuntimeError(f"the design breaks the ADC's data sheet: {violation.decode()}")
+        self.call("run", round(seconds * CLOCK_HZ), 1e9 / self.rmii_hz if self.rmii_hz else 0.0)
+        self._check_adc()
         steps, ends, *times = map(self._log, range(5))
         bits = np.unpackbits(steps.astype(np.uint8)[:, None], axis=1, count=2, bitorder="little")
         frames = [np.packbits(it, bitorder="little").tobytes() for it in np.split(bits, ends.astype(int))]
@@ -76,7 +58,7 @@ class SimulatedHeadstage:
 
     def _log(self, which: int) -> Floats:
         values = ctypes.c_void_p()
-        count = self._library.board_log(self._handle, which, ctypes.byref(values))
+        count = self.call("log", which, ctypes.byref(values))
         return np.frombuffer(ctypes.string_at(values, 8 * count))
 
     def serve(self, address: tuple[str, int]) -> None:

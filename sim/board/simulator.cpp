@@ -1,15 +1,9 @@
-// Clocks a board's top between a host's UART and an ADC. "ports.h" is generated: it lists the pins and
-// joins them to whichever ports the top has.
-#include <cstring>
+// Clocks a board's top between a host's UART and an ADC.
 #include <deque>
-#include <memory>
 
-#include "Vtop.h"
 #include "adc_ads1299.h"
 #include "adc_mcp3x08.h"
-#include "ports.h"
-
-namespace {
+#include "board.h"
 
 // The host's end of the line, on a clock of its own. Times are in nanoseconds.
 struct HostUart {
@@ -46,52 +40,24 @@ SpiPins spi_pins(const Pins &pins) {
     return {bool(pins.adc_cs_n), bool(pins.adc_sclk), bool(pins.adc_din), bool(pins.adc_clk)};
 }
 
-struct Board {
-    VerilatedContext context;
-    std::unique_ptr<Vtop> top;
-    Pins *pins;
+struct SerialBoard : Board {
+    using Board::Board;
     HostUart uart;
-    std::vector<int64_t> recording;
     std::unique_ptr<Adc> adc;
     double period;
-    uint64_t clocks = 0;
-
-    void clock() {
-        drive(*top, *pins);
-        top->clk = 0;
-        top->eval();
-        top->clk = 1;
-        top->eval();
-        sense(*top, *pins);
-    }
 };
 
-}  // namespace
-
-extern "C" Board *board_open(Pins *pins, double clock_hz, const int64_t *recording, int64_t samples) {
-    auto *board = new Board;
-    board->context.threads(1);
-    board->top = std::make_unique<Vtop>(&board->context);
-    board->pins = pins;
+extern "C" SerialBoard *sim_open(Pins *pins, const int64_t *recording, int64_t samples, double clock_hz) {
+    auto *board = new SerialBoard(pins, recording, samples);
     board->period = 1e9 / clock_hz;
-    board->recording.assign(recording, recording + samples);
-    board->top->rst = 1;
-    board->clock();
-    board->top->rst = 0;
     return board;
 }
 
-extern "C" void board_close(Board *board) {
-    // Verilator looks for the context through a per-thread pointer, which follows the newest one.
-    Verilated::threadContextp(&board->context);
-    delete board;
-}
-
 // Powers up an ADC of so many bits, or with 0 leaves the connector empty.
-extern "C" void board_plug(Board *board, int bits, int channels, int id, double gain, double clock_error,
-                           bool has_outside_clock, bool is_late) {
+extern "C" void sim_plug(SerialBoard *board, int64_t bits, int64_t channels, int64_t id, double gain,
+                         double clock_error, bool has_outside_clock, bool is_late) {
     board->adc.reset();
-    board->pins->adc_dout = board->pins->adc_drdy_n = 1;
+    board->pins.adc_dout = board->pins.adc_drdy_n = 1;
     if (bits == 0) return;
     if (bits == 24)
         board->adc = std::make_unique<Ads1299>(
@@ -100,19 +66,19 @@ extern "C" void board_plug(Board *board, int bits, int channels, int id, double 
     else
         board->adc = std::make_unique<Mcp3x08>(board->recording, channels, bits);
     board->adc->settle_by = board->period;
-    board->adc->pins = spi_pins(*board->pins);  // a transfer that is under way passes it by
+    board->adc->pins = spi_pins(board->pins);  // a transfer that is under way passes it by
 }
 
-extern "C" const char *board_violation(Board *board) { return board->adc ? board->adc->violation.c_str() : ""; }
+extern "C" const char *sim_violation(SerialBoard *board) { return board->adc ? board->adc->violation.c_str() : ""; }
 
-extern "C" const uint8_t *board_registers(Board *board) { return board->adc ? board->adc->registers : nullptr; }
+extern "C" const uint8_t *sim_registers(SerialBoard *board) { return board->adc ? board->adc->registers : nullptr; }
 
-extern "C" int64_t board_unsent(Board *board) { return board->uart.to_send.size(); }
+extern "C" int64_t sim_unsent(SerialBoard *board) { return board->uart.to_send.size(); }
 
 // Returns how many bytes the host received. They are at `*received` until the next call.
-extern "C" int64_t board_run(Board *board, int64_t clocks, double baud, const uint8_t *send, int64_t count,
-                             const uint8_t **received) {
-    Pins &pins = *board->pins;
+extern "C" int64_t sim_run(SerialBoard *board, int64_t clocks, double baud, const uint8_t *send, int64_t count,
+                           const uint8_t **received) {
+    Pins &pins = board->pins;
     HostUart &uart = board->uart;
     uart.bit_time = 1e9 / baud;
     uart.to_send.insert(uart.to_send.end(), send, send + count);

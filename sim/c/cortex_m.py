@@ -20,7 +20,7 @@ _PAINT = b"\xa5"
 
 
 @dataclass
-class Run:
+class Emulation:
     """Sizes are in bytes. `stack` includes the test's own frame. `calls` has each call's instructions."""
 
     flash: int
@@ -61,18 +61,20 @@ def build(files: Mapping[str, str], name: str, flags: str) -> Build:
         return Build((folder / "test.bin").read_bytes(), symbols, text_bytes + data_bytes)
 
 
-def run_test(files: Mapping[str, str], name: str, flags: str = "-O2") -> Run:
+def run_test(files: Mapping[str, str], name: str, flags: str = "-O2") -> Emulation:
     """A call's count includes the compiler's helpers, and the skipped instructions of an IT block."""
     if util.find_spec("unicorn") is None:
         raise ValueError("Unicorn is missing: install unhum with its [mcu] extra")
     image, symbols, flash = build(files, name, flags)
-    result = Run(flash, len(symbols["state"]), {"init": [], "process": [], "learn": []})
+    result = Emulation(flash, len(symbols["state"]), {"init": [], "process": [], "learn": []})
     entries = {symbols[f"{name}_{function}"].start: calls for function, calls in result.calls.items()}
     _emulate(image, symbols["main"], entries, symbols["printf"].start, result)
     return result
 
 
-def _emulate(image: bytes, main: range, entries: Mapping[int, list[int]], printf: int, result: Run) -> None:
+def _emulate(
+    image: bytes, main: range, entries: Mapping[int, list[int]], printf: int, result: Emulation
+) -> None:
     """A Cortex-M4 also runs the code of the smaller ones, instruction for instruction."""
     unicorn = import_module("unicorn")
     arm_const = unicorn.arm_const

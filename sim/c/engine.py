@@ -22,11 +22,9 @@ def compile_library(p: TrackParameters) -> ctypes.CDLL:
     flags = [*_FLAGS, "-DHOLD=" + ", holds + n * TRACK_CHANNELS" * p.hold]
 
     def make(folder: Path) -> None:
-        for name, text in files.items():
-            (folder / name).write_text(text)
         run([require("cc", "gcc"), *flags, "track.c", "driver.c", "-o", "track.so"], folder)
 
-    library = ctypes.CDLL(str(cached("c", [repr(files), *flags, platform.machine()], make) / "track.so"))
+    library = ctypes.CDLL(str(cached("c", [*flags, platform.machine()], make, files) / "track.so"))
     counts, marks = (np.ctypeslib.ndpointer(kind, flags="C") for kind in (np.int64, np.bool_))
     library.stream.argtypes = [ctypes.c_void_p, counts, marks, counts, ctypes.c_int64]
     library.state_size.restype = ctypes.c_size_t

@@ -58,8 +58,6 @@ class Bench:
         taken_at: deque[float] = deque()
         received, offering, held, last_transfer = 0, False, False, get_sim_time("ns")
         can_take = 1
-        for name, value in step["controls"].items():
-            getattr(dut, name).value = value
 
         while samples or received < len(results):
             sample, channel = divmod(step["first_result"] * channels + received, channels)
@@ -113,20 +111,15 @@ async def core_equals_model(dut: Any) -> None:
     Clock(dut.clk, PERIOD_NS, "ns", impl="gpi").start(start_high=False)
     try:
         for index, step in enumerate(job["steps"]):
+            for name, value in step["controls"].items():
+                getattr(dut, name).value = value
             if step["reset"]:
-                for name, value in step["controls"].items():
-                    getattr(dut, name).value = value
                 await bench.reset(in_mid_stream=index > 0)
             await bench.play(step)
         if bench.latency > job["latency"]:
             mismatch = f"a result took {bench.latency} clocks, but the core states {job['latency']}"
     except Mismatch as error:
         mismatch = str(error)
-    outcome = {
-        "samples": bench.compared,
-        "latency": bench.latency,
-        "waits": bench.waits,
-        "mismatch": mismatch,
-    }
-    (folder / "outcome.json").write_text(json.dumps(outcome))
+    found = bench.compared, bench.latency, bench.waits > 0, mismatch
+    (folder / "outcome.json").write_text(json.dumps(found))
     assert mismatch is None, mismatch

@@ -68,16 +68,11 @@ def run_bench(
             )
         if not (folder / "outcome.json").exists():
             raise RuntimeError(f"{simulator} did not finish: {telling_line((folder / 'log').read_text())}")
-        found = json.loads((folder / "outcome.json").read_text())
+        samples, latency, stalled, mismatch = json.loads((folder / "outcome.json").read_text())
 
-    outcome = Outcome(
-        cocotb_samples=found["samples"],
-        latency=found["latency"],
-        stalled=found["waits"] > 0,
-        mismatch=found["mismatch"],
-    )
+    outcome = Outcome(cocotb_samples=samples, latency=latency, stalled=stalled, mismatch=mismatch)
     for step in steps:
-        outcome.count(step, found["samples"] - outcome.samples, core.parameters.full_scale)
+        outcome.count(step, samples - outcome.samples, core.parameters.full_scale)
     return outcome
 
 

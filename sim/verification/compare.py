@@ -37,14 +37,10 @@ def _play(engine: RtlEngine, step: Step) -> tuple[int, str | None]:
         where = f"{step.stimulus}, sample {step.first_result + frame}, channel {channel}"
         return int(frame * len(y) + channel), f"{where}: {subject} {got}, the model {wanted}"
 
-    if len(wrong := np.argwhere((y != step.results).T)):
-        frame, channel = wrong[0]
+    for frame, channel in np.argwhere((y != step.results).T):
         return fault(frame, channel, "the core gave", y[channel, frame], step.results[channel, frame])
     status = engine.status()
     for port, wanted in step.status.items() if y.size else ():
-        if len(wrong := np.argwhere(status[port] != wanted)):
-            (channel,) = wrong[0]
-            return fault(
-                y.shape[1] - 1, channel, f"the core's {port} is", status[port][channel], wanted[channel]
-            )
+        for at in np.flatnonzero(status[port] != wanted).tolist():
+            return fault(y.shape[1] - 1, at, f"the core's {port} is", status[port][at], wanted[at])
     return y.size, None

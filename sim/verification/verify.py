@@ -38,45 +38,35 @@ def verify(
     progress: Progress = lambda *_: None,
 ) -> Outcome:
     """The one core at each of its rates, up to the first that fails. `recording` is at the rate `fs`."""
-    if "rate" not in core.controls:
-        return _verify(core, new_model, simulator, recording, seed, progress)
-    outcome = Outcome()
+    outcome, model_class = Outcome(), type(new_model())
     for p in core.parameters.each_rate:
-        own = recording if p == core.parameters else None
-        outcome.add(found := _verify(core, partial(type(new_model()), p), simulator, own, seed, progress))
-        if found.failure:
+        at_rate = partial(model_class, p) if "rate" in core.controls else new_model
+        brief, whole = _stimuli(core, at_rate(), simulator, recording if p == core.parameters else None, seed)
+        found = run_bench(core, list(plan(core, at_rate, brief, seed)), simulator, seed=seed)
+        if not found.mismatch and _frames(brief) != _frames(whole):
+            by_engine = _compare_side_by_side(core, at_rate, whole, seed, progress)
+            found = dataclasses.replace(by_engine, cocotb_samples=found.samples, latency=found.latency)
+        outcome.add(found)
+        if found.failure and "rate" in core.controls:
             return dataclasses.replace(outcome, mismatch=f"at {p.fs:g} Hz, {found.failure}")
     return outcome
 
 
-def _verify(
-    core: Core[Any],
-    new_model: Callable[[], Model[Any]],
-    simulator: str,
-    recording: Counts | None,
-    seed: int,
-    progress: Progress,
-) -> Outcome:
-    """Where cocotb would be too slow it gets each stimulus shortened, and the engine then gets them whole."""
-    p, settling = new_model().parameters, frames_to_settle(new_model(), seed)
-    whole = stimuli(p, settling, seed)
-    most_frames = max(
-        min(_COCOTB_SAMPLES, _COCOTB_CLOCKS // core.latency) // p.channels // len(p.each_rate), 1
-    )
+def _stimuli(
+    core: Core[Any], model: Model[Any], simulator: str, recording: Counts | None, seed: int
+) -> tuple[list[Stimulus], list[Stimulus]]:
+    """For cocotb, each shortened where it would be too slow; and for the engine, whole."""
+    p, settling = model.parameters, frames_to_settle(model, seed)
+    most_samples = min(_COCOTB_SAMPLES, _COCOTB_CLOCKS // core.latency)
+    most_frames = max(most_samples // p.channels // len(p.each_rate), 1)
     if simulator == "icarus" and shutil.which("g++") is None:
         most_frames = 2**62  # there is no engine to hand over to
 
-    shortened = min(settling, math.ceil(settling * most_frames / _frames(whole)))
-    brief = stimuli(p, shortened, seed)
-    if recording is not None:
-        whole.append(recorded(recording))
-        brief.append(recorded(recording[:, :most_frames]))
-
-    bench = run_bench(core, list(plan(core, new_model, brief, seed)), simulator, seed=seed)
-    if bench.mismatch or _frames(brief) == _frames(whole):
-        return bench
-    outcome = _compare_side_by_side(core, new_model, whole, seed, progress)
-    return dataclasses.replace(outcome, cocotb_samples=bench.samples, latency=bench.latency)
+    whole = stimuli(p, settling, seed)
+    brief = stimuli(p, min(settling, math.ceil(settling * most_frames / _frames(whole))), seed)
+    if recording is None:
+        return brief, whole
+    return [*brief, recorded(recording[:, :most_frames])], [*whole, recorded(recording)]
 
 
 def _frames(stimuli: Iterable[Stimulus]) -> int:

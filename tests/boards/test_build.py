@@ -298,9 +298,7 @@ def every_pin(name):
     board = catalog.BOARDS[name]
     roles = dict.fromkeys(["rx", "tx", *board.own, *board.headers], wiring.Out)
     assert set(roles) >= set(ROLES) - {"high"}
-    return {
-        pin.signal: pin for _, pins in request_pins(board, board.platform(), roles).values() for pin in pins
-    }
+    return {pin.signal: pin for pin in request_pins(board, board.platform(), roles)[1]}
 
 
 def test_the_docs_give_every_boards_pins():

@@ -118,6 +118,11 @@ def test_the_engine_follows_the_boards_harmonics_unless_told_others():
     assert not np.array_equal(y, unhum.clean(X, 500))
 
 
+def test_a_board_without_the_rates_that_are_asked_for_is_named():
+    with serving(board_with(2)) as port, pytest.raises(ValueError, match="rates=None, but this needs rates="):
+        unhum.clean(X, 500, engine="board", port=port, rates=(250, 500))
+
+
 def test_a_board_of_another_release_cleans_with_a_notice(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(TrackParameters, "revision", 1)

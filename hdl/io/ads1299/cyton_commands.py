@@ -5,7 +5,7 @@ from __future__ import annotations
 from unhum.hdl.io.ads1299 import chip
 from unhum.hdl.io.ads1299.chip import Register
 from unhum.hdl.io.ads1299.routines import ChipProgram
-from unhum.hdl.io.controller.program import NEXT, POINTED, Place
+from unhum.hdl.io.controller.program import NEXT, POINTED, A, Byte, Operand
 from unhum.hdl.io.link import cyton
 
 _OFF, _ON = b"12345678", b"!@#$%^&*"
@@ -20,8 +20,8 @@ class CytonProgram(ChipProgram):
     """As on a Cyton, nothing is answered during the stream."""
 
     def serve(self) -> None:
-        self._key, self._left, self._index = (self.variable() for _ in range(3))
-        self._digits = self.variable(7)
+        self._key, self._left, self._index = self.variables(3)
+        self._digits = self.variables(7)
         self._bits = self.constant(bytes(1 << channel for channel in range(8)))
         parts = self._dispatch, self._simple, self._modes, self._collect, self._set, self._helpers, self._dump
         for part in parts:
@@ -51,25 +51,18 @@ class CytonProgram(ChipProgram):
 
         self.store(self.test, NEXT)
         self.store(self.scratch, NEXT)
-        self.point(self.channels)
+        self.point(self.channels[0])
         self.store(self._left, self.setup.channels)
-        again = self.label()
-        self.load(POINTED)
-        self.mask(~chip.INPUT)
-        self.xor(self.scratch)
-        self.store(NEXT)
-        self.increase(self._left, -1)
-        self.jump(again, unless="zero")
+        with self.repeat(until="zero"):
+            self.store(NEXT, (POINTED & ~chip.INPUT) ^ self.scratch)
+            self.increase(self._left, -1)
         self._answer("Success: Configured internal test signal.", "tell and apply")
 
         self.label("switch")
         self.store(self._index, NEXT)
         self.store(self.scratch, NEXT)
         self.call("choose channel")
-        self.load(POINTED)
-        self.mask(~chip.POWER_DOWN)
-        self.xor(self.scratch)
-        self.store(POINTED)
+        self.store(POINTED, (POINTED & ~chip.POWER_DOWN) ^ self.scratch)
         self.jump("apply", unless="negative")
         self._put_bits(self.lead_off_p, 0, 0)
         self.jump("apply")
@@ -120,10 +113,7 @@ class CytonProgram(ChipProgram):
         self._text(f"Success: Sample rate is {self.setup.fs:g}Hz")
         self.branch({ord("~"): "tell", ord("0") + chip.RATES.index(self.setup.fs): "tell"})
         self._text("Failure: invalid sample value")
-        self.load(self._key)
-        self.xor(ord("0"))
-        self.mask(0xF0)
-        self.jump("tell", unless="zero")
+        self.jump("tell", unless="zero", a=(self._key ^ ord("0")) & 0xF0)
         self._answer("Failure: sample value out of bounds", "tell")
 
         self.label("mode")
@@ -141,63 +131,47 @@ class CytonProgram(ChipProgram):
         self.label("channel")
         self.load(4)
         self.label("lead-off")
-        self.add(3)
-        self.store(self._left)
+        self.store(self._left, A + 3)
         self.increase(self._key, ord("X") - ord("x"))
-        self.point(self._digits)
-        again = self.label()
+        self.point(self._digits[0])
+        with self.repeat(until="zero"):
+            self.call("next byte")
+            self.jump("too few", when="zero")
+            self.jump("too few", when="zero", a=A ^ self._key)
+            with self.only(when="negative", a=A ^ self._key ^ ord("0")):
+                self.load(0x7F)
+            self.store(NEXT)
+            self.increase(self._left, -1)
         self.call("next byte")
-        self.jump("too few", when="zero")
-        self.xor(self._key)
-        self.jump("too few", when="zero")
-        self.xor(self._key)
-        self.xor(ord("0"))
-        with self.only(when="negative"):
-            self.load(0x7F)
-        self.store(NEXT)
-        self.increase(self._left, -1)
-        self.jump(again, unless="zero")
-        self.call("next byte")
-        self.xor(self._key)
-        self.jump("set", when="zero")
+        self.jump("set", when="zero", a=A ^ self._key)
         self._text("Failure: Err: 9th char not X")
-        self.load(self._key)
-        self.branch({ord("X"): "tell"})
+        self.branch({ord("X"): "tell"}, a=self._key)
         self._answer("Failure: Err: 5th char not Z", "tell")
         self.label("too few")
         self._answer("Failure: too few chars", "tell")
 
     def _set(self) -> None:
-        number, power, gain, way, bias, srb2, srb1 = (self._digits.plus(at) for at in range(7))
+        number, power, gain, way, bias, srb2, srb1 = self._digits
         self.label("set")
         self.point(number)
         self._require_below(self.setup.channels + 1, 2)
-        self.load(number)
-        self.add(-1)
-        self.store(self._index)
+        self.store(self._index, number + -1)
         self.jump("refuse", when="negative")
-        self.load(self._key)
-        self.branch({ord("Z"): "set lead-off"})
+        self.branch({ord("Z"): "set lead-off"}, a=self._key)
 
         self._require_below(len(chip.GAINS), 8, 2, 2, 2)
         self.call("choose channel")
         self.store(POINTED, power)
         for digit, bits in [(gain, 3), (srb2, 1), (way, 3)]:
             for _ in range(bits):
-                self.add_to(POINTED)
+                self.increase(POINTED, A)
             self.increase(POINTED, digit)
         self._put_bits(self.bias, bias)
-        self.load(srb1)
-        with self.only(unless="zero"):
+        with self.only(unless="zero", a=srb1):
             self.load(chip.SRB1)
         self.store(self.srb1)
-        self.load(way)
-        self.xor(chip.TEST_SIGNAL)
-        with self.only(when="zero"):
-            self.load(self.test)
-            self.xor(0xFF)
-            self.mask(chip.INTERNAL_TEST)
-            self.add_to(self.test)
+        with self.only(when="zero", a=way ^ chip.TEST_SIGNAL):
+            self.increase(self.test, (self.test ^ 0xFF) & chip.INTERNAL_TEST)
         self._answer("Success: Channel set for ", "confirm")
 
         self.label("set lead-off")
@@ -209,83 +183,65 @@ class CytonProgram(ChipProgram):
         self.label("confirm")
         self.jump("apply", when="is_streaming")
         self.call("print")
-        self.load(number)
-        self.xor(ord("0"))
-        self.act("emit")
+        self.act("emit", a=number ^ ord("0"))
         self._answer("", "tell and apply")
 
         self.label("require below")
-        self.add(NEXT)
-        self.leave(when="negative")
+        self.leave(when="negative", a=A + NEXT)
         self.label("refuse")
         self._answer("Failure: no such channel or setting", "tell")
 
     def _require_below(self, *limits: int) -> None:
         """Of the next digits."""
         for limit in limits:
-            self.load(-limit)
-            self.call("require below")
+            self.call("require below", a=-limit)
 
-    def _put_bits(self, first: Place, *values: Place | int) -> None:
+    def _put_bits(self, first: Operand, *values: Byte) -> None:
         """The chosen channel's, in masks that follow each other."""
         self.point(first)
         for value in values:
-            self.load(value)
-            self.call("put bit")
+            self.call("put bit", a=value)
 
     def _helpers(self) -> None:
         self.label("choose channel")  # sets `bit`, and points at the channel's setting
-        for table in (self._bits, self.channels):
-            self.load(self._index)
-            self.add(table.at)
-            self.point()
-            if table == self._bits:
-                self.store(self.bit, POINTED)
+        self.point(a=self._index + self._bits.at)
+        self.store(self.bit, POINTED)
+        self.point(a=self._index + self.channels[0].at)
         self.leave()
 
         self.label("put bit")
         with self.only(unless="zero"):
             self.load(0xFF)
-        self.xor(POINTED)
-        self.mask(self.bit)
-        self.xor(POINTED)
-        self.store(NEXT)
+        self.store(NEXT, ((A ^ POINTED) & self.bit) ^ POINTED)
         self.leave()
 
         self.label("next byte")  # or zero, if none comes
         self.load(-_PATIENCE)
-        again = self.label()
-        with self.only(when="has_byte"):
-            self.act("take", a=self.input("from_host"))
-            self.leave()
-        self.jump(again, unless="has_ticked")
-        self.act("clear_tick")
-        self.add(1)
-        self.jump(again, unless="zero")
+        with self.repeat(until="zero", a=A + 1) as again:
+            with self.only(when="has_byte"):
+                self.act("take", a=self.input("from_host"))
+                self.leave()
+            self.jump(again, unless="has_ticked")
+            self.act("clear_tick")
         self.leave()
 
         self.label("skip row")
         self.load(NEXT)
         self.load(NEXT)
         self.label("look up")
-        self.load(NEXT)
-        self.leave(when="zero")
-        self.xor(self._key)
-        self.jump("skip row", unless="zero")
-        self.load(1)
-        self.leave()
+        self.leave(when="zero", a=NEXT)
+        self.jump("skip row", unless="zero", a=A ^ self._key)
+        self.leave(a=1)
 
         self.label("print")
-        self.load(NEXT)
-        self.leave(when="zero")
+        self.leave(when="zero", a=NEXT)
         self.act("emit")
         self.jump("print")
 
         self.label("print one")
         self.act("emit")
         self.label("print and end")
-        self.load(NEXT)
-        self.jump("print one", unless="zero")
+        self.jump("print one", unless="zero", a=NEXT)
         self.act("emit", a=ord("$"))
         self.act("emit")
         self.act("emit", "last")
@@ -293,7 +249,7 @@ class CytonProgram(ChipProgram):
 
     def _dump(self) -> None:
         """A line for each register: its name and address, its value, and that bit by bit."""
-        address, value, shifted, digit = (self._digits.plus(at) for at in range(4))
+        address, value, shifted, digit = self._digits[:4]
         self.label("dump")
         self.jump("main", when="is_streaming")
         self._text(cyton.NO_ADC)
@@ -303,43 +259,33 @@ class CytonProgram(ChipProgram):
         self._text("".join(["\nBoard ADS Registers", *lines, "\n"]))
         self.store(address, 0)
 
-        line = self.label()
-        self.call("print")
-        self.read(address)
-        self.store(shifted)
-        self.store(value)
-        for _ in range(2):
-            self.load(0x08)
-            self.call("print digit")
-        self.store(shifted, value)
-        self.store(self._left, 8)
-        bit = self.label()
-        for character in ", ":
-            self.act("emit", a=ord(character))
-        self.load(0x40)
-        self.call("print digit")
-        self.increase(self._left, -1)
-        self.jump(bit, unless="zero")
-        self.increase(address, 1)
-        self.xor(len(Register))
-        self.jump(line, unless="zero")
+        with self.repeat(until="zero", a=A ^ len(Register)):
+            self.call("print")
+            self.call("read register", a=address)
+            self.store(shifted)
+            self.store(value)
+            for _ in range(2):
+                self.call("print digit", a=0x08)
+            self.store(shifted, value)
+            self.store(self._left, 8)
+            with self.repeat(until="zero"):
+                for character in ", ":
+                    self.act("emit", a=ord(character))
+                self.call("print digit", a=0x40)
+                self.increase(self._left, -1)
+            self.increase(address, 1)
         self.call("print and end")
         self.jump("carry on")
 
         # Bits move in from the top of `shifted`, until the one that is set in `a` has reached the top.
         self.label("print digit")
         self.store(digit)
-        again = self.label()
-        self.increase(digit, digit)
-        self.load(shifted)
-        with self.only(when="negative"):
-            self.increase(digit, 1)
-        self.increase(shifted, shifted)
-        self.load(digit)
-        self.jump(again, unless="negative")
-        self.add(-0x80 - 10)
-        with self.only(when="negative"):
-            self.add(ord("0") + 10 - ord("A"))
-        self.add(ord("A"))
-        self.act("emit")
+        with self.repeat(until="negative", a=digit):
+            self.increase(digit, digit)
+            with self.only(when="negative", a=shifted):
+                self.increase(digit, 1)
+            self.increase(shifted, shifted)
+        with self.only(when="negative", a=A + (-0x80 - 10)):
+            self.load(A + (ord("0") + 10 - ord("A")))
+        self.act("emit", a=A + ord("A"))
         self.leave()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from unhum.hdl.io.ads1299 import chip
 from unhum.hdl.io.ads1299.chip import Register, Setup
 from unhum.hdl.io.ads1299.routines import ChipProgram
-from unhum.hdl.io.controller.program import NEXT, Place
+from unhum.hdl.io.controller.program import NEXT, A, Operand
 from unhum.hdl.io.link.wire_format import SYNC, Kind
 
 
@@ -17,17 +17,14 @@ class FramedProgram(ChipProgram):
         super().__init__(setup)
 
     def serve(self) -> None:
-        self._sequence = self.variable(2)
+        self._sequence = self.variables(2)
         self.label("command")
-        for place in (self.scratch, self._sequence, self._sequence.plus(1)):
+        for place in (self.scratch, *self._sequence):
             self.call("next byte")
             self.store(place)
-        self.load(self.scratch)
         requests = {Kind.HELLO: "hello", Kind.SETTINGS: "set", Kind.READ: "read", Kind.RESET: "default"}
-        self.branch({kind.value: label for kind, label in requests.items()})
-        self.load(self.scratch)
-        self.add(-Kind.STOP)  # START is the one before it
-        self.act("set_streaming")
+        self.branch({kind.value: label for kind, label in requests.items()}, a=self.scratch)
+        self.act("set_streaming", a=self.scratch + -Kind.STOP)  # START is the one before it
         self.jump("main")
 
         self.label("default")
@@ -43,9 +40,7 @@ class FramedProgram(ChipProgram):
 
     def _header(self, kind: Kind, length: int) -> None:
         """`length` is without the flags."""
-        sequence = self._sequence, self._sequence.plus(1)
-        values: list[Place | int] = [SYNC, kind, *sequence, *divmod(length + 1, 256)]
-        for value in values:
+        for value in SYNC, kind.value, *self._sequence, *divmod(length + 1, 256):
             self.act("emit", a=value)
 
     def _hello(self) -> None:
@@ -54,15 +49,13 @@ class FramedProgram(ChipProgram):
         self._header(Kind.IDENTITY, len(self._identity))
         self.point(self.constant(self._identity + b"\0"))
         again = self.label()
-        self.load(NEXT)
-        with self.only(unless="zero"):
+        with self.only(unless="zero", a=NEXT):
             self.act("emit")
             self.jump(again)
         self.act("emit", "last", a=self.input("flags"))
         self.act("greet")
         # A host that knows nothing of settings must find those of the build.
-        self.load(self.is_changed)
-        self.jump("main", when="zero")
+        self.jump("main", when="zero", a=self.is_changed)
         self.call("defaults")
         self.jump("apply")
 
@@ -71,23 +64,19 @@ class FramedProgram(ChipProgram):
         self.label("set")
         self.store(self.is_changed, 1)
         self.call("next byte")
-        self.mask(0x17)
-        self.xor(chip.NO_TEST)
+        self.load((A & 0x17) ^ chip.NO_TEST)
         self._store_unless_forbidden(self.test, field=0x03, forbidden=0x02)
         self.call("next byte")
-        self.mask(chip.SRB1)
-        self.store(self.srb1)
+        self.store(self.srb1, A & chip.SRB1)
         for place in (self.bias, self.lead_off_p, self.lead_off_n):
             self.call("next byte")
             self.store(place)
-        self.point(self.channels)
+        self.point(self.channels[0])
         self.store(self.bit, 1)
-        again = self.label()
-        self.call("next byte")
-        self._store_unless_forbidden(NEXT, field=chip.GAIN, forbidden=chip.GAIN)
-        self.increase(self.bit, self.bit)
-        self.xor(1 << self.setup.channels)
-        self.jump(again, unless="zero")
+        with self.repeat(until="zero", a=A ^ (1 << self.setup.channels)):
+            self.call("next byte")
+            self._store_unless_forbidden(NEXT, field=chip.GAIN, forbidden=chip.GAIN)
+            self.increase(self.bit, self.bit)
         for _ in range(self.setup.channels, 8):
             self.call("next byte")
         self.jump_unless_ready("unready")
@@ -98,11 +87,9 @@ class FramedProgram(ChipProgram):
             self.jump("lost")
         self.call("write")
 
-    def _store_unless_forbidden(self, place: Place, *, field: int, forbidden: int) -> None:
+    def _store_unless_forbidden(self, place: Operand, *, field: int, forbidden: int) -> None:
         self.store(self.scratch)
-        self.mask(field)
-        self.xor(forbidden)
-        with self.only(when="zero"):
+        with self.only(when="zero", a=(A & field) ^ forbidden):
             self.increase(self.scratch, -(field & -field))
         self.store(place, self.scratch)
 
@@ -112,12 +99,10 @@ class FramedProgram(ChipProgram):
         self.call("pause")
         self._header(Kind.REGISTERS, len(Register))
         self.store(self.scratch, 0)
-        again = self.label()
-        self.read(self.scratch)
-        self.act("emit")
-        self.increase(self.scratch, 1)
-        self.xor(len(Register))
-        self.jump(again, unless="zero")
+        with self.repeat(until="zero", a=A ^ len(Register)):
+            self.call("read register", a=self.scratch)
+            self.act("emit")
+            self.increase(self.scratch, 1)
         self.act("emit", "last", a=self.input("flags"))
         self.jump("carry on")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from unhum.hdl.io.ads1299 import chip
 from unhum.hdl.io.ads1299.chip import Register, Setup
-from unhum.hdl.io.controller.program import NEXT, Place, Program
+from unhum.hdl.io.controller.program import NEXT, A, Byte, ControllerProgram
 
 TICK_SECONDS = 0.1
 
@@ -20,7 +20,7 @@ _IDS = {0b11100: 4, 0b11101: 6, 0b11110: 8}  # and their channels. The top three
 _SETTLING_FRAMES = 3  # of the chip's decimation filter
 
 
-class ChipProgram(Program):
+class ChipProgram(ControllerProgram):
     """A subclass adds what the host may ask. That starts at "command" and ends at "main" or one of these:
 
     - "apply" writes the settings to the chip, and starts the filter afresh.
@@ -40,20 +40,12 @@ class ChipProgram(Program):
             ],
         )
         self.setup = setup
-        self.test, self.srb1 = self.variable(), self.variable()  # as in CONFIG2 and MISC1
-        self.bias, self.lead_off_p, self.lead_off_n = (self.variable() for _ in range(3))  # a bit a channel
-        self.channels = self.variable(8)  # as in CHnSET
-        self.is_changed = self.variable()  # for a subclass to set
-        self.bit, self.scratch = self.variable(), self.variable()
-        self._step, self._powered, self._request = (self.variable() for _ in range(3))
-        for part in (
-            self._main,
-            self._power_up,
-            self._apply,
-            self._read_register,
-            self._write,
-            self._defaults,
-        ):
+        self.test, self.srb1 = self.variables(2)  # as in CONFIG2 and MISC1
+        self.bias, self.lead_off_p, self.lead_off_n = self.variables(3)  # a bit a channel
+        self.channels = self.variables(8)  # as in CHnSET
+        self.is_changed, self.bit, self.scratch = self.variables(3)  # the first is for a subclass to set
+        self._step, self._powered, self._request = self.variables(3)
+        for part in self._main, self._power_up, self._apply, self._read_register, self._write, self._defaults:
             part()
         self.serve()
 
@@ -61,7 +53,7 @@ class ChipProgram(Program):
         """With no host, there is never a byte."""
         self.label("command")
 
-    def send(self, *values: Place | int) -> None:
+    def send(self, *values: Byte) -> None:
         for value in values:
             self.act("exchange", a=value)
 
@@ -70,15 +62,9 @@ class ChipProgram(Program):
         self.act("exchange", "quietly")
         self.act("exchange", "quietly", "deselect")
 
-    def _finish(self, last: int) -> None:
-        self.load(last)
-        self.call("finish")
-
     def jump_unless_ready(self, label: str) -> None:
         """Ready is past its reset, so that its registers may be written and read."""
-        self.load(self._step)
-        self.add(-_RESET)
-        self.jump(label, when="negative")
+        self.jump(label, when="negative", a=self._step + -_RESET)
 
     def _main(self) -> None:
         self.call("defaults")
@@ -93,8 +79,7 @@ class ChipProgram(Program):
             self.jump("command", when="has_byte")
             self.jump("main")
         self.act("clear_tick")
-        self.load(self._step)
-        self.branch({_RUNNING: "watch"})
+        self.branch({_RUNNING: "watch"}, a=self._step)
         self.increase(self._step, 1)
         self.branch({_PROBE: "probe", _RESET: "reset", _RUNNING: "start"})
         self.jump("main")
@@ -107,14 +92,13 @@ class ChipProgram(Program):
     def _power_up(self) -> None:
         # A register that holds from here until the reset shows that the chip had power throughout.
         self.label("probe")
-        self.read(Register.ADS_ID)
-        self.mask(0b11111)
-        self.branch({code: "mark" for code, channels in _IDS.items() if channels >= self.setup.channels})
-        self.load(1)
-        self.jump("send reset")
+        self.call("read register", a=Register.ADS_ID)
+        enough = [code for code, channels in _IDS.items() if channels >= self.setup.channels]
+        self.branch(dict.fromkeys(enough, "mark"), a=A & 0b11111)
+        self.jump("send reset", a=1)
         self.label("mark")
         self.send(chip.WREG | Register.CONFIG3, 0)
-        self._finish(_REFERENCE_AND_BIAS_ON)
+        self.call("finish", a=_REFERENCE_AND_BIAS_ON)
         self.jump("main")
 
         self.label("reset afresh")
@@ -126,19 +110,18 @@ class ChipProgram(Program):
         self.check_power()
         self.label("send reset")
         self.store(self.scratch)
-        self._finish(chip.RESET)
+        self.call("finish", a=chip.RESET)
         for _ in range(3):  # with the end of the command, over 18 periods
             self.act("exchange", "quietly")
-        self.load(self.scratch)
-        self.jump("lost", unless="zero")
-        self._finish(chip.SDATAC)
+        self.jump("lost", unless="zero", a=self.scratch)
+        self.call("finish", a=chip.SDATAC)
         self.call("write")
         self.jump("main")
 
         self.label("start")
         self.check_power()
         self.jump("lost", unless="zero")
-        self._finish(chip.START)
+        self.call("finish", a=chip.START)
         self.jump("carry on")
 
     def _apply(self) -> None:
@@ -149,16 +132,14 @@ class ChipProgram(Program):
         self.jump("lost", unless="zero")
         self.call("write")
         self.label("carry on")
-        self.load(self._step)
-        self.xor(_RUNNING)
-        self.jump("main", unless="zero")
+        self.jump("main", unless="zero", a=self._step ^ _RUNNING)
         for _ in range(_SETTLING_FRAMES):
             self.call("await a conversion")
         self.act("restart")
         self.call("end command")  # time for the restart to show
         self.wait("is_idle")
         self.call("await a conversion")  # RDATAC must keep clear of the next
-        self._finish(chip.RDATAC)
+        self.call("finish", a=chip.RDATAC)
         self.act("set_running", a=1)
         self.jump("main")
 
@@ -169,35 +150,26 @@ class ChipProgram(Program):
 
         self.label("await a conversion")
         self.act("clear_converted", a=0)
-        again = self.label()
-        self.leave(when="has_converted")
-        self.jump(again, unless="has_ticked")
-        self.act("clear_tick")
-        self.xor(1)
-        self.jump(again, unless="zero")
+        with self.repeat(until="zero", a=A ^ 1) as again:
+            self.leave(when="has_converted")
+            self.jump(again, unless="has_ticked")
+            self.act("clear_tick")
         self.jump("lost")  # at the second tick
 
     def check_power(self) -> None:
         """Gives zero if the chip still has what was written to it."""
-        self.read(Register.CONFIG3)
-        self.xor(_REFERENCE_AND_BIAS_ON)
-        self.mask(0xFE)
-
-    def read(self, register: Place | int) -> None:
-        self.load(register)
-        self.call("read register")
+        self.call("read register", a=Register.CONFIG3)
+        self.load((A ^ _REFERENCE_AND_BIAS_ON) & 0xFE)
 
     def _read_register(self) -> None:
         self.label("read register")
-        self.xor(chip.RREG)
-        self.store(self._request)
+        self.store(self._request, A ^ chip.RREG)
         self.end_command()  # CS has rested low, and only its rise clears the chip's serial port
         self.send(chip.SDATAC)  # in RDATAC, in which it also wakes, the chip is deaf to register commands
         self.end_command()
         self.send(self._request, 0)
         self.act("exchange")
-        self.load(self.input("from_chip"))
-        self.jump("end command")
+        self.jump("end command", a=self.input("from_chip"))
 
     def _write(self) -> None:
         """A channel that is off is shorted, and leaves SRB2, the bias loop and the lead-off current."""
@@ -207,30 +179,21 @@ class ChipProgram(Program):
         self.send(0x90 | chip.RATES.index(setup.fs), self.test, _REFERENCE_AND_BIAS_ON, _LEAD_OFF_CURRENT)
         self.store(powered, 0)
         self.store(self.bit, 1)
-        self.point(self.channels)
-        channel = self.label()
-        self.store(self.scratch, NEXT)
-        with self.only(unless="negative"):
-            self.increase(powered, self.bit)
-        self.load(self.scratch)
-        with self.only(when="negative"):
-            self.mask(chip.GAIN)
-            self.xor(chip.POWER_DOWN | chip.SHORTED)
-        self.act("exchange")
-        self.increase(self.bit, self.bit)
-        self.jump(channel, unless="zero")
-
-        for wish in (self.bias, None, self.lead_off_p, self.lead_off_n):
-            if wish:
-                self.load(wish)
-            else:
-                # With SRB1, the negative inputs are all one electrode, which would outweigh the others.
-                self.load(self.srb1)
-                self.xor(chip.SRB1)
-                with self.only(unless="zero"):
-                    self.load(self.bias)
-            self.mask(powered)
+        self.point(self.channels[0])
+        with self.repeat(until="zero"):
+            self.store(self.scratch, NEXT)
+            with self.only(unless="negative"):
+                self.increase(powered, self.bit)
+            with self.only(when="negative", a=self.scratch):
+                self.load((A & chip.GAIN) ^ (chip.POWER_DOWN | chip.SHORTED))
             self.act("exchange")
+            self.increase(self.bit, self.bit)
+
+        self.send(self.bias & powered)
+        # With SRB1, the negative inputs are all one electrode, which would outweigh the others.
+        with self.only(unless="zero", a=self.srb1 ^ chip.SRB1):
+            self.load(self.bias)
+        self.send(A & powered, self.lead_off_p & powered, self.lead_off_n & powered)
         self.end_command()
         self.send(chip.WREG | Register.MISC1, 0)
         self.load(self.srb1)
@@ -249,8 +212,6 @@ class ChipProgram(Program):
         self.store(self.lead_off_n)
         self.store(self.is_changed)
         self.load(self.setup.channel_setting)
-        for channel in range(8):
-            self.store(
-                self.channels.plus(channel), chip.POWER_DOWN if channel == self.setup.channels else None
-            )
+        for channel, setting in enumerate(self.channels):
+            self.store(setting, chip.POWER_DOWN if channel == self.setup.channels else A)
         self.leave()

@@ -9,7 +9,14 @@ from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.dsp.memories import RamWithConstants, rom
-from unhum.hdl.io.controller.program import FROM_A, Function, Instruction, Operation, Program, Source
+from unhum.hdl.io.controller.program import (
+    FROM_A,
+    AluFunction,
+    ControllerProgram,
+    Instruction,
+    Opcode,
+    Origin,
+)
 
 
 class Controller(wiring.Component):
@@ -19,7 +26,7 @@ class Controller(wiring.Component):
     With `is_fast`, the second clock has a copy of the instruction, and need not wait for the block RAM.
     """
 
-    def __init__(self, program: Program, *, is_fast: bool = False) -> None:
+    def __init__(self, program: ControllerProgram, *, is_fast: bool = False) -> None:
         self._program, self._is_fast = program, is_fast
         ports = {"a": Out(8), "starts": Out(1), "hold": In(1)}
         ports |= dict.fromkeys(program.conditions, In(1)) | dict.fromkeys(program.inputs, In(8))
@@ -44,39 +51,37 @@ class Controller(wiring.Component):
 
         pointer = Signal(range(len(contents)), reset_less=True)
         source, function = mode[:2], mode[2:]
-        read_at, write_at = (Mux(it.mode[:2] == Source.POINTED, pointer, it.operand) for it in (early, late))
+        read_at, write_at = (Mux(it.mode[:2] == Origin.POINTED, pointer, it.operand) for it in (early, late))
         inputs = Array(getattr(self, name) for name in program.inputs[: program.inputs_read])
-        outside = Mux(source == Source.INPUT, inputs[operand[: (len(inputs) - 1).bit_length()]], operand[:8])
-        b = Mux(source.matches(Source.DIRECT, Source.POINTED), data.word, outside)[:8]
+        outside = Mux(source == Origin.INPUT, inputs[operand[: (len(inputs) - 1).bit_length()]], operand[:8])
+        b = Mux(source.matches(Origin.DIRECT, Origin.POINTED), data.word, outside)[:8]
         # In a STORE, LOAD means the sum and ADD means `a`, so that these four take one LUT a bit.
-        adds = function == Mux(operation == Operation.STORE, Function.LOAD, Function.ADD)
+        adds = function == Mux(operation == Opcode.STORE, AluFunction.LOAD, AluFunction.ADD)
         result = Mux(adds, a + b, Array([b, a, a & b, a ^ b])[function])
         m.d.comb += [data.read_at.eq(read_at), data.write_at.eq(write_at), data.new_word.eq(result)]
-        m.d.comb += data.writes.eq(ends & (operation == Operation.STORE))
+        m.d.comb += data.writes.eq(ends & (operation == Opcode.STORE))
 
-        computes, number = ends & operation.matches(Operation.COMPUTE, Operation.STORE), Cat(operand, mode)
+        computes, number = ends & operation.matches(Opcode.COMPUTE, Opcode.STORE), Cat(operand, mode)
         with m.If(computes):
             m.d.sync += a.eq(result)
-        with m.If(ends & (operation == Operation.POINT)):
+        with m.If(ends & (operation == Opcode.POINT)):
             m.d.sync += pointer.eq(Mux(number & FROM_A, a, number))
-        with m.If(computes & (source == Source.POINTED) & operand[0]):
+        with m.If(computes & (source == Origin.POINTED) & operand[0]):
             m.d.sync += pointer.eq(pointer + 1)
-        acts = is_fetched & (early.operation == Operation.ACT)
+        acts = is_fetched & (early.operation == Opcode.ACT)
         for bit, name in enumerate(program.actions):
             m.d.comb += getattr(self, name).eq(acts & Cat(early.operand, early.mode)[bit])
 
         conditions = Array([1, a == 0, a[7], *(getattr(self, name) for name in program.conditions)])
         is_true = Signal(reset_less=True)  # a register, since the first clock has time for it
         m.d.sync += is_true.eq(conditions[early.mode])
-        is_taken = is_fetched & (is_true ^ (operation == Operation.UNLESS))
-        jumps = is_taken & operation.matches(
-            Operation.WHEN, Operation.UNLESS, Operation.CALL, Operation.RETURN
-        )
+        is_taken = is_fetched & (is_true ^ (operation == Opcode.UNLESS))
+        jumps = is_taken & operation.matches(Opcode.WHEN, Opcode.UNLESS, Opcode.CALL, Opcode.RETURN)
         following, caller = Signal.like(code.addr), Signal.like(code.addr, reset_less=True)
-        target = Mux(operation == Operation.RETURN, caller, operand)
+        target = Mux(operation == Opcode.RETURN, caller, operand)
         m.d.comb += [code.addr.eq(Mux(jumps, target, following)), code.en.eq(ends | ~is_fetched)]
         with m.If(code.en):
             m.d.sync += following.eq(code.addr + 1)
-        with m.If(ends & (operation == Operation.CALL)):
+        with m.If(ends & (operation == Opcode.CALL)):
             m.d.sync += caller.eq(following)
         return m

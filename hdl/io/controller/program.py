@@ -5,13 +5,14 @@ from __future__ import annotations
 import enum
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partialmethod
 from itertools import count
-from typing import NamedTuple
 
 from amaranth.lib import data
 
 
-class Operation(enum.IntEnum):
+class Opcode(enum.IntEnum):
     WHEN = 0
     UNLESS = 1
     CALL = 2
@@ -22,14 +23,14 @@ class Operation(enum.IntEnum):
     ACT = 7
 
 
-class Function(enum.IntEnum):
+class AluFunction(enum.IntEnum):
     LOAD = 0
     ADD = 1
     AND = 2
     XOR = 3
 
 
-class Source(enum.IntEnum):
+class Origin(enum.IntEnum):
     CONSTANT = 0
     INPUT = 1
     DIRECT = 2
@@ -37,28 +38,38 @@ class Source(enum.IntEnum):
 
 
 # `mode` is a jump's condition, or a source and a function. POINT and ACT take both fields as one number.
-Instruction = data.StructLayout({"operand": 9, "mode": 4, "operation": Operation})
+Instruction = data.StructLayout({"operand": 9, "mode": 4, "operation": Opcode})
 _OPERANDS = 1 << Instruction["operand"].width
 FROM_A = 1 << 12  # in a POINT
 
 
-class Place(NamedTuple):
-    """Where a byte comes from, or goes to."""
+@dataclass(frozen=True)
+class Operand:
+    """Where a byte comes from, or goes to. Each `+`, `&` or `^` is one more instruction, working on `a`."""
 
-    source: Source
-    at: int
+    origin: Origin | None
+    at: int = 0
+    steps: tuple[tuple[AluFunction, Operand | int], ...] = ()
 
-    def plus(self, offset: int) -> Place:
-        return self._replace(at=self.at + offset)
+    def _then(self, function: AluFunction, other: Operand | int) -> Operand:
+        assert isinstance(other, int) or not other.steps, "there is only one accumulator"
+        return Operand(self.origin, self.at, (*self.steps, (function, other)))
+
+    __add__ = partialmethod(_then, AluFunction.ADD)
+    __and__ = partialmethod(_then, AluFunction.AND)
+    __xor__ = partialmethod(_then, AluFunction.XOR)
 
 
-POINTED, NEXT = Place(Source.POINTED, 0), Place(Source.POINTED, 1)  # NEXT then moves the pointer on
+Byte = Operand | int
+A = Operand(None)  # the accumulator, as it is
+POINTED, NEXT = Operand(Origin.POINTED, 0), Operand(Origin.POINTED, 1)  # NEXT then moves the pointer on
 
 
-class Program:
+class ControllerProgram:
     """Its methods add instructions. A routine that is called cannot call another.
 
     Beside the given `conditions`, a jump can ask whether `a` is "zero" or "negative".
+    An argument `a` is loaded first.
     """
 
     VARIABLES = 32  # bytes at the start of the data. Constants follow
@@ -66,7 +77,7 @@ class Program:
     def __init__(self, conditions: Sequence[str], inputs: Sequence[str], actions: Sequence[str]) -> None:
         self.conditions, self.inputs, self.actions = conditions, inputs, actions
         self.contents = bytearray(self.VARIABLES)
-        self._code: list[tuple[Operation, int, int | str]] = []
+        self._code: list[tuple[Opcode, int, int | str]] = []
         self._labels: dict[str, int] = {}
         self._variables, self._numbers, self.inputs_read = 0, count(), 0
 
@@ -78,20 +89,20 @@ class Program:
         assert all(word["operand"] < _OPERANDS for word in words)
         return words
 
-    def variable(self, size: int = 1) -> Place:
-        """Undefined until it is written."""
-        self._variables += size
+    def variables(self, number: int) -> list[Operand]:
+        """They follow each other, and are undefined until they are written."""
+        self._variables += number
         assert self._variables <= self.VARIABLES
-        return Place(Source.DIRECT, self._variables - size)
+        return [Operand(Origin.DIRECT, at) for at in range(self._variables - number, self._variables)]
 
-    def constant(self, values: bytes) -> Place:
+    def constant(self, values: bytes) -> Operand:
         if self.contents.find(values, self.VARIABLES) < 0:
             self.contents += values
-        return Place(Source.DIRECT, self.contents.find(values, self.VARIABLES))
+        return Operand(Origin.DIRECT, self.contents.find(values, self.VARIABLES))
 
-    def input(self, name: str) -> Place:
+    def input(self, name: str) -> Operand:
         self.inputs_read = max(self.inputs_read, self.inputs.index(name) + 1)
-        return Place(Source.INPUT, self.inputs.index(name))
+        return Operand(Origin.INPUT, self.inputs.index(name))
 
     def label(self, name: str | None = None) -> str:
         name = name or str(next(self._numbers))
@@ -99,75 +110,67 @@ class Program:
         self._labels[name] = len(self._code)
         return name
 
-    def jump(self, label: str, *, when: str = "always", unless: str | None = None) -> None:
-        self._code.append(
-            (Operation.UNLESS if unless else Operation.WHEN, self._condition(unless or when), label)
-        )
+    def jump(self, label: str, *, when: str = "always", unless: str | None = None, a: Byte = A) -> None:
+        self.load(a)
+        self._code.append((Opcode.UNLESS if unless else Opcode.WHEN, self._condition(unless or when), label))
 
-    def call(self, label: str) -> None:
-        self._code.append((Operation.CALL, 0, label))
+    def call(self, label: str, *, a: Byte = A) -> None:
+        self.load(a)
+        self._code.append((Opcode.CALL, 0, label))
 
-    def leave(self, *, when: str = "always") -> None:
-        self._code.append((Operation.RETURN, self._condition(when), 0))
+    def leave(self, *, when: str = "always", a: Byte = A) -> None:
+        self.load(a)
+        self._code.append((Opcode.RETURN, self._condition(when), 0))
 
     def _condition(self, name: str) -> int:
         return ["always", "zero", "negative", *self.conditions].index(name)
 
     @contextmanager
-    def only(self, *, when: str | None = None, unless: str = "always") -> Iterator[None]:
+    def only(self, *, when: str | None = None, unless: str = "always", a: Byte = A) -> Iterator[None]:
         end = str(next(self._numbers))
-        self.jump(end, when=unless, unless=when)
+        self.jump(end, when=unless, unless=when, a=a)
         yield
         self.label(end)
+
+    @contextmanager
+    def repeat(self, *, until: str, a: Byte = A) -> Iterator[str]:
+        """Once at least: `a` is loaded and tested at the end. Gives the label of the start."""
+        yield (start := self.label())
+        self.jump(start, unless=until, a=a)
 
     def wait(self, condition: str) -> None:
         self.jump(self.label(), unless=condition)
 
-    def branch(self, labels: Mapping[int, str]) -> None:
+    def branch(self, labels: Mapping[int, str], *, a: Byte = A) -> None:
         """To the label for the value of `a`, which is zero there. Otherwise it goes on, with `a` spoilt."""
+        self.load(a)
         flipped = 0
         for value, label in labels.items():
-            if value != flipped:
-                self.xor(value ^ flipped)
-            self.jump(label, when="zero")
+            self.jump(label, when="zero", a=A if value == flipped else A ^ (value ^ flipped))
             flipped = value
 
-    def load(self, value: Place | int) -> None:
-        self._compute(Function.LOAD, value)
+    def load(self, value: Byte) -> None:
+        steps = value.steps if isinstance(value, Operand) else ()
+        for function, it in [(AluFunction.LOAD, value), *steps]:
+            it = it if isinstance(it, Operand) else Operand(Origin.CONSTANT, it % 256)
+            if it.origin is not None:
+                self._code.append((Opcode.COMPUTE, function << 2 | it.origin, it.at))
 
-    def add(self, value: Place | int) -> None:
-        self._compute(Function.ADD, value)
+    def store(self, place: Operand, value: Byte = A, *, adds: bool = False) -> None:
+        """`value` goes by way of `a`. If it `adds`, the sum goes there, and to `a`."""
+        assert place.origin is not None and not place.steps
+        self.load(value)
+        function = AluFunction.LOAD if adds else AluFunction.ADD
+        self._code.append((Opcode.STORE, function << 2 | place.origin, place.at))
 
-    def mask(self, value: Place | int) -> None:
-        self._compute(Function.AND, value)
+    increase = partialmethod(store, adds=True)
 
-    def xor(self, value: Place | int) -> None:
-        self._compute(Function.XOR, value)
-
-    def store(self, place: Place, value: Place | int | None = None) -> None:
-        """`value` goes by way of `a`."""
-        if value is not None:
-            self.load(value)
-        self._code.append((Operation.STORE, Function.ADD << 2 | place.source, place.at))
-
-    def increase(self, place: Place, amount: Place | int) -> None:
-        self.load(amount)
-        self.add_to(place)
-
-    def add_to(self, place: Place) -> None:
-        """The sum goes there, and to `a`."""
-        self._code.append((Operation.STORE, Function.LOAD << 2 | place.source, place.at))
-
-    def point(self, place: Place | None = None) -> None:
+    def point(self, place: Operand | None = None, *, a: Byte = A) -> None:
         """Without a place, at the address in `a`."""
-        self._code.append((Operation.POINT, *divmod(place.at if place else FROM_A, _OPERANDS)))
+        self.load(a)
+        self._code.append((Opcode.POINT, *divmod(place.at if place else FROM_A, _OPERANDS)))
 
-    def act(self, *actions: str, a: Place | int | None = None) -> None:
-        if a is not None:
-            self.load(a)
+    def act(self, *actions: str, a: Byte = A) -> None:
+        self.load(a)
         bits = sum(1 << self.actions.index(name) for name in actions)
-        self._code.append((Operation.ACT, *divmod(bits, _OPERANDS)))
-
-    def _compute(self, function: Function, value: Place | int) -> None:
-        source, at = value if isinstance(value, Place) else (Source.CONSTANT, value % 256)
-        self._code.append((Operation.COMPUTE, function << 2 | source, at))
+        self._code.append((Opcode.ACT, *divmod(bits, _OPERANDS)))

@@ -7,7 +7,7 @@ from amaranth import Module, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from unhum.hdl.io.link.packets import Bytes, Merge
+from unhum.hdl.io.link.packets import Bytes, Merge, feed
 from unhum.hdl.io.uart import Receiver, Transmitter
 
 Flags = data.StructLayout(
@@ -39,7 +39,7 @@ class Link(wiring.Component):
     def __init__(
         self, clock_hz: float, baud: int, width: int, *, relays: bool, **ports: wiring.Member
     ) -> None:
-        self.baud, self._relays = baud, relays
+        self._relays = relays
         ports |= {"relay": Out(Relay)} if relays else {}
         self._receiver, self._transmitter = Receiver(clock_hz, baud), Transmitter(clock_hz, baud)
         frames = {
@@ -53,13 +53,8 @@ class Link(wiring.Component):
         """Send `packets`, and return the stream of received bytes."""
         m.submodules.receiver = receiver = self._receiver
         m.submodules.transmitter = transmitter = self._transmitter
-        m.d.comb += [
-            receiver.rx.eq(self.rx),
-            self.tx.eq(transmitter.tx),
-            transmitter.i.payload.eq(packets.payload.byte),
-            transmitter.i.valid.eq(packets.valid),
-            packets.ready.eq(transmitter.i.ready),
-        ]
+        m.d.comb += [receiver.rx.eq(self.rx), self.tx.eq(transmitter.tx)]
+        feed(m, packets, transmitter.i, packets.payload.byte)
         return receiver.o
 
     def _relay(self, m: Module, commands: stream.Interface) -> Value:

@@ -8,7 +8,7 @@ from amaranth.lib import stream, wiring
 from unhum.hdl.io.dac import resize
 from unhum.hdl.io.frame_queue import ByteQueue
 from unhum.hdl.io.link.base import Link
-from unhum.hdl.io.link.packets import Envelope, SampleBytes, Text, big_endian
+from unhum.hdl.io.link.packets import Envelope, SampleBytes, Text, big_endian, feed
 
 BAUD = 115_200
 PACKET_BYTES = 33
@@ -34,25 +34,17 @@ class CytonLink(Link):
         m = Module()
         status, zero = self.status, Const(0, 8)
         m.submodules.samples = samples = SampleBytes(3, self._channels, slots=8)
-        m.submodules.packets = packets = Envelope(
-            big_endian(Const(_FIRST_BYTE, 8), self.sequence),
-            big_endian(
-                status.centihertz, zero, status.flags.as_value(), zero, status.overruns, Const(_LAST_BYTE, 8)
-            ),
-        )
-        m.d.comb += [
-            samples.i.payload.eq(resize(self.i.payload, 24)),
-            samples.i.valid.eq(self.i.valid),
-            self.i.ready.eq(samples.i.ready),
-        ]
+        header = big_endian(Const(_FIRST_BYTE, 8), self.sequence)
+        auxiliary = status.centihertz, zero, status.flags.as_value(), zero, status.overruns
+        m.submodules.packets = packets = Envelope(header, big_endian(*auxiliary, Const(_LAST_BYTE, 8)))
+        feed(m, self.i, samples.i, resize(self.i.payload, 24))
         wiring.connect(m, samples.o, packets.i)
         if not self._relays:
             self._serve(m, packets.o, samples.enable)
             return m
         received = self._add_uart(m, self._merge(m, packets.o, wiring.flipped(self.relay.replies)))
-        m.submodules.queue = queue = (
-            ByteQueue()
-        )  # answers are longer than commands, so a string of those must wait
+        # Answers are longer than commands, so a string of those must wait.
+        m.submodules.queue = queue = ByteQueue()
         wiring.connect(m, received, queue.i)
         m.d.comb += samples.enable.eq(self._relay(m, queue.o))
         return m

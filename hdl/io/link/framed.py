@@ -12,18 +12,10 @@ from amaranth.utils import ceil_log2
 
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.io.frame_queue import FrameQueue
+from unhum.hdl.io.link import wire_format
 from unhum.hdl.io.link.base import Link
-from unhum.hdl.io.link.packets import Envelope, SampleBytes, Text, big_endian
-from unhum.hdl.io.link.wire_format import (
-    CRC_BYTES,
-    HEADER,
-    SETTINGS_BYTES,
-    STATUS,
-    SYNC,
-    VERSION,
-    Kind,
-    sample_bytes,
-)
+from unhum.hdl.io.link.packets import Envelope, SampleBytes, Text, big_endian, feed
+from unhum.hdl.io.link.wire_format import CRC_BYTES, HEADER, STATUS, SYNC, Kind, sample_bytes
 
 Controls = data.StructLayout({"band": 2, "bypass": 1, "set_band": 1})
 
@@ -128,9 +120,9 @@ class FramedLink(Link):
         self._size, self._channels, self._from_host = sample_bytes(width), channels, from_host
         self._lengths = {Kind.HELLO: 0, Kind.START: 0, Kind.STOP: 0}
         self._depth = 16
-        identity = {"version": VERSION, **identity}
+        identity = {"version": wire_format.VERSION, **identity}
         if relays:
-            self._lengths |= {Kind.READ: 0, Kind.SETTINGS: SETTINGS_BYTES, Kind.RESET: 0}
+            self._lengths |= {Kind.READ: 0, Kind.SETTINGS: wire_format.SETTINGS_BYTES, Kind.RESET: 0}
             self._depth = 64
         if from_host:
             self._lengths[Kind.SAMPLES] = 1 + self._size * channels
@@ -143,16 +135,8 @@ class FramedLink(Link):
                 f"the filter's parameters take more than the {_MOST_IDENTITY} bytes a board can hold"
             )
         requests = {"o": Out(stream.Signature(signed(width))), "request_sequence": Out(16)}
-        super().__init__(
-            clock_hz,
-            baud,
-            width,
-            relays=relays,
-            **requests,
-            controls=Out(Controls),
-            rejected=Out(1),
-            overrun=Out(1),
-        )
+        requests |= {"controls": Out(Controls), "rejected": Out(1), "overrun": Out(1)}
+        super().__init__(clock_hz, baud, width, relays=relays, **requests)
 
     @staticmethod
     def frame_bytes(width: int, channels: int) -> int:
@@ -161,11 +145,7 @@ class FramedLink(Link):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.samples = samples = SampleBytes(self._size, self._channels, slots=self._channels)
-        m.d.comb += [
-            samples.i.payload.eq(self.i.payload),
-            samples.i.valid.eq(self.i.valid),
-            self.i.ready.eq(samples.i.ready),
-        ]
+        feed(m, self.i, samples.i, self.i.payload)
         flags = self.status.flags.as_value()
         status = big_endian(flags, self.status.overruns, self.status.centihertz)
         replies = [_frame(m, Kind.RESULTS, self.sequence, samples.o, self._size * self._channels, status)]

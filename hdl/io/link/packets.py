@@ -17,6 +17,11 @@ def big_endian(*fields: Value) -> Value:
     return Cat(field[at - 8 : at] for field in fields for at in range(len(field), 0, -8))
 
 
+def feed(m: Module, source: stream.Interface, sink: stream.Interface, payload: Value) -> None:
+    """Connect two streams whose payloads differ."""
+    m.d.comb += [sink.payload.eq(payload), sink.valid.eq(source.valid), source.ready.eq(sink.ready)]
+
+
 class SampleBytes(wiring.Component):
     """Each frame of samples as a packet of `size`-byte big-endian words, filled to `slots` with zeros.
 

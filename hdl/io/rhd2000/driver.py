@@ -9,11 +9,12 @@ from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from unhum.hdl.io.adc import bring_out
 from unhum.hdl.io.controller.core import Controller
 from unhum.hdl.io.full_rate import Tagged
 from unhum.hdl.io.rhd2000 import chip
 from unhum.hdl.io.rhd2000.start_up import StartUp
-from unhum.hdl.io.rhd2000.words import CLOCK_HZ, PINS, WORD_CLOCKS, Words
+from unhum.hdl.io.rhd2000.words import CLOCK_HZ, PINS, WORD_CLOCKS, SpiWords
 from unhum.hdl.io.ticker import Ticker
 
 _Tag = data.StructLayout({"slot": 6, "is_running": 1, "is_asked": 1})
@@ -37,12 +38,10 @@ class Rhd2000(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.words = words = Words(_Tag)
+        m.submodules.words = words = SpiWords(_Tag)
         m.submodules.ticker = ticker = self._ticker
         m.submodules.controller = cpu = Controller(StartUp(self._part), is_fast=True)
-        for name, member in PINS.items():
-            inner, outer = getattr(words, name), getattr(self, name)
-            m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+        bring_out(m, words, PINS, self)
 
         slot, is_running = Signal(range(self._slots + 1), init=self._slots), Signal()
         question, is_waiting = Signal(16), Signal()
@@ -82,7 +81,7 @@ class Rhd2000(wiring.Component):
         self._put_in_order(m, words)
         return m
 
-    def _put_in_order(self, m: Module, words: Words) -> None:
+    def _put_in_order(self, m: Module, words: SpiWords) -> None:
         """Half B's samples come beside half A's, and wait for the last of those."""
         channels, conversions, slot = self._channels, self._conversions, words.answered.slot
         m.submodules.pairs = pairs = Memory(shape=2 * chip.BITS, depth=chip.HALF, init=[])

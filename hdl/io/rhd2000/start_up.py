@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from unhum.hdl.io.controller.program import Program
+from unhum.hdl.io.controller.program import A, ControllerProgram, Operand
 from unhum.hdl.io.rhd2000 import chip
 from unhum.hdl.io.rhd2000.words import DELAYS
 
 _NONE = -1
 
 
-class StartUp(Program):
+class StartUp(ControllerProgram):
     """`ask` sends the byte from `set_high` and `a` as one command, and lasts until that is answered.
 
     `set_delay` takes twice the delay, since the controller cannot halve.
@@ -18,9 +18,10 @@ class StartUp(Program):
     def __init__(self, part: chip.Chip) -> None:
         super().__init__(["is_running"], ["high", "low", "low_of_b"], ["set_high", "ask", "set_delay", "run"])
         self._part = part
+        delay, first, last, left = self.variables(4)
         self.label("start")
         self.call("pause")
-        self._find_delay()
+        self._find_delay(delay, first, last)
         for register, value in enumerate(part.registers):
             self._ask(chip.write(register, value))
             self._expect("start", high=0xFF, low=value)
@@ -32,35 +33,26 @@ class StartUp(Program):
         self.jump("start")
 
         self.label("pause")  # about a millisecond
-        self.store(left := self.variable(), 0)
-        again = self.label()
-        self._ask(chip.read(chip.CHIP_ID))
-        self.increase(left, -1)
-        self.jump(again, unless="zero")
+        self.store(left, 0)
+        with self.repeat(until="zero"):
+            self._ask(chip.read(chip.CHIP_ID))
+            self.increase(left, -1)
         self.leave()
 
-    def _find_delay(self) -> None:
+    def _find_delay(self, delay: Operand, first: Operand, last: Operand) -> None:
         """Takes the middle of the delays at which the ROM reads as it should."""
-        delay, first, last = (self.variable() for _ in range(3))
         self.store(delay, 0)
         self.store(first, _NONE)
-        self.label("try")
-        self.load(delay)
-        self.add(delay)
-        self.act("set_delay")
-        self._check_identity("wrong")
-        self.store(last, delay)
-        self.load(first)
-        with self.only(when="negative"):
-            self.store(first, delay)
-        self.label("wrong")
-        self.increase(delay, 1)
-        self.xor(DELAYS)
-        self.jump("try", unless="zero")
-        self.load(first)
-        self.jump("start", when="negative")
-        self.add(last)
-        self.act("set_delay")
+        with self.repeat(until="zero", a=A ^ DELAYS):
+            self.act("set_delay", a=delay + delay)
+            self._check_identity("wrong")
+            self.store(last, delay)
+            with self.only(when="negative", a=first):
+                self.store(first, delay)
+            self.label("wrong")
+            self.increase(delay, 1)
+        self.jump("start", when="negative", a=first)
+        self.act("set_delay", a=A + last)
 
     def _check_identity(self, otherwise: str) -> None:
         for register, value in [*enumerate(b"INTAN", chip.COMPANY), (chip.CHIP_ID, self._part.identity)]:
@@ -76,6 +68,4 @@ class StartUp(Program):
 
     def _expect(self, otherwise: str, **answer: int) -> None:
         for name, value in answer.items():
-            self.load(self.input(name))
-            self.xor(value)
-            self.jump(otherwise, unless="zero")
+            self.jump(otherwise, unless="zero", a=self.input(name) ^ value)

@@ -32,7 +32,7 @@ _ENDS_BIT = sum(1 << 2 + 3 * bit for bit in range(16))
 _CAPTURE_CLOCKS = 10  # from a word's end until its latest MISO has filled the window
 
 
-class Words(wiring.Component):
+class SpiWords(wiring.Component):
     """`start` sends `command`, and may come while `is_free`.
 
     `done` pulses for each word. Then `a` and `b`, from the chip's two halves, answer the command of two words
