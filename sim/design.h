@@ -26,7 +26,7 @@ private:
         context.threads(1);
         context.randReset(has_junk ? 2 : 0);
         context.randSeed(1);
-        context.traceEverOn(VM_TRACE);
+        context.traceEverOn(true);
         return &context;
     }
 };

@@ -1,6 +1,4 @@
 // Streams arrays through a core. "ports.h" is generated: it reaches the control and status ports.
-#include <random>
-
 #include "design.h"
 #include "ports.h"
 #if VM_TRACE_FST
@@ -12,13 +10,13 @@ using Waveform = VerilatedVcdC;
 #endif
 
 struct Engine : Design {
-    std::minstd_rand dice;
+    uint64_t dice = 1;  // as in std::minstd_rand, whose header would add a third to the build
     // Counts of samples. The waveform runs from when the first is offered until the last has its result.
     int64_t taken = 0, given = 0, first_shown, end_shown;
 
     Engine(int64_t first_shown, int64_t end_shown) : Design(true), first_shown(first_shown), end_shown(end_shown) {}
 
-    bool stalls(int percent) { return percent && int(dice() % 100) < percent; }
+    bool stalls(int percent) { return percent && int((dice = dice * 48271 % 2147483647) % 100) < percent; }
 
 #if VM_TRACE
     Waveform waveform;

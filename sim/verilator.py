@@ -1,7 +1,7 @@
 """Compiles a design and a C++ driver with Verilator, and caches the result.
 
 The compiler is called directly, not through Verilator's makefiles, so that every design shares one
-compiled runtime and one precompiled header. That cuts a build from ten seconds to about two.
+compiled runtime and one precompiled header. That cuts a build from ten seconds to about one.
 """
 
 from __future__ import annotations
@@ -72,7 +72,8 @@ def build_library(
     is_fst = trace == "fst"
     if is_fst:
         _require_headers({"lz4.h": "liblz4-dev", "zlib.h": "zlib1g-dev"}, "an .fst waveform")
-    macros = [f"-DVM_TRACE={int(bool(trace))}", f"-DVM_TRACE_FST={int(is_fst)}"]
+    # The compiler passes the precompiled header over if VM_TRACE is defined, even as 0.
+    macros = ["-DVM_TRACE", f"-DVM_TRACE_FST={int(is_fst)}"] if trace else []
     path = build(
         design,
         driver,

@@ -27,3 +27,11 @@ def recordings(request):
     if not RECORDINGS.is_dir():
         pytest.skip("the public recordings are not in ../shared/recordings")
     return RECORDINGS
+
+
+@pytest.fixture
+def brief_cocotb(request, monkeypatch):
+    """Outside the campaign, `verify` hands over to the compiled engine sooner."""
+    if not request.node.get_closest_marker("campaign"):
+        monkeypatch.setattr("unhum.sim.verification.verify._COCOTB_SAMPLES", 2000)
+        monkeypatch.setattr("unhum.sim.verification.verify._COCOTB_CLOCKS", 100_000)

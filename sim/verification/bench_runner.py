@@ -91,11 +91,12 @@ def _build_icarus(verilog: str, folder: Path) -> Path:
     return folder
 
 
-def _build_verilator(design: Core[Any] | str, public: Sequence[str] = ("--public-flat-rw",)) -> Path:
+def _build_verilator(design: Core[Any] | str, public: Sequence[str] = ("ports.vlt",)) -> Path:
     return verilator.build(
         design,
         config.share_dir / "lib" / "verilator" / "verilator.cpp",
-        headers={},
+        # With more than the ports in reach, Verilator could optimise nothing away.
+        headers={"ports.vlt": '`verilator_config\npublic_flat_rw -module "top" -port "*"\n'},
         runtime=["verilated_vpi", "verilated_dpi"],
         verilator_flags=["--vpi", *public],
         link_flags=[f"-Wl,-rpath,{config.libs_dir}", f"-L{config.libs_dir}", "-lcocotbvpi_verilator"],

@@ -9,6 +9,7 @@ from cocotb_tools.runner import get_results, get_runner
 from scipy import signal
 
 import unhum
+from tests.support import campaign
 from unhum._cli import main
 from unhum.boards.avr_top import AvrTop
 from unhum.firmware.build import build_firmware
@@ -44,13 +45,12 @@ def assert_engines_agree(x, band, **options):
     assert np.ptp(avr) > 10
 
 
-@pytest.mark.parametrize("band", RATES)
+@pytest.mark.parametrize("band", ["eog", "ecg", *campaign("eeg", "emg")])
 def test_the_three_engines_agree(band):
     assert_engines_agree(humming((2, RATES[band] // 4 + 1), RATES[band]), band)
 
 
-@pytest.mark.parametrize("seconds", [1, pytest.param(10, marks=pytest.mark.campaign)])
-@pytest.mark.parametrize("band", RATES)
+@pytest.mark.parametrize(("band", "seconds"), [("ecg", 1), *campaign(*((band, 10) for band in RATES))])
 def test_the_three_engines_agree_on_a_recording(recordings, band, seconds):
     recording = np.load(recordings / f"{RECORDINGS[band]}.npz")
     x = signal.resample_poly(recording["x"][:, 0], RATES[band], round(float(recording["fs"])), padtype="line")

@@ -7,6 +7,7 @@ import pytest
 
 from tests.avr.lockstep import Lockstep
 from tests.avr.tools import run_in_simavr
+from tests.support import campaign
 from tests.support.random_cases import end_to_end
 from unhum.firmware.build import HEX_NAME, build_firmware
 from unhum.model.apalms import ApalmsParameters
@@ -19,10 +20,10 @@ from unhum.sim.verification.stimuli import frames_to_settle, stimuli
 FOUR_BANDS = {"fs": 512, "width": 10, "switchable": True, "rates": (128, 512)}
 OPTIONS = [
     {},
-    {"mains": 60, "low": 0.1},
     {"paper": True},
-    {"bandwidth": 0.5, "high": 40},
-    {"bandwidth": 10, "mains": 60, "low": 4},
+    *campaign(
+        {"mains": 60, "low": 0.1}, {"bandwidth": 0.5, "high": 40}, {"bandwidth": 10, "mains": 60, "low": 4}
+    ),
 ]
 
 
@@ -101,7 +102,7 @@ def test_it_fits_the_chip_at_8_mhz(options):
     assert 0 < figures.stack_bytes <= 1024 - firmware.static_ram_bytes
 
 
-@pytest.mark.parametrize("mhz", [4, 7.3728, 8, 11.0592, 12, 16, 27])
+@pytest.mark.parametrize("mhz", [4, 7.3728, 8, 27, *campaign(11.0592, 12, 16)])
 def test_samples_keep_to_the_crystal(mhz):
     """Each is within one timer count, and an interrupt's delay, of its time: none is lost or added."""
     firmware = build(mhz * 1e6)

@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 
+from tests.support import campaign
 from tests.support.boards import (
     LOCKED,
     LOCKED_CENTIHERTZ,
@@ -31,8 +32,8 @@ X = noise(24, 8, 100)
 SLOW = pytest.mark.campaign
 
 
-def cyton_board():
-    return make_board(stand_in(250, 24, 8), 1e6, X, source="ads1299")
+def cyton_board(name="stand-in"):
+    return make_board(stand_in(250, 24, 8), 1e6, X, name, source="ads1299")
 
 
 def test_it_is_set_up_and_streams_cyton_packets():
@@ -50,11 +51,13 @@ def test_it_is_set_up_and_streams_cyton_packets():
     assert board.run(0.05) == b"" and not board.pins.fault_led
 
 
-@pytest.mark.parametrize(("step", "value", "rule"), [("_RESET", 19, "VCAP1"), ("_PROBE", 1, "power-up")])
+@pytest.mark.parametrize(
+    ("step", "value", "rule"), [("_RESET", 19, "VCAP1"), *campaign(("_PROBE", 1, "power-up"))]
+)
 def test_a_driver_that_waits_too_little_is_caught(step, value, rule, monkeypatch):
     monkeypatch.setattr(routines, step, value)
     with pytest.raises(RuntimeError, match=rule):
-        cyton_board().run(START_UP)
+        cyton_board(name=step).run(START_UP)
 
 
 @pytest.mark.parametrize(("adc", "chip_id"), [(None, 0), ("ads1299", 0x92), ("ads1299", 0x3C)])
@@ -69,7 +72,7 @@ def test_a_missing_or_wrong_chip_is_reported_until_the_right_one_is_there(adc, c
     assert cyton_packets(board.run(START_UP + 0.3)) and not board.pins.fault_led
 
 
-@pytest.mark.parametrize("moment", [0, 0.0007, 0.0014, 0.0021, 0.0028, 0.0035])
+@pytest.mark.parametrize("moment", [0, 0.0021, *campaign(0.0007, 0.0014, 0.0028, 0.0035)])
 def test_a_chip_that_loses_power_is_set_up_again_as_the_host_left_it(moment):
     board = cyton_board()
     data = board.run(START_UP + moment, b"bx3020100X")
@@ -87,7 +90,7 @@ IN_THE_PROBE = [0.3 + n * 30e-6 for n in range(14)]
 
 @pytest.mark.parametrize("there_before", [None, "ads1299"])
 @pytest.mark.parametrize(
-    "moments", [[0.29, 1, 2.8], pytest.param([0.01, *IN_THE_PROBE, 0.31, 2.69, 2.71, 2.99, 3.01], marks=SLOW)]
+    "moments", [[1], *campaign([0.01, 0.29, *IN_THE_PROBE, 0.31, 2.69, 2.71, 2.8, 2.99, 3.01])]
 )
 def test_a_chip_that_gets_its_power_late_is_not_started_too_soon(there_before, moments):
     for moment in moments:

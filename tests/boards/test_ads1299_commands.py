@@ -1,6 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """A host changes the ADS1299's settings, through the Cyton's commands or our own protocol."""
 
+import functools
 import random
 import re
 
@@ -17,6 +18,7 @@ from tests.support.boards import (
     SETTINGS,
     START,
     START_UP,
+    STOP,
     cyton_packets,
     frame,
     frames_in,
@@ -36,10 +38,18 @@ DEFAULT = "96 c0 ec 02 60 60 60 60 60 60 60 60 ff ff 00 00"  # CONFIG1 to LOFF_S
 MICROVOLTS = 4.5e6 / 24 / (2**23 - 1)
 
 
-def running(fs=250, channels=8, clock_hz=1e6, **settings):
+@functools.cache
+def powered_up(fs, channels, clock_hz, **settings):
     board = make_board(stand_in(fs, 24, channels), clock_hz, X, source="ads1299", **settings)
     board.pins.button = 1
     board.run(START_UP)
+    return board
+
+
+def running(fs=250, channels=8, clock_hz=1e6, **settings):
+    """The power-up is slow to simulate, so tests share a board, and each resets it as a host would."""
+    board = powered_up(fs, channels, clock_hz, **settings)
+    board.run(0.4, b"v" if board.baud == 115_200 else frame(STOP) + frame(RESET))
     return board
 
 
@@ -230,6 +240,7 @@ def test_hello_undoes_a_change_and_otherwise_leaves_the_filter_running():
 
 def test_our_protocol_gives_no_registers_without_a_chip():
     board = running(1000, 3, 4e6)
+    powered_up.cache_clear()
     board.plug(None)
     assert ask(board, SETTINGS, "00" * 13) == ask(board, READ) == [(REGISTERS, b"")]
     assert board.pins.fault_led

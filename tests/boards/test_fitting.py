@@ -105,8 +105,8 @@ def test_the_icebreaker_doubles_its_clock_where_it_must(tmp_path):
 X = np.rint(100 * hummy(500, 1.5)).astype(int)
 
 
-def board_with(harmonics):
-    return make_board(Track(TrackParameters(fs=500, channels=2, harmonics=harmonics)), 4e6, name="track")
+def board_with(harmonics, name="track"):
+    return make_board(Track(TrackParameters(fs=500, channels=2, harmonics=harmonics)), 4e6, name=name)
 
 
 def test_the_engine_follows_the_boards_harmonics_unless_told_others():
@@ -126,7 +126,7 @@ def test_a_board_without_the_rates_that_are_asked_for_is_named():
 def test_a_board_of_another_release_cleans_with_a_notice(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(TrackParameters, "revision", 1)
-        board = board_with(2)
+        board = board_with(2, name="earlier")
     # As with the first release, the model at the board's parameters gives other samples than the board.
     model = type(find_filter("track").model(TrackParameters(fs=500)))
     expected = unhum.clean(X, 500, harmonics=2)

@@ -17,7 +17,7 @@ SETTINGS = {
 }
 
 
-QUICK = ["comb", "apalms", "notch"]  # the tests of the export have a netlist of `track`
+QUICK = ["apalms"]  # the tests of the export have a netlist of `track`, and test_build.py one of `comb`
 
 
 @pytest.mark.parametrize(

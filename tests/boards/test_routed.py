@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import unhum
+from tests.boards.test_build import read_report
 from tests.support.boards import SAMPLES, frame, frames_in, noise, to_bytes, to_samples
 from tests.support.commands import run
 from tests.support.routed import routed_verilog
@@ -42,9 +43,9 @@ def routed(tmp_path, monkeypatch):
     return tmp_path / "routed"
 
 
-def build(board, name, folder, options):
+def build(board, name, folder, options, *more):
     words = [it for option, value in options.items() for it in (f"--{option}", value)]
-    return run("build", board, "--filter", name, "--baud", 3_000_000, "-o", folder / "out", *words)
+    return run("build", board, "--filter", name, "--baud", 3_000_000, "-o", folder / "out", *words, *more)
 
 
 def cleans_as_the_model(board, name, routed, options, frames):
@@ -70,13 +71,24 @@ def cleans_as_the_model(board, name, routed, options, frames):
 COMB = {"fs": 250, "mains": 50, "channels": 2, "width": 12}
 
 
+def test_the_tang_nanos_design_cleans_as_the_model_and_outlives_a_failed_programmer(routed, tmp_path, loader):
+    bitstream, arguments = tmp_path / "out" / "top.fs", loader("openFPGALoader", status=1)
+    result = build("tang-nano-9k", "comb", tmp_path, COMB, "--program")
+    assert result.status == 1 and "is the board plugged in?" in result.err
+    assert arguments.read_text().splitlines() == ["-b", "tangnano9k", str(bitstream)]
+    assert read_report(bitstream.parent, 27)["baud"] == 3_000_000
+    assert f"{0x1100481B:032b}" in bitstream.read_text()[:1000]  # the chip's JTAG ID
+    assert (tmp_path / "constraints").read_text().count("LVCMOS18") == 3  # the button and two LEDs
+    assert cleans_as_the_model("tang-nano-9k", "comb", routed, COMB, frames=100)
+
+
+@SLOW
 @pytest.mark.parametrize(
     ("board", "name", "options"),
     [
-        ("tang-nano-9k", "comb", COMB),
         ("ulx3s", "apalms", {"fs": 500, "mains": 60, "channels": 2, "width": 12}),
         *(
-            pytest.param(board, name, {"fs": 500, "mains": 60, "channels": channels, "width": 24}, marks=SLOW)
+            (board, name, {"fs": 500, "mains": 60, "channels": channels, "width": 24})
             for board in BOARDS
             for name, channels in [("track", 2), ("clms", 20), ("kalman-fir", 2)]
         ),
@@ -86,9 +98,6 @@ COMB = {"fs": 250, "mains": 50, "channels": 2, "width": 12}
 def test_the_routed_design_cleans_as_the_model(board, name, options, routed, tmp_path):
     assert build(board, name, tmp_path, options).status == 0
     assert cleans_as_the_model(board, name, routed, options, frames=300 if name == "track" else 100)
-    if board == "tang-nano-9k":
-        constraints = (tmp_path / "constraints").read_text()
-        assert constraints.count("LVCMOS18") == 3  # the button and two LEDs
 
 
 @SLOW

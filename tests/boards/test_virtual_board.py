@@ -92,6 +92,7 @@ def test_brainflow_receives_the_golden_models_values_with_frequency_and_lock(tmp
     assert (centihertz, flags, overruns) == (pytest.approx(5990, abs=3), 0x08, 0)
 
 
+@pytest.mark.campaign
 def test_brainflow_keeps_its_scale_when_it_sets_a_gain(tmp_path):
     x = np.rint(np.full((8, 1), 500 / MICROVOLTS_PER_COUNT) * np.sin(2 * np.pi * 10 * np.arange(250) / 250))
     np.savez(tmp_path / "in.npz", x=x.astype(np.int32), fs=250)
@@ -102,19 +103,17 @@ def test_brainflow_keeps_its_scale_when_it_sets_a_gain(tmp_path):
     assert microvolts.std(axis=1) * 2**0.5 == pytest.approx([500] * 3 + [0] + [500] * 4, rel=0.01)
 
 
-def test_the_bring_up_in_the_manual_passes_on_the_virtual_board(capsys):
+def test_the_bring_up_and_the_brainflow_example_of_the_manual_run_on_the_default_board(capsys):
     with virtual_board() as port:
+        exec(example("boards.md", "BoardShim").replace("/dev/ttyUSB1", port), names := {})
+        del names["board"]  # or its end, some time later, would close the next session
+        gc.collect()
+        capsys.readouterr()
         exec(example("wiring.md", "BoardShim").replace("/dev/ttyUSB1", port), {})
     assert capsys.readouterr().out.splitlines() == [
         "test signal: 3750 uV peak to peak",
         "shorted: 0.0 uV rms",
     ]
-
-
-def test_the_brainflow_example_reads_the_default_board():
-    with virtual_board() as port:
-        names = {}
-        exec(example("boards.md", "BoardShim").replace("/dev/ttyUSB1", port), names)
     assert names["microvolts"].shape[0] == 8 and 0 < abs(names["microvolts"]).max() < 3000
     # That bound holds for the raw signal too. Its hum is 200 µV in the first channel and 900 in the last.
     assert max(tone(channel[-250:], 250) for channel in names["microvolts"]) < 10

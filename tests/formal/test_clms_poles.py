@@ -13,6 +13,7 @@ from amaranth import Const, Signal
 from amaranth.hdl import Assert, Cover
 
 from tests.formal.prover import ANY_PRODUCT, ANY_STATE, prove, prove_by_reaching_every_state, prove_for, tied
+from tests.support import campaign
 from unhum.hdl.clms.arithmetic import Variable
 from unhum.hdl.clms.core import CompactClms
 from unhum.model.clms import ClmsParameters
@@ -71,7 +72,7 @@ class ReadsWereWritten(Probed):
                 m.d.comb += [Assert(holds_word.bit_select(self.read.addr, 1), word.name), Cover(1)]
 
 
-@pytest.mark.parametrize("paper", [False, True])
+@pytest.mark.parametrize("paper", [False, *campaign(True)])
 def test_b2_stays_inside_at_every_step(paper, tmp_path):
     prove(
         RadiusIsInside(replace(PARAMETERS, paper=paper)),
@@ -81,17 +82,19 @@ def test_b2_stays_inside_at_every_step(paper, tmp_path):
     )
 
 
+@pytest.mark.campaign
 def test_both_start_inside_and_a1_stays_there(tmp_path):
     """Bounded, as it needs the real multiplier: two frames, in which each program runs."""
     core = BothAreInside(PARAMETERS)
     prove_for(4 * core.latency, core, tmp_path, script=ANY_STATE + RUNNING)
 
 
+@pytest.mark.campaign
 def test_coefficients_are_read_where_they_were_written(tmp_path):
     prove_by_reaching_every_state(ReadsWereWritten(PARAMETERS), tmp_path, script=ANY_STATE + ANY_PRODUCT)
 
 
-@pytest.mark.parametrize("design", [RadiusIsInside, BothAreInside, ReadsWereWritten])
+@pytest.mark.parametrize("design", [RadiusIsInside, *campaign(BothAreInside, ReadsWereWritten)])
 def test_none_of_that_is_vacuous(design, tmp_path):
     core = design(PARAMETERS)
     prove(core, tmp_path, mode="cover", depth=4 * core.latency, script=ANY_STATE + ANY_PRODUCT + RUNNING)

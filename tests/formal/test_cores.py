@@ -14,7 +14,8 @@ from tests.formal.properties import (
     TrackServesTheRightChannel,
 )
 from tests.formal.prover import ANY_PRODUCT, ANY_STATE, prove, prove_by_reaching_every_state, prove_for, tied
-from tests.support.cores import Broken
+from tests.support import campaign
+from tests.support.cores import VARIANTS, Broken
 from unhum._filters import find_filter
 from unhum.model.comb import CombParameters
 
@@ -32,7 +33,7 @@ CORES = {
     "kalman-fir": {"fs": 250, "bandwidth": 25},
 }
 PLAIN = [name for name in CORES if name != "track"]
-QUICK = ["comb", "notch"]
+EACH = [*(it for it in PLAIN if it not in VARIANTS), *campaign(*(it for it in PLAIN if it in VARIANTS))]
 
 ABSTRACT = [*ANY_PRODUCT, *ANY_STATE, "cutpoint w:*datapath.result w:*branches"]  # the last two are track's
 
@@ -49,16 +50,16 @@ def one_for_each(core):
 @pytest.mark.parametrize(
     ("name", "channels"),
     [
-        *((name, 2) for name in PLAIN if name != "kalman-fir"),
+        *((name, 2) for name in ("comb", "clms", "apalms", "notch", "ecg")),
         ("track", 1),
-        *(pytest.param(name, 2, marks=pytest.mark.campaign) for name in ("kalman-fir", "track")),
+        *campaign(*((name, 2) for name in CORES if name in [*VARIANTS, "kalman-fir", "track"])),
     ],
 )
 def test_each_sample_gets_one_result_in_time(name, channels, tmp_path):
     prove_by_reaching_every_state(one_for_each(make(name, channels)), tmp_path, script=ABSTRACT)
 
 
-@pytest.mark.parametrize("name", PLAIN)
+@pytest.mark.parametrize("name", EACH)
 def test_that_is_not_vacuous(name, tmp_path):
     core = make(name)
     depth = 2 * core.latency + 20
@@ -84,7 +85,7 @@ def test_nor_are_the_proofs_of_track():
     simulator.run()
 
 
-@pytest.mark.parametrize("name", PLAIN)
+@pytest.mark.parametrize("name", EACH)
 def test_a_result_holds_until_it_is_taken(name, tmp_path):
     prove(ResultsHold(make(name)), tmp_path, engine="abc pdr", script=ABSTRACT)
 
@@ -114,9 +115,7 @@ def assert_mixing_is_found(name, design, folder):
     assert int(re.search(r"asserted in frame (\d+)", str(failure.value))[1]) < design.clocks - 1
 
 
-@pytest.mark.parametrize(
-    "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.campaign) for name in PLAIN]
-)
+@pytest.mark.parametrize("name", ["comb", *campaign(*(it for it in PLAIN if it != "comb"))])
 def test_channels_keep_apart_for_three_frames(name, tmp_path):
     keep_apart(name, side_by_side(name, 3), tmp_path)
 

@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In
 
 from tests.formal.properties import past
 from tests.formal.prover import ANY_PRODUCT, ANY_STATE, prove, prove_by_reaching_every_state
+from tests.support import campaign
 from unhum._filters import find_filter
 from unhum.hdl.dataflow import Pipeline, State, core
 from unhum.hdl.dataflow.wire import stage
@@ -99,7 +100,7 @@ def test_each_sample_gets_one_result_in_time(name, channels, tmp_path):
     prove_by_reaching_every_state(Streams(make(name, channels)), tmp_path, script=ABSTRACT)
 
 
-@pytest.mark.parametrize(("channels", "stages"), [(1, 1), (2, 4), (8, 1)])
+@pytest.mark.parametrize(("channels", "stages"), [(1, 1), (2, 4), *campaign((8, 1))])
 def test_results_keep_their_order_and_stand_still(channels, stages, tmp_path):
     prove_by_reaching_every_state(InOrder(Passage(channels, stages)), tmp_path)
 

@@ -83,7 +83,7 @@ def test_a_serial_board_is_recorded_whole_but_for_a_damaged_frame(tmp_path, sett
 
 
 def test_a_board_without_an_adc_is_refused():
-    with serving(make_board(stand_in(250, 16, 1), 4e6)) as port:
+    with serving(make_board(stand_in(250, 12, 3), 4e6, dac="parallel")) as port:
         result = run("stream", "--port", port)
     assert result.status == 2 and "has no ADC" in result.err
 

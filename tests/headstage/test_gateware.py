@@ -276,7 +276,13 @@ def real_filter(name, source, channels, fs, x, **options):
     options |= {"hold": True} if "hold" in row.parameter_names else {}
     p = row.parameters(fs=fs, width=16, channels=channels, pipelined=True, **options)
     board = SimulatedHeadstage(Probed(row.core(p), name, Settings(source=source)), source, x, metres=3)
-    return board, row.model(p).process
+
+    def clean(raw, **marks):
+        model = row.model(p)
+        model.controls.update(marks)
+        return model.process(raw)
+
+    return board, clean
 
 
 @pytest.mark.parametrize(
@@ -293,19 +299,25 @@ def test_a_pipeline_equals_its_model(name):
 
 @pytest.mark.campaign
 @pytest.mark.parametrize(("source", "channels", "fs"), [("rhd2164", 64, 30000), ("rhd2132", 32, 20000)])
-def test_track_at_full_size_and_through_a_lock(source, channels, fs):
+def test_track_at_full_size_and_through_a_lock_and_a_hold(source, channels, fs):
     """Run with -s for the latencies that docs/headstage.md gives."""
     hums = [_synthetic.hum(fs, 3, 60.1, 500 + 40 * n, n, {3: 0.3, 41: 0.05}) for n in range(channels)]
     x = np.rint(hums + np.random.default_rng(0).normal(0, 30, np.shape(hums))).astype(np.int64)
     board, model = real_filter("track", source, channels, fs, x)
-    runs, locked_runs = [], 0
-    while locked_runs < 3:
+    runs = []
+    while not board.pins.lock_led:
         runs.append(board.run(0.05))
-        locked_runs += board.pins.lock_led
-        assert len(runs) < 60
+        assert len(runs) < 58
+    for ttl, seconds in [(0, 0.05), (1, 0.02), (0, 0.15)]:
+        board.pins.ttl = ttl
+        runs.append(board.run(seconds))
     frames = [frame for run in runs for frame in run.frames]
     traffic = type(runs[0])(frames, *map(np.concatenate, list(zip(*runs, strict=True))[1:]))
-    assert_right(got := decode(frames), model, x)
+    raw, cleaned, flags = good(got := decode(frames))
+    held = flags & HELD > 0
+    assert held.sum() - round(0.02 * fs) in (0, 1, 2) and np.count_nonzero(np.diff(held)) == 2
+    assert_right(got, functools.partial(model, hold=held), x)
+    assert (cleaned != model(np.ascontiguousarray(raw))).any()  # so the hold had its effect
     assert got.flags[-1] == LOCKED and abs(got.centihertz[-1] - 6010) < 30 and not got.overruns.any()
     assert got.cleaned[:, -1000:].std() < got.raw[:, -1000:].std() / 2
     filtered, sent = worst_latencies(traffic, got)

@@ -26,7 +26,7 @@ NAMES = [
 
 @pytest.mark.parametrize("channels", [67, *(pytest.param(it, marks=SLOW) for it in (1, 2, 3, 1024))])
 @pytest.mark.parametrize("name", NAMES)
-def test_the_cocotb_bench_passes_with_stalls_and_resets(name, channels):
+def test_the_cocotb_bench_passes_with_stalls_and_resets(name, channels, brief_cocotb):
     options = ["--fs", 1200, "--set", "harmonics=3"] if name == "track" else []
     result = run("verify", name, "--channels", channels, "--width", 16, *options, *PIPELINED, "--json")
     assert result.status == 0, result.err

@@ -26,10 +26,10 @@ QUICK = [
     ("apalms", {"channels": 67}),
     ("notch", {"channels": 2, "harmonics": 3, "width": 24}),
     ("clms", {"channels": 3}),
-    ("clms-fir", {"channels": 67, "reference": True, "fs": 1000}),
-    ("clms-fixed-zero", {"channels": 2, "paper": True}),
+    ("clms-fixed-zero", {"channels": 2, "paper": True, "reference": True}),
 ]
 SLOW = [
+    ("clms-fir", {"channels": 67, "reference": True, "fs": 1000}),
     *((name, {"channels": channels}) for name in NAMES for channels in CHANNELS),
     *(
         (name, {"channels": 64, "fs": fs, "width": width})

@@ -51,7 +51,7 @@ def test_bypass_and_hold_belong_to_their_word(engine):
         pytest.param(f"--fs {','.join(map(str, EIGHT))} --set harmonics=5 --set pipelined=true", marks=SLOW),
     ],
 )
-def test_verify_goes_through_every_rate(options):
+def test_verify_goes_through_every_rate(options, brief_cocotb):
     result = run("verify", "track", "--set", "hold=true", *options.split())
     assert result.status == 0, result.err
 

@@ -87,7 +87,7 @@ def corners():
     ("name", "fs", "width", "channels"),
     [("track", 2000, 24, 4), pytest.param("track", 2000, 24, 32, marks=pytest.mark.campaign), *corners()],
 )
-def test_both_checks_fail(name, fs, width, channels, impostor, monkeypatch, tmp_path, capsys):
+def test_both_checks_fail(name, fs, width, channels, impostor, monkeypatch, tmp_path, capsys, brief_cocotb):
     real = Filter.core
     monkeypatch.setattr(Filter, "core", lambda row, parameters: impostor(real(row, parameters)))
     if impostor is Wire:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from tests.support import campaign
 from tests.support.cores import VARIANTS, Broken, bench_steps
 from unhum import _filters
 from unhum._cli import main
@@ -21,9 +22,9 @@ from unhum.sim.verification.verify import verify
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(it, marks=[pytest.mark.campaign] * (it in VARIANTS)) for it in _filters.FILTERS]
+    "name", [*(it for it in _filters.FILTERS if it not in VARIANTS), *campaign(*_filters.FILTERS)]
 )
-def test_every_filter_passes_under_verilator(name, capsys):
+def test_every_filter_passes_under_verilator(name, capsys, brief_cocotb):
     assert main(["verify", name, "--channels", "2", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)[name]
     assert found["samples"] > 2000 and found["changed_share"] > 0.2
@@ -59,7 +60,7 @@ def test_without_a_compiler_icarus_does_it_all(monkeypatch, tmp_path, capsys):
     assert found["cocotb_samples"] == found["samples"] > 2000
 
 
-@pytest.mark.parametrize("name", ["comb", "apalms"])
+@pytest.mark.parametrize("name", ["comb", *campaign("apalms")])
 def test_icarus_and_the_users_own_file(name, tmp_path, capsys):
     counts = []
     np.save(tmp_path / "own.npy", np.random.default_rng(0).normal(size=300))

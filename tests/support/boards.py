@@ -14,6 +14,7 @@ from amaranth.lib.wiring import In, Out
 from unhum.boards.settings import ADC_BITS, Settings
 from unhum.boards.top import Top
 from unhum.hdl.core import Core
+from unhum.hdl.verilog import to_verilog
 from unhum.model.base import Model, Parameters
 from unhum.sim.board.simulator import SimulatedBoard
 from unhum.sim.board.virtual_port import VirtualPort
@@ -83,10 +84,16 @@ def noise(width, channels, frames, seed=0):
     return x
 
 
+_verilog = {}
+
+
 def make_board(core, clock_hz, recording=None, name="stand-in", **settings):
+    """A design is elaborated once, so one that a test has patched needs a `name` of its own."""
     top = Top(core, name, Settings(**settings), clock_hz=clock_hz, clocks_per_sample=5)
+    if (key := (core.parameters, clock_hz, name, top.settings)) not in _verilog:
+        _verilog[key] = to_verilog(top)
     adc = top.settings.source if top.settings.source in ADC_BITS else None
-    return SimulatedBoard(top, clock_hz, adc, recording)
+    return SimulatedBoard(top, clock_hz, adc, recording, verilog=_verilog[key])
 
 
 @contextlib.contextmanager
