@@ -182,7 +182,8 @@ class Clms(EitherForm[ClmsParameters]):
 
     Words span +-16 full scales with `fraction_bits` (26 or more); a product's second factor is cut to 26.
     Products round to nearest, and every stored word saturates. Compact, a sample takes 73 clocks with poles
-    and zeros, 66 with fixed zeros and 56 for the FIR; with a reference up to 82, and with `steps` 109.
+    and zeros, 66 with fixed zeros and 56 for the FIR; with a reference up to 82, with `steps` 37 to 109,
+    and with `paper` 27 to 73.
 
     Parameters: `ClmsParameters`, with `fs`, `mains`, `width`, `channels`, `variant`, `reference`,
     `bandwidth`, `deviation`, `penalty`, `steps`, `paper`, `pipelined`.
