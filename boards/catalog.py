@@ -47,6 +47,10 @@ def _header(pin: str, label: str, numbers: str) -> list[Location]:
     return [Location(pin.format(number), label.format(number)) for number in numbers.split()]
 
 
+def _own(*parts: tuple[str, str]) -> dict[str, Location]:
+    return {role: Location(*it) for role, it in zip(["button", "lock_led", "fault_led"], parts, strict=True)}
+
+
 def _roles(
     io: list[Location], dac: list[Location], spare: list[Location], **more: Location
 ) -> dict[str, list[Location]]:
@@ -74,11 +78,7 @@ def _ulx3s(size: int) -> Board:
     return Board(
         f"ulx3s.ULX3S_{size}F_Platform",
         ("openFPGALoader", "-b", "ulx3s"),
-        {
-            "button": Location("button_fire 0", "FIRE1"),
-            "lock_led": Location("led 2", "LED 2"),
-            "fault_led": Location("led 0", "LED 0"),
-        },
+        _own(("button_fire 0", "FIRE1"), ("led 2", "LED 2"), ("led 0", "LED 0")),
         _roles(
             _header("gpio_0:{}+", "GP{}", _EIGHT),
             _header("gpio_0:{}-", "GN{}", _EIGHT),
@@ -93,11 +93,7 @@ BOARDS = {
     "icebreaker": Board(
         "icebreaker.ICEBreakerPlatform",
         ("iceprog",),
-        {
-            "button": Location("button 0", "user button"),
-            "lock_led": Location("led_g 0", "green LED"),
-            "fault_led": Location("led_r 0", "red LED"),
-        },
+        _own(("button 0", "user button"), ("led_g 0", "green LED"), ("led_r 0", "red LED")),
         _roles(
             _header("pmod_0:{}", "PMOD1A pin {}", _PMOD),
             _header("pmod_1:{}", "PMOD1B pin {}", _PMOD),
@@ -120,11 +116,7 @@ BOARDS = {
     "tang-nano-9k": Board(
         "tang_nano_9k.TangNano9kPlatform",
         ("openFPGALoader", "-b", "tangnano9k"),
-        {
-            "button": Location("button 0", "button"),
-            "lock_led": Location("led 0", "first LED"),
-            "fault_led": Location("led 5", "last LED"),
-        },
+        _own(("button 0", "button"), ("led 0", "first LED"), ("led 5", "last LED")),
         _roles(
             _header("{}", "header", "25 26 27 28 29 30 33 34"),
             _header("{}", "header", "40 35 41 42 51 53 54 55"),

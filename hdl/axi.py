@@ -11,6 +11,7 @@ from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.core import Core
 from unhum.hdl.dsp.channels import take_turns
+from unhum.hdl.io.adc import bring_out
 from unhum.model.base import BY_WORD, MARKS
 
 
@@ -26,21 +27,11 @@ class AxiStream(wiring.Component):
         self.core, self.offset = core, core.parameters.full_scale if offset_binary else 0
         self._by_word = [name for name in core.controls if name in BY_WORD]
         bits = -(-core.parameters.width // 8) * 8
-        super().__init__(
-            {
-                "aclk": In(1),
-                "aresetn": In(1),
-                "s_axis_tdata": In(bits),
-                "s_axis_tvalid": In(1),
-                "s_axis_tready": Out(1),
-                "m_axis_tdata": Out(bits),
-                "m_axis_tvalid": Out(1),
-                "m_axis_tready": In(1),
-                "m_axis_tlast": Out(1),
-                **further,
-                **{name: core.signature.members[name] for name in [*core.controls, *core.status]},
-            }
-        )
+        ports = {"aclk": In(1), "aresetn": In(1)}
+        for side, forth, back in [("s_axis", In, Out), ("m_axis", Out, In)]:
+            ports |= {f"{side}_tdata": forth(bits), f"{side}_tvalid": forth(1), f"{side}_tready": back(1)}
+        kept = {name: core.signature.members[name] for name in [*core.controls, *core.status]}
+        super().__init__({**ports, "m_axis_tlast": Out(1), **further, **kept})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -53,13 +44,8 @@ class AxiStream(wiring.Component):
             domain.rst.eq(~self.aresetn),
             self.m_axis_tdata.eq(result),
             self.m_axis_tlast.eq(channel == core.parameters.channels - 1),
-            *(
-                port.eq(getattr(self, name))
-                for name, port in core.controls.items()
-                if name not in self._by_word
-            ),
-            *(getattr(self, name).eq(port) for name, port in core.status.items()),
         ]
+        bring_out(m, core, [it for it in [*core.controls, *core.status] if it not in self._by_word], self)
         sample = self.s_axis_tdata[: core.parameters.width]
         is_ready, is_valid = self._join(m, sample ^ self.offset if self.offset else sample, channel)
         # Neither side may see a transfer that the reset is about to discard.

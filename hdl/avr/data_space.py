@@ -19,25 +19,11 @@ class DataSpace(wiring.Component):
     """
 
     def __init__(self) -> None:
-        super().__init__(
-            {
-                "bus": Out(IO_BUS),
-                "addressing": In(Addressing),
-                "pointer": In(16),
-                "constant": In(signed(12)),
-                "second_word": In(16),
-                "select_io": In(1),
-                "io": In(6),
-                "read": In(1),
-                "write": In(1),
-                "write_data": In(8),
-                "read_data": Out(8),
-                "moved_pointer": Out(16),
-                "next_address": Out(16),
-                "address": Out(16),
-                "in_registers": Out(1),
-            }
-        )
+        operands = {"pointer": In(16), "constant": In(signed(12)), "second_word": In(16)}
+        forming = {"addressing": In(Addressing), **operands, "select_io": In(1), "io": In(6)}
+        access = {"read": In(1), "write": In(1), "write_data": In(8), "read_data": Out(8)}
+        formed = dict.fromkeys(["moved_pointer", "next_address", "address"], Out(16))
+        super().__init__({"bus": Out(IO_BUS), **forming, **access, **formed, "in_registers": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

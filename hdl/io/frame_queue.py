@@ -23,15 +23,8 @@ class FrameQueue(wiring.Component):
     def __init__(self, width: int, depth: int) -> None:
         self._depth = depth
         pulses = {name: In(1) for name in ("write", "commit", "discard")}
-        super().__init__(
-            {
-                "word": In(width),
-                **pulses,
-                "overrun": Out(1),
-                "is_empty": Out(1),
-                "o": Out(stream.Signature(width)),
-            }
-        )
+        state = {"overrun": Out(1), "is_empty": Out(1)}
+        super().__init__({"word": In(width), **pulses, **state, "o": Out(stream.Signature(width))})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -102,14 +95,8 @@ class AdcQueue(wiring.Component):
 
     def __init__(self, adc: Adc, width: int, sequence_bits: int, depth: int) -> None:
         self._adc, self._depth = adc, depth
-        super().__init__(
-            {
-                "o": Out(stream.Signature(signed(width))),
-                "sequence": Out(sequence_bits),
-                "overrun": Out(1),
-                "is_empty": Out(1),
-            }
-        )
+        frames = {"o": Out(stream.Signature(signed(width))), "sequence": Out(sequence_bits)}
+        super().__init__({**frames, "overrun": Out(1), "is_empty": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -48,20 +48,10 @@ class TapSequencer(wiring.Component):
         self._taps_at = self._rows * self._row_words
         self._words = self._taps_at + parameters.order + 1
         self._places = (parameters.order + 1) * parameters.channels
-        super().__init__(
-            {
-                "i_valid": In(1),
-                "i_ready": Out(1),
-                "o_valid": Out(1),
-                "o_ready": In(1),
-                "begin": Out(1),
-                "operation": Out(OPERATION),
-                "word": Out(range(self._words)),
-                "sample": Out(range(self._places)),
-                "current": Out(range(self._places)),
-                "summed": In(1),
-            }
-        )
+        handshakes = {"i_valid": In(1), "i_ready": Out(1), "o_valid": Out(1), "o_ready": In(1)}
+        work = {"begin": Out(1), "operation": Out(OPERATION), "word": Out(range(self._words))}
+        history = dict.fromkeys(["sample", "current"], Out(range(self._places)))
+        super().__init__({**handshakes, **work, **history, "summed": In(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

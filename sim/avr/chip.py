@@ -16,6 +16,7 @@ from unhum.model.base import Counts
 from unhum.sim.verilator import Simulation, build_library
 
 
+@functools.cache
 def build_driver(driver: Path, exposed: Sequence[str] = (), link_flags: Sequence[str] = ()) -> ctypes.CDLL:
     """The soft core with a driver that includes "soft_core.h", and may read the `exposed` Verilog names.
 
@@ -28,11 +29,6 @@ def build_driver(driver: Path, exposed: Sequence[str] = (), link_flags: Sequence
     }
     flags = ["exposed.vlt"]
     return build_library(Atmega8(), driver, headers=headers, verilator_flags=flags, link_flags=link_flags)
-
-
-@functools.cache
-def _library() -> ctypes.CDLL:
-    return build_driver(Path(__file__).with_suffix(".cpp"))
 
 
 @dataclass(frozen=True)
@@ -51,7 +47,8 @@ class SimulatedChip(Simulation):
     """The soft core just after reset, with a receiver on TXD that takes `clocks_per_bit` for a bit."""
 
     def __init__(self, program: bytes, clocks_per_bit: float) -> None:
-        super().__init__(_library(), np.array(flash_words(program), np.int64), float(clocks_per_bit))
+        library = build_driver(Path(__file__).with_suffix(".cpp"))
+        super().__init__(library, np.array(flash_words(program), np.int64), float(clocks_per_bit))
 
     @property
     def stack_bytes(self) -> int:

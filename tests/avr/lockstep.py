@@ -27,7 +27,7 @@ class Counts(ctypes.Structure):
 @functools.cache
 def _library():
     exposed = ["interrupts_vector", *(f"cpu_{name}" for name in CPU_SIGNALS)]
-    library = build_driver(Path(__file__).with_suffix(".cpp"), exposed, ["-lsimavr", "-lelf"])
+    library = build_driver(Path(__file__).with_suffix(".cpp"), tuple(exposed), ("-lsimavr", "-lelf"))
     library.lockstep_open.restype = ctypes.c_void_p
     library.lockstep_counts.restype = ctypes.POINTER(Counts)
     library.lockstep_run.restype = library.lockstep_run_renewing.restype = ctypes.c_char_p

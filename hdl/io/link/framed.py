@@ -33,14 +33,8 @@ class FrameParser(wiring.Component):
 
     def __init__(self, lengths: Mapping[Kind, int], depth: int) -> None:
         self._lengths, self._depth = lengths, depth
-        super().__init__(
-            {
-                "i": In(stream.Signature(8, always_ready=True)),
-                "o": Out(stream.Signature(8)),
-                "rejected": Out(1),
-                "overrun": Out(1),
-            }
-        )
+        streams = {"i": In(stream.Signature(8, always_ready=True)), "o": Out(stream.Signature(8))}
+        super().__init__({**streams, "rejected": Out(1), "overrun": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
