@@ -90,7 +90,8 @@ def with_known_registers(chip):
 
 
 @pytest.mark.parametrize(
-    ("simulator", "lines"), [("verilator", [1] * 16 + [3] * 8 + [0, 0, 2, 2, 1]), ("icarus", [1, 1, 1])]
+    ("simulator", "lines"),
+    [("verilator", [1] * 16 + [3] * 8 + [0, 0, 2, 2, 1]), *campaign(("icarus", [1, 1, 1]))],
 )
 def test_under_cocotb(tmp_path, simulator, lines):
     p, clock_hz = BandsParameters(fs=512, **FOUR_BANDS), 8e6

@@ -20,9 +20,11 @@ from unhum.sim.verification.stimuli import frames_to_settle, stimuli
 FOUR_BANDS = {"fs": 512, "width": 10, "switchable": True, "rates": (128, 512)}
 OPTIONS = [
     {},
-    {"paper": True},
     *campaign(
-        {"mains": 60, "low": 0.1}, {"bandwidth": 0.5, "high": 40}, {"bandwidth": 10, "mains": 60, "low": 4}
+        {"paper": True},
+        {"mains": 60, "low": 0.1},
+        {"bandwidth": 0.5, "high": 40},
+        {"bandwidth": 10, "mains": 60, "low": 4},
     ),
 ]
 
@@ -102,7 +104,7 @@ def test_it_fits_the_chip_at_8_mhz(options):
     assert 0 < figures.stack_bytes <= 1024 - firmware.static_ram_bytes
 
 
-@pytest.mark.parametrize("mhz", [4, 7.3728, 8, 27, *campaign(11.0592, 12, 16)])
+@pytest.mark.parametrize("mhz", [4, 7.3728, 8, *campaign(11.0592, 12, 16, 27)])
 def test_samples_keep_to_the_crystal(mhz):
     """Each is within one timer count, and an interrupt's delay, of its time: none is lost or added."""
     firmware = build(mhz * 1e6)

@@ -7,6 +7,7 @@ import contextlib
 import numpy as np
 import pytest
 
+from tests.support import campaign
 from tests.support.boards import (
     HELLO,
     NO_ADC,
@@ -68,7 +69,7 @@ def test_an_overrun_drops_whole_frames_and_is_counted_and_shown():
 
 @pytest.mark.parametrize(
     ("source", "width", "channels", "clock_hz", "protocol"),
-    [("mcp3008", 10, 8, 12e6, "none"), ("mcp3208", 12, 1, 27e6, "unhum")],
+    [("mcp3008", 10, 8, 12e6, "none"), *campaign(("mcp3208", 12, 1, 27e6, "unhum"))],
 )
 def test_the_highest_rate_that_is_accepted_really_works(source, width, channels, clock_hz, protocol):
     settings = {"source": source, "protocol": protocol, "dac": "parallel"}

@@ -8,6 +8,7 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from tests.support import campaign
 from unhum.sim.board.simulator import SimulatedBoard
 
 
@@ -91,7 +92,7 @@ def test_mcp3x08_objects(adc, timing, clocks, rule):
             hand.transfer("11".ljust(clocks, "0"))
 
 
-@pytest.mark.parametrize(("wait", "commands"), [(2, []), (0.1, ["06"]), (1.9, ["06"])])
+@pytest.mark.parametrize(("wait", "commands"), [*campaign((2, [])), (0.1, ["06"]), (1.9, ["06"])])
 def test_an_ads1299_needs_a_reset_once_vcap1_is_up(wait, commands):
     hand = Hand("ads1299")
     hand.board.run(wait)

@@ -103,13 +103,15 @@ def test_a_chip_that_gets_its_power_late_is_not_started_too_soon(there_before, m
         assert to_samples(first[2:26], 3) == list(X[:, 0]) and not board.pins.fault_led, moment
 
 
-def test_at_4_khz_it_uses_our_framing_with_the_chosen_inputs():
-    x = noise(24, 6, 500)
-    board = make_board(stand_in(4000, 16, 6), 8e6, x, source="ads1299", gain=6, reference="srb1")
-    board.plug("ads1299", chip_id=0x3D)
+def test_at_4_khz_it_uses_our_framing_with_the_chosen_inputs_and_the_fpgas_clock():
+    x, settings = noise(24, 6, 500), dict(source="ads1299", gain=6, reference="srb1", adc_clock="fpga")
+    board = make_board(stand_in(4000, 16, 6), 9e6, x, **settings)
+    board.plug("ads1299", chip_id=0x3D, clock_error=-0.025)
     board.pins.button = 1
-    sequence, samples, flags, _ = results(board.run(START_UP, frame(START)), 2)
-    assert board.baud == 2_000_000
+    first, more = board.run(START_UP, frame(START)), board.run(0.05)
+    sequence, samples, flags, _ = results(first + more, 2)
+    assert len(sequence) - len(frames_in(first)) == pytest.approx(200, abs=1)
+    assert board.baud == 1_000_000  # just enough, since this clock cannot be fast
     assert board.registers[1:15].hex(" ") == "92 c0 ec 02 30 30 30 30 30 30 81 81 3f 00"
     assert board.registers[0x15] == 0x20
     assert list(sequence) == list(range(len(sequence))) and len(sequence) > 180
@@ -146,13 +148,10 @@ def test_it_reads_every_rate_that_the_first_release_did():
         assert clocks_per_frame(clock_hz, 8) <= 27 * byte + 2 * wait + 12
 
 
+@SLOW
 @pytest.mark.parametrize(
     ("clock", "clock_hz", "frames"),
-    [
-        pytest.param("internal", 4e6, 975, marks=SLOW),
-        ("fpga", 12e6, 1000),
-        *(pytest.param("fpga", it, 1000, marks=SLOW) for it in (12.5e6, 13.5e6, 24e6, 25e6, 27e6)),
-    ],
+    [("internal", 4e6, 975), *(("fpga", it, 1000) for it in (12e6, 12.5e6, 13.5e6, 24e6, 25e6, 27e6))],
 )
 def test_the_rate_is_exact_only_with_the_fpgas_clock(clock, clock_hz, frames):
     board = make_board(stand_in(1000, 24, 1), clock_hz, X, source="ads1299", adc_clock=clock)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import unhum
+from tests.support import campaign
 from tests.support.boards import START, START_UP, frame, make_board, noise, serving
 from tests.support.commands import hummy, run
 from unhum._filters import find_filter
@@ -72,10 +73,10 @@ def test_harmonics_that_were_asked_for_stay():
     assert (top.parameters.harmonics, top.clock_hz) == (9, 12e6)
 
 
-def test_the_icebreaker_has_the_memory_that_the_manual_says():
-    assert fitted("icebreaker", [12, 24], fs=1000, channels=8).parameters.harmonics == 14
-    top = fitted("icebreaker", [12, 24], fs=2000, channels=32)
-    assert (top.parameters.harmonics, top.clock_hz) == (6, 12e6)
+@pytest.mark.parametrize(("fs", "channels", "harmonics"), [(1000, 8, 14), *campaign((2000, 32, 6))])
+def test_the_icebreaker_has_the_memory_that_the_manual_says(fs, channels, harmonics):
+    top = fitted("icebreaker", [12, 24], fs=fs, channels=channels)
+    assert (top.parameters.harmonics, top.clock_hz) == (harmonics, 12e6)
 
 
 @pytest.mark.campaign
@@ -105,8 +106,8 @@ def test_the_icebreaker_doubles_its_clock_where_it_must(tmp_path):
 X = np.rint(100 * hummy(500, 1.5)).astype(int)
 
 
-def board_with(harmonics, name="track"):
-    return make_board(Track(TrackParameters(fs=500, channels=2, harmonics=harmonics)), 4e6, name=name)
+def board_with(harmonics):
+    return make_board(Track(TrackParameters(fs=500, channels=2, harmonics=harmonics)), 4e6, name="track")
 
 
 def test_the_engine_follows_the_boards_harmonics_unless_told_others():
@@ -124,10 +125,9 @@ def test_a_board_without_the_rates_that_are_asked_for_is_named():
 
 
 def test_a_board_of_another_release_cleans_with_a_notice(monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(TrackParameters, "revision", 1)
-        board = board_with(2, name="earlier")
-    # As with the first release, the model at the board's parameters gives other samples than the board.
+    board = board_with(2)
+    monkeypatch.setattr(TrackParameters, "revision", TrackParameters.revision + 1)
+    # The new release's model at the board's parameters gives other samples than the board.
     model = type(find_filter("track").model(TrackParameters(fs=500)))
     expected = unhum.clean(X, 500, harmonics=2)
     monkeypatch.setattr(model, "process", lambda _, x: x)

@@ -6,6 +6,7 @@ import random
 import numpy as np
 import pytest
 
+from tests.support import campaign
 from tests.support.boards import (
     BYPASSED,
     HELLO,
@@ -220,7 +221,7 @@ def test_samples_are_big_endian_and_sign_extended(width):
     np.testing.assert_array_equal(wire_format.unpack_samples(to_bytes(x, size), width), x)
 
 
-@pytest.mark.parametrize("channels", [256, 1024])
+@pytest.mark.parametrize("channels", [1024, *campaign(256)])
 def test_the_widest_frame_passes_and_filler_completes_any_part_of_it(channels):
     parameters = StandInParameters(fs=250, width=24, channels=channels)
     board, x = make_board(StandIn(parameters), 4e6), noise(24, channels, 3)

@@ -33,15 +33,16 @@ def test_netlist_equals_model(name, tmp_path):
     assert_core_equals_model(name, verilog=verilog, **options)
 
 
+@pytest.mark.campaign
 @pytest.mark.parametrize(
     ("name", "options"),
     [
         ("comb", {"channels": 67}),
         *(
-            pytest.param(name, {"channels": 67, "mains": 60}, marks=pytest.mark.campaign)
+            (name, {"channels": 67, "mains": 60})
             for name in ("comb", "apalms", "notch", "clms", "clms-fixed-zero", "clms-fir")
         ),
-        pytest.param("track", {"channels": 2, "fs": 1200, "harmonics": 2}, marks=pytest.mark.campaign),
+        ("track", {"channels": 2, "fs": 1200, "harmonics": 2}),
     ],
     ids=str,
 )

@@ -15,7 +15,7 @@ from tests.formal.properties import (
 )
 from tests.formal.prover import ANY_PRODUCT, ANY_STATE, prove, prove_by_reaching_every_state, prove_for, tied
 from tests.support import campaign
-from tests.support.cores import VARIANTS, Broken
+from tests.support.cores import Broken
 from unhum._filters import find_filter
 from unhum.model.comb import CombParameters
 
@@ -33,7 +33,8 @@ CORES = {
     "kalman-fir": {"fs": 250, "bandwidth": 25},
 }
 PLAIN = [name for name in CORES if name != "track"]
-EACH = [*(it for it in PLAIN if it not in VARIANTS), *campaign(*(it for it in PLAIN if it in VARIANTS))]
+QUICK = ["comb", "clms", "apalms", "notch"]
+EACH = [*QUICK, *campaign(*(it for it in PLAIN if it not in QUICK))]
 
 ABSTRACT = [*ANY_PRODUCT, *ANY_STATE, "cutpoint w:*datapath.result w:*branches"]  # the last two are track's
 
@@ -50,9 +51,9 @@ def one_for_each(core):
 @pytest.mark.parametrize(
     ("name", "channels"),
     [
-        *((name, 2) for name in ("comb", "clms", "apalms", "notch", "ecg")),
+        *((name, 2) for name in QUICK),
         ("track", 1),
-        *campaign(*((name, 2) for name in CORES if name in [*VARIANTS, "kalman-fir", "track"])),
+        *campaign(*((name, 2) for name in CORES if name not in QUICK)),
     ],
 )
 def test_each_sample_gets_one_result_in_time(name, channels, tmp_path):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.model.test_apalms import run
+from tests.support import campaign
 from tests.support.cores import assert_core_equals_model
 from unhum.model.apalms import ApalmsParameters
 
@@ -14,7 +15,7 @@ from unhum.model.apalms import ApalmsParameters
         dict(width=16),
         dict(fs=512, width=10, paper=True),
         dict(fs=250, mains=60, channels=3, table_size=1024, interpolate=False),
-        dict(fs=48_000, width=8, channels=2, bandwidth=10),
+        *campaign(dict(fs=48_000, width=8, channels=2, bandwidth=10)),
         dict(fs=128, mains=60, channels=256, width=12, steps=(0.1, 0.001), table_size=9),
     ],
     ids=str,

@@ -53,8 +53,8 @@ def compare_with_cores(shard, count, restless_samples, restless_clocks, cases=fi
 
 
 def test_cores_equal_their_models():
-    compared = compare_with_cores(0, 6, 20_000, 2_000_000)
-    assert len(compared) == 6 and sum(compared.values()) > 10_000
+    compared = compare_with_cores(0, 3, 20_000, 2_000_000)
+    assert len(compared) == 3 and sum(compared.values()) > 10_000
 
 
 @pytest.mark.campaign

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.boards.test_virtual_board import virtual_board
-from tests.support import ROOT
+from tests.support import ROOT, campaign
 from tests.support.boards import START_UP, StandInModel, make_board, noise, serving, stand_in
 from tests.support.commands import run
 from tests.support.udp import flat, streaming
@@ -56,7 +56,7 @@ class Spoiling:
             "a.dat",
             4.5e6 / 12 / (2**23 - 1),
         ),
-        ({"source": "mcp3208"}, "a.npz", 1),
+        *campaign(({"source": "mcp3208"}, "a.npz", 1)),
     ],
 )
 def test_a_serial_board_is_recorded_whole_but_for_a_damaged_frame(tmp_path, settings, name, microvolts):

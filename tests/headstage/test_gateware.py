@@ -10,6 +10,7 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib.wiring import In, Out
 from amaranth.sim import Simulator
 
+from tests.support import campaign
 from tests.support.boards import noise
 from tests.support.udp import BYPASSED, HELD, LOCKED, NO_ADC, OVERRUN, datagram, decode
 from unhum import _synthetic
@@ -113,7 +114,7 @@ def worst_latencies(traffic, got):
         ("rhd2164", 64, 30000),
         ("rhd2164", 33, 20000),
         ("rhd2132", 32, 30000),
-        ("rhd2132", 1, 25000),
+        *campaign(("rhd2132", 1, 25000)),
         *(
             pytest.param(source, channels, fs, marks=pytest.mark.campaign)
             for source, channels in [("rhd2164", 64), ("rhd2164", 32), ("rhd2132", 31), ("rhd2132", 2)]
@@ -248,7 +249,7 @@ def test_the_phy_is_told_to_offer_only_100_mbit_full_duplex():
     ("target", "name", "value", "rule"),
     [
         (words, "_SELECTED_CLOCKS", 52, "CS high time"),
-        (chip, "CALIBRATE", 0x6A00, "CONVERT before CALIBRATE"),
+        *campaign((chip, "CALIBRATE", 0x6A00, "CONVERT before CALIBRATE")),
         *(
             pytest.param(*row, marks=pytest.mark.campaign)
             for row in [

@@ -26,9 +26,10 @@ QUICK = [
     ("apalms", {"channels": 67}),
     ("notch", {"channels": 2, "harmonics": 3, "width": 24}),
     ("clms", {"channels": 3}),
-    ("clms-fixed-zero", {"channels": 2, "paper": True, "reference": True}),
+    ("clms-fir", {"channels": 2, "paper": True, "reference": True}),
 ]
 SLOW = [
+    ("clms-fixed-zero", {"channels": 2, "paper": True}),
     ("clms-fir", {"channels": 67, "reference": True, "fs": 1000}),
     *((name, {"channels": channels}) for name in NAMES for channels in CHANNELS),
     *(
@@ -83,7 +84,7 @@ def test_clean_takes_the_option_with_either_engine():
 @pytest.mark.parametrize("name", ["comb", "apalms", "notch", "clms-fir", "track"])
 def test_either_form_is_of_the_class_that_was_called_even_a_subclass(name, pipelined):
     row = find_filter(name)
-    p = row.parameters(**USUAL, pipelined=pipelined)
+    p = row.parameters(**USUAL, pipelined=pipelined, **{"harmonics": 1} if name == "track" else {})
     plain = row.core(p)
     assert type(plain).__name__ == row.stem
 

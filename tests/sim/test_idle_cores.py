@@ -85,7 +85,7 @@ def corners():
 @pytest.mark.parametrize("impostor", [Wire, StopsAdapting])
 @pytest.mark.parametrize(
     ("name", "fs", "width", "channels"),
-    [("track", 2000, 24, 4), pytest.param("track", 2000, 24, 32, marks=pytest.mark.campaign), *corners()],
+    [("track", 500, 16, 2), pytest.param("track", 2000, 24, 32, marks=pytest.mark.campaign), *corners()],
 )
 def test_both_checks_fail(name, fs, width, channels, impostor, monkeypatch, tmp_path, capsys, brief_cocotb):
     real = Filter.core

@@ -3,26 +3,31 @@
 import json
 import re
 import shutil
+import uuid
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
 from tests.support import campaign
-from tests.support.cores import VARIANTS, Broken, bench_steps
+from tests.support.cores import Broken, bench_steps
 from unhum import _filters
 from unhum._cli import main
+from unhum.hdl.verilog import to_verilog
 from unhum.model.comb import CombModel, CombParameters
 from unhum.model.track import TrackModel
+from unhum.sim import verilator
 from unhum.sim.engine import RtlEngine
 from unhum.sim.verification import verify as verifying
 from unhum.sim.verification.compare import compare
 from unhum.sim.verification.verify import verify
 
 
+# The test after this one has `track`.
 @pytest.mark.parametrize(
-    "name", [*(it for it in _filters.FILTERS if it not in VARIANTS), *campaign(*_filters.FILTERS)]
+    "name", ["comb", "clms", "apalms", "notch", "kalman-fir", *campaign(*_filters.FILTERS)]
 )
 def test_every_filter_passes_under_verilator(name, capsys, brief_cocotb):
     assert main(["verify", name, "--channels", "2", "--json"]) == 0
@@ -119,6 +124,20 @@ def test_a_missing_compiler_gets_one_sentence(command, tmp_path, monkeypatch, ca
     assert main(command) == 2
     assert capsys.readouterr().err.splitlines()[-1].startswith("unhum: g++ is needed")
     assert [path.name for path in tmp_path.rglob("*")] == ["cache"]
+
+
+def test_a_build_uses_the_precompiled_header(monkeypatch):
+    """Without it, each takes twice as long."""
+
+    def listing_headers(command, *arguments):
+        said.append(real_run([*command, "-H"] if "all.cpp" in command else command, *arguments))
+        return said[-1]
+
+    real_run, said, core = verilator.run, [], Broken(CombParameters(fs=500), "none")
+    monkeypatch.setattr(verilator, "run", listing_headers)
+    engine = RtlEngine(core, verilog=f"// never built before: {uuid.uuid4()}\n{to_verilog(core)}")
+    shutil.rmtree(Path(engine._simulation._library._name).parent)
+    assert re.match(r"! .*verilated\.h\.gch", said[-1])
 
 
 def test_the_demo_beats_the_notch_and_draws_it(tmp_path, capsys):
