@@ -33,6 +33,13 @@ def test_both_ends_and_every_seam_lose_their_hum(seconds, mains, short_segments)
     assert abs(unhum.clean(x, FS, offline=True) - truth(seconds)).max() < 40
 
 
+def test_the_right_run_is_found_under_a_strong_tone_beside_the_hum():
+    t = np.arange(12 * FS) / FS
+    hum, late = (np.cos(2 * np.pi * 50 * t + turn) for turn in (0, 0.7))
+    x, runs = hum + 15 * np.sin(2 * np.pi * 31.25 * t), np.where([t < 6, t >= 6], hum, late)
+    assert np.std(Blender(FS).hum(x, runs, np.ones(len(t), bool)) - hum) < 0.2 * np.std(late - hum)
+
+
 @pytest.mark.parametrize("name", ["notch", "comb", "apalms", "kalman-fir"])
 def test_other_filters_gain_too(name):
     x = hummy(FS, 8)

@@ -18,6 +18,7 @@ _SLOT_SECONDS = 0.009  # half a cycle
 _CORNER_HZ = 35.0
 _SMOOTHING_SLOTS = 1.3  # standard deviations, as is the next
 _NOISE_SLOTS = 8.0
+_SCALES = (1, 4)  # of those. The longer is deaf to a strong tone beside the hum
 _EVIDENCE = 0.11  # under a half, since smoothed slots share theirs
 _SWITCH_CHANCE = 0.002  # in a slot
 _SETTLED_FROM = 0.8  # of the power that the other run takes
@@ -89,16 +90,24 @@ def backward_share(left: Floats, forward: Floats, backward: Floats, fs: float) -
     left, apart = signal.sosfilt(high_pass, [left - left[0], backward - forward])
     slot, samples = max(round(_SLOT_SECONDS * fs), 1), np.arange(len(left))
     sums = np.add.reduceat([left * apart, apart**2, forward**2, backward**2], samples[::slot], axis=1)
-    follows, power, one, other = ndimage.gaussian_filter1d(sums, _SMOOTHING_SLOTS, mode="constant")
-    misfits = (follows - _SHARES[:, None] * power) ** 2 / (power + 1e-12 * power.max() + 1e-100)
-    # What the better run leaves unexplained is the noise, at just the frequencies that matter.
-    noise = ndimage.gaussian_filter1d(misfits[::2].min(axis=0), _NOISE_SLOTS) + 1e-100
-    likelihoods = np.exp(_EVIDENCE * (misfits.min(axis=0) - misfits) / noise)
+    likelihoods = np.exp(sum(_evidence(sums[:2], scale) for scale in _SCALES))
+    one, other = ndimage.gaussian_filter1d(sums[2:], _SMOOTHING_SLOTS, mode="constant")
     # Until a run has once caught up with the other, it needs evidence to count.
     likelihoods[:2, np.logical_and.accumulate(one < _SETTLED_FROM * other)] *= _UNSETTLED_ODDS
     likelihoods[1:, np.logical_and.accumulate((other < _SETTLED_FROM * one)[::-1])[::-1]] *= _UNSETTLED_ODDS
     chances = _posterior(likelihoods.T.copy(), _SWITCH_CHANCE)
     return np.asarray(np.interp(samples, samples[::slot] + (slot - 1) / 2, chances @ _SHARES))
+
+
+def _evidence(sums: Floats, scale: float) -> Floats:
+    """The logarithm of each share's likelihood in each slot, from sums that are smoothed so much longer."""
+    from scipy import ndimage
+
+    follows, power = ndimage.gaussian_filter1d(sums, scale * _SMOOTHING_SLOTS, mode="constant")
+    misfits = (follows - _SHARES[:, None] * power) ** 2 / (power + 1e-12 * power.max() + 1e-100)
+    # What the better run leaves unexplained is the noise, at just the frequencies that matter.
+    noise = ndimage.gaussian_filter1d(misfits[::2].min(axis=0), scale * _NOISE_SLOTS) + 1e-100
+    return np.asarray(_EVIDENCE / scale * (misfits.min(axis=0) - misfits) / noise)
 
 
 @compiled
