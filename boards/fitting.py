@@ -17,7 +17,7 @@ from unhum.boards.top import Top
 from unhum.model.base import Parameters
 
 _USUAL_LEAST = 3  # a faster clock is taken rather than go below this many
-_MEMORY = re.compile(r"(\\single_port 1\n(?:\s*attribute .*\n)*)?\s*memory width (\d+) size (\d+)")
+_MEMORY = re.compile(r"((?:  attribute .*\n)*)  memory width (\d+) size (\d+)")
 
 
 class BlockRams(NamedTuple):
@@ -32,9 +32,10 @@ class BlockRams(NamedTuple):
     def needed_by(self, top: wiring.Component) -> int:
         """An estimate, in which each memory is made of blocks of its best shape."""
         used = 0
-        for is_single, *size in _MEMORY.findall(rtlil.convert(top, emit_src=False)):
+        for attributes, *size in _MEMORY.findall(rtlil.convert(top, emit_src=False)):
             width, depth = map(int, size)
-            if width * depth > self.in_logic_bits and not (is_single and self.has_large_ram):
+            is_elsewhere = "ram_style" in attributes or ("single_port" in attributes and self.has_large_ram)
+            if width * depth > self.in_logic_bits and not is_elsewhere:
                 used += min(math.ceil(width / wide) * math.ceil(depth / deep) for wide, deep in self.shapes)
         return used
 

@@ -31,11 +31,13 @@ def synthesis(command: str) -> str:
 
     With `-spram`, a memory marked `single_port` goes to the UltraPlus's large RAM, which starts undefined.
     """
+    # An iCE40 has no RAM in its logic, and Yosys would stop at a memory that asks for it.
+    first = "setattr -unset ram_style; " if "ice40" in command else ""
     if "-spram" not in command:
-        return command
+        return first + command
     large = 'setparam -set INIT 1\'bx a:single_port; setattr -set ram_style "huge" a:single_port'
     blocks = "memory_libmap -lib +/ice40/brams.txt -lib +/ice40/spram.txt -no-auto-huge"
-    return f"{command} -run :map_ram; {large}; {blocks}; {command} -run map_ram:"
+    return f"{first}{command} -run :map_ram; {large}; {blocks}; {command} -run map_ram:"
 
 
 def run(

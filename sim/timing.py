@@ -68,7 +68,7 @@ def measure_timing(core: Core[Any], clock_mhz: float | None = None) -> Timing:
 def _trial(p: Parameters) -> tuple[int, int]:
     """Frames enough to hold the longest stall, and how many of the last ones give the mean."""
     if isinstance(p, TrackParameters):
-        block = Clock.of(p, p.fs).block
+        block = Clock(p, p.fs).block
         return 5 * block, 2 * block
     return 2 * getattr(p, "order", 0) + 128, 64
 

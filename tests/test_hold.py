@@ -52,6 +52,7 @@ def test_a_held_sample_loses_its_hum_however_large_it_is(pulse):
 @pytest.mark.parametrize("form", [counts, np.asarray])
 def test_a_held_samples_value_changes_no_other_result(form):
     _, x, hold = scene()
+    hold[:3] = True  # the first sample that counts sets the high-pass
     other = np.where(hold, np.random.default_rng(1).uniform(-1e6, 1e6, x.shape), x)
     one, two = (unhum.clean(form(it), FS, hold=hold) for it in (x, other))
     assert np.array_equal(one[:, ~hold], two[:, ~hold]) and np.std((one - form(x))[:, FS:]) > 150

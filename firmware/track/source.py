@@ -13,7 +13,7 @@ from unhum.hdl.track import compact
 from unhum.hdl.track.processor.expressions import Word, lengths_of
 from unhum.hdl.track.processor.isa import Place, Port
 from unhum.hdl.track.processor.sequencer import Writer
-from unhum.hdl.track.words import EACH_TONE, TrackRoutine, tables
+from unhum.hdl.track.words import TrackRoutine, tables, tones_for
 from unhum.model.base import Parameters
 from unhum.model.track import TrackParameters, formats
 from unhum.model.track.design import Design
@@ -82,7 +82,7 @@ def c_files(p: TrackParameters, name: str, preamble: str = "") -> dict[str, str]
         "functions": {routine: _function(routine, it.lines) for routine, it in routines.items()},
         "copied": [(owner(it), member(it) + f"[{it.index}]" * is_array(it)) for it in copied],
         "program": compact,
-        "each_tone": EACH_TONE,
+        "each_tone": [it for it in routines if tones_for(it, p)],
         "hold": ", const bool *hold" * p.hold,
         "rate": ", int rate" * bool(p.rates),
     }
@@ -91,8 +91,8 @@ def c_files(p: TrackParameters, name: str, preamble: str = "") -> dict[str, str]
 
 
 def _written(write: Writer, p: TrackParameters) -> Statements:
-    write(routine := TrackRoutine(p))
-    return Statements(routine, each_tone=write.__name__ in EACH_TONE)
+    write(routine := TrackRoutine(p, write.__name__))
+    return Statements(routine, each_tone=bool(routine.tones))
 
 
 def _copied(frame: Statements, coast: Statements, status: list[Word]) -> list[Word]:

@@ -64,7 +64,7 @@ class Statements:
                 Term.TIMES: a if (b, operation.shift) == ("1", 0) else f"TIMES({a}, {b}, {operation.shift})",
                 Term.SCALE: f"scale({a}, {b})",
                 Term.LOG_SQUARE: f"log_square({a})",
-                Term.SAMPLE: "(x)",
+                Term.SAMPLE: f"TIMES((x), 1, {operation.shift})" if operation.shift else "(x)",
             }[operation.term]
             text = (
                 term if (operation.join, c) == (Join.ADD, "0") else f"{_JOINS[operation.join]}({c}, {term})"

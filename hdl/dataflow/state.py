@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from amaranth import Const, Module, Mux, Shape, Signal, Value
-from amaranth.lib.memory import Memory
 
 from unhum.hdl.dataflow.wire import Operand, Wire, bounds_of, select, stage, wire
 from unhum.hdl.dsp.channels import take_turns
+from unhum.hdl.dsp.memories import ram
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Turns:
     is_valid: Wire
     ends_frame: Wire
     in_first_frame: Wire
+    has_states_in_logic: bool = False
 
     @property
     def starts_frame(self) -> Wire:
@@ -88,7 +89,7 @@ class State:
 
     def _build_read(self, m: Module, is_valid: Value, ends_frame: Value) -> Value:
         depth = self._turns.count * self._frames
-        self._ram = Memory(shape=self._shape, depth=depth, init=[], attrs={"no_rw_check": 1})
+        self._ram = ram(self._shape, depth, in_logic=self._turns.has_states_in_logic)
         m.submodules[free_name(m, self._name)] = self._ram
         frame, is_first_lap = take_turns(m, self._frames, is_valid & ends_frame)
         wraps = ends_frame & (is_first_lap | (frame == self._frames - 1))

@@ -23,6 +23,12 @@ _BLOCK_SHAPES = [(16, 256), (8, 512), (4, 1024), (2, 2048)]  # width and depth
 _IN_LOGIC = 64  # words. Yosys makes logic of a ROM that has fewer
 
 
+def ram(shape: ShapeLike, depth: int, *, in_logic: bool = False) -> Memory:
+    """No word of it is read in the clock that writes it. `in_logic` keeps it out of the block RAM."""
+    style = {"ram_style": "distributed"} if in_logic else {}
+    return Memory(shape=shape, depth=depth, init=[], attrs={"no_rw_check": 1, **style})
+
+
 class Rom(NamedTuple):
     """`data` is the word at `addr`, a clock after `en`, which is high unless it is driven."""
 
@@ -67,9 +73,9 @@ class RamWithConstants(wiring.Component):
         elif constants:
             contents, width = _in_whole_blocks([*[0] * first, *constants, *[0] * (depth - end)], width, width)
             depth = len(contents)
-        m.submodules.ram = ram = Memory(shape=width, depth=depth, init=contents, attrs={"no_rw_check": 1})
+        m.submodules.ram = memory = Memory(shape=width, depth=depth, init=contents, attrs={"no_rw_check": 1})
         # Yosys heeds that attribute only where it finds the read's register for itself.
-        writer, reader = ram.write_port(), ram.read_port(domain="comb")
+        writer, reader = memory.write_port(), memory.read_port(domain="comb")
         stored = delayed(m, reader.data[: len(self.word)].as_signed(), "stored")
         m.d.comb += [writer.en.eq(self.writes), writer.addr.eq(self.write_at), writer.data.eq(self.new_word)]
         m.d.comb += [reader.addr.eq(self.read_at), self.word.eq(stored)]

@@ -8,7 +8,8 @@ from unhum.hdl.track.processor.isa import Port
 from unhum.hdl.track.processor.sequencer import Stage
 from unhum.hdl.track.words import TrackRoutine
 from unhum.model.track.design import factors_of
-from unhum.model.track.formats import ANGLE_BITS, CARRIER_BITS, PHASE_BITS, QUARTER, SINE, SINE_BITS
+from unhum.model.track.formats import CARRIER_BITS, PHASE_BITS
+from unhum.model.track.oscillator import ANGLE_BITS, QUARTER, SINE, SINE_BITS
 
 Wave = tuple[Value, Value]  # a cosine and a sine
 
@@ -16,15 +17,9 @@ Wave = tuple[Value, Value]  # a cosine and a sine
 def frame(r: TrackRoutine) -> None:
     """Advance the oscillator. Branches if this frame ends a block."""
     shared = r.shared
-    for carrier, wave in zip(r.carriers, _oscillate(r), strict=False):
+    for carrier, wave in zip([*r.carriers, *r.chosen], _oscillate(r), strict=True):
         carrier.cos, carrier.sin = wave
-    for at, chosen in enumerate(r.chosen):
-        one, other = r.carriers[at], r.carriers[at + r.design.low_tones]
-        chosen.cos, chosen.sin = (
-            r.select(shared.choice, *it) for it in [(other.cos, one.cos), (other.sin, one.sin)]
-        )
     shared.ramp = (1 + shared.frame.times(2)).times(r.clock.ramp_step, r.design.ramp_shift)
-    shared.was_fresh, shared.is_fresh = shared.is_fresh, False
     shared.phase += shared.step
     if r.design.has_rival:
         shared.apart += r.clock.apart_step
@@ -33,26 +28,28 @@ def frame(r: TrackRoutine) -> None:
 
 
 def _oscillate(r: TrackRoutine) -> list[Wave]:
+    """Every tone's, and then the low ones of the chosen nominal again."""
     p, shared = r.parameters, r.shared
     waves = {0: _series(r, shared.phase)}
     if r.design.has_rival:
         waves[r.design.low_tones] = _series(r, shared.phase + shared.apart)
-    chosen: dict[tuple[int, int], Wave] = {}
 
     def either(*places: int) -> Wave:
-        """A high harmonic is made from the low ones of the chosen nominal."""
-        first, last = places[0], places[-1]
-        if first != last and (first, last) not in chosen:
-            cos, sin = (r.select(shared.choice, *it) for it in zip(waves[last], waves[first], strict=True))
-            chosen[first, last] = cos, sin
-        return chosen.get((first, last), waves[first])
+        """That of the chosen nominal. High harmonics are made from such."""
+        if places[0] == places[-1]:
+            return waves[places[0]]
+        cos, sin = (
+            r.select(shared.choice, *it) for it in zip(waves[places[1]], waves[places[0]], strict=True)
+        )
+        return cos, sin
 
     for rows in zip(*(factors_of(p, choice) for choice in range(len(p.nominals))), strict=True):
         (at, *_), ones, others = zip(*rows, strict=True)
         (a, b), (c, d) = either(*ones), either(*others)
         real = a.times(c, CARRIER_BITS) - b.times(d, CARRIER_BITS)
         waves[at] = real, a.times(d, CARRIER_BITS) + b.times(c, CARRIER_BITS)
-    return [waves[at] for at in range(r.design.tones)]
+    chosen = [either(at, at + len(r.chosen)) for at in range(len(r.chosen))]
+    return [*(waves[at] for at in range(r.design.tones)), *chosen]
 
 
 def _series(r: TrackRoutine, phase: Value) -> Wave:
@@ -76,7 +73,7 @@ def sample(r: TrackRoutine) -> None:
     is_flat = samples.find_flat(r, x)
     is_held = channel.has_hum & is_flat
     if r.parameters.hold:
-        is_held |= r.sample() > x.times(2)
+        is_held |= r.sample() > r.kept(x.times(4))
     r.ports[Port.CLEANED] = samples.subtract(r, x, hum, is_flat)
     r.ports[Port.LEVEL], r.ports[Port.LOCKED] = channel.level, channel.locked.sign
     samples.blank(r, x, hum, is_held)
@@ -85,8 +82,8 @@ def sample(r: TrackRoutine) -> None:
 
 
 def given(r: TrackRoutine) -> Value:
-    """`hold` arrives as one more bit below the sample."""
-    return r.kept((r.sample() - 1).halved()) if r.parameters.hold else r.sample()
+    """`hold` arrives two bits below the sample, where rounding drops it."""
+    return r.kept(r.sample(2 * r.parameters.hold))
 
 
 def synthesise(r: TrackRoutine) -> Value:

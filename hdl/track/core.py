@@ -11,6 +11,7 @@ from unhum.hdl.track import compact
 from unhum.hdl.track.pipeline import PipelinedTrack
 from unhum.hdl.track.processor.isa import Port
 from unhum.hdl.track.processor.listing import listing
+from unhum.hdl.track.processor.memories import Memories
 from unhum.hdl.track.program import Processor, ports_of, rate_at_reset
 from unhum.model.track import TrackParameters
 from unhum.model.track.design import Clock, Design
@@ -35,7 +36,7 @@ class CompactTrack(Core[TrackParameters]):
     @property
     def most_clocks_per_sample(self) -> float:
         """A bound on the mean, from the program."""
-        block = Clock.of(self.parameters, self.parameters.fs).block
+        block = Clock(self.parameters, self.parameters.fs).block
         shared = self._processor.clocks(compact.frame) + self.longest_stall / block
         return self.latency + 1 + shared / self.parameters.channels
 
@@ -45,6 +46,7 @@ class CompactTrack(Core[TrackParameters]):
     def elaborate(self, platform: object) -> Module:
         m, p = Module(), self.parameters
         sequencer, datapath = self._processor.build(m, rate_at_reset(m, p, self.controls.get("rate")))
+        Memories(m, self._processor.program, p.channels, sequencer.bases, datapath)
         is_sample = sequencer.is_at(compact.sample)
         may_start = sequencer.is_idle & ~self.o.valid
         m.d.comb += [
@@ -58,7 +60,7 @@ class CompactTrack(Core[TrackParameters]):
 
         # One register holds the sample on its way in, and then its result.
         sample, result = Signal.like(self.i.payload, name="sample", reset_less=True), datapath.result
-        bypass, hold = Signal(name="bypasses"), Signal(int(p.hold), name="is_held")
+        bypass, hold = Signal(name="bypasses"), Signal(2 * p.hold, name="is_held")
         given = sample.shift_left(self._design.hum_bits + 1 - p.width)
         m.d.comb += [datapath.sample.eq(Cat(hold, given).as_signed()), self.o.payload.eq(sample)]
         with m.If(self.i.ready):

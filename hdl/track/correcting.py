@@ -23,8 +23,10 @@ from unhum.model.track.formats import (
 
 def correct(r: TrackRoutine) -> None:
     design, tuning, shared, weight, tone = r.design, r.tuning, r.shared, r.weight, r.tone
-    was = [r.kept(it.times(weight.fade, LOG_BITS)) for it in (weight.re, weight.im)]
-    error_re, error_im = weight.measured_re - weight.re, weight.measured_im - weight.im
+    shift, finer = LOG_BITS + design.finer_bits, 1 << design.finer_bits
+    was = [r.kept(it.times(weight.fade, shift)) for it in (weight.re, weight.im)]
+    error_re = weight.measured_re.times(finer) - weight.re
+    error_im = weight.measured_im.times(finer) - weight.im
     size = log_power(weight.re, weight.im)
     is_hidden = (weight.noise > size) & ((size - weight.established).magnitude() < OCTAVE)
     is_known, has_lasted = (weight.fade > 0) | is_hidden, weight.repeats > tone.wait - 1
@@ -33,7 +35,8 @@ def correct(r: TrackRoutine) -> None:
     _adapt_drift(r, error_re, error_im, gain, variance)
     is_shown, confidence = _confirm(r, size, variance.at_least(doubt), is_known)
     _establish(r, size, is_shown, confidence, has_lasted)
-    _remember(r, *was)
+    re, im = (r.kept(it.times(weight.fade, shift)) for it in (weight.re, weight.im))
+    _remember(r, re, im, *was)
 
     fall = r.select(tone.is_own, tuning.lone_fall, 0)
     size = r.select(is_shown, size, 0)
@@ -41,12 +44,7 @@ def correct(r: TrackRoutine) -> None:
     keeps_lock = shared.channel_is_locked & (shared.variance < MOST_LOOP_VARIANCE)
     needed = r.select(keeps_lock, NOTHING, tuning.locks_from)
     shared.locks |= tone.is_low & is_shown & (confidence > needed)
-    shift = LOG_BITS + design.weight_bits - design.shown_bits
-    weight.shown_re, weight.shown_im = (
-        weight.re.times(weight.fade, shift),
-        weight.im.times(weight.fade, shift),
-    )
-    is_fundamental = (tone.order < 2) & tone.is_own
+    weight.shown_re, weight.shown_im, is_fundamental = re, im, tone.is_first & tone.is_own
     shared.fundamental_re = r.select(is_fundamental, weight.shown_re, shared.fundamental_re)
     shared.fundamental_im = r.select(is_fundamental, weight.shown_im, shared.fundamental_im)
 
@@ -57,7 +55,8 @@ def _weigh(r: TrackRoutine, has_lasted: Condition) -> tuple[Value, Value, Value]
     allowed = r.select(has_lasted, UNMEASURED, r.select(shared.reopens & tone.steers, reopened, 2 * NOTHING))
     variance = allowed.at_most(weight.error).at_least(weight.variance)
     shy = variance.at_most(weight.error) + tuning.aliased_noise
-    noise = assumed_noise(r, variance).at_least(r.select(tone.is_aliased, shy, NOTHING))
+    noise = assumed_noise(r, variance)
+    noise = r.select(tone.is_aliased, noise.at_least(shy), noise)
     expected = variance.log_add(noise)
     left = weight.error + -2 * OCTAVE + (noise - expected).times(2)
     gain = r.select(tone.is_aliased & ~shared.channel_is_locked, 2 * NOTHING, variance) - expected
@@ -71,8 +70,8 @@ def _correct(r: TrackRoutine, error_re: Value, error_im: Value, gain: Value) -> 
     turn_re, turn_im = r.kept(im.times(turn, UNIT_BITS)), r.kept(re.times(turn, UNIT_BITS))
     rise_re, rise_im = (r.kept(it.times(shared.rise, GAIN_BITS)) for it in (re, im))
     rate_re, rate_im = (r.kept(it.times(shared.level_rate, GAIN_BITS)) for it in (re, im))
-    weight.measured_re += rate_re - turn_re
-    weight.measured_im += rate_im + turn_im
+    weight.measured_re += (rate_re - turn_re).times(1, design.finer_bits)
+    weight.measured_im += (rate_im + turn_im).times(1, design.finer_bits)
     lead = weight.noise.halved() + (r.tuning.trend_lead - SURPRISE_BITS * OCTAVE) + gain
     lead = lead.at_most((design.weight_bits - 14) * OCTAVE)
     error_re = error_re - rise_re - turn_re + weight.trend_re.scaled(lead)
@@ -105,7 +104,7 @@ def _establish(
 ) -> None:
     tuning, weight = r.tuning, r.weight
     slowly = (weight.established + tuning.established_rise).at_least(weight.noise + tuning.over_noise)
-    most, least = r.select(has_lasted, EVERYTHING, slowly), weight.established + -tuning.established_fall
+    most, least = r.select(has_lasted, EVERYTHING, slowly), weight.established - r.shared.established_fall
     if_shown = size.at_most(most).at_least(least)
     weight.established = r.select(is_shown, if_shown, most.at_most(0).at_least(least))
     bound = r.kept(OCTAVE).scaled((if_shown + (tuning.most_jump - size)).halved().at_most(0))
@@ -113,14 +112,14 @@ def _establish(
     weight.fade = r.select(is_shown, fade.at_most(bound), 0)
 
 
-def _remember(r: TrackRoutine, was_re: Value, was_im: Value) -> None:
+def _remember(r: TrackRoutine, re: Value, im: Value, was_re: Value, was_im: Value) -> None:
     shared, weight = r.shared, r.weight
     growth, behind = shared.rise + shared.level_rate, _turn_of(r, shared.behind)
-    re, im = (r.kept(it.times(weight.fade, LOG_BITS)) for it in (weight.re, weight.im))
+    shift = UNIT_BITS + r.design.finer_bits
     re += (was_re + was_re.times(growth, GAIN_BITS) - re).share(shared.old_share)
     im += (was_im + was_im.times(growth, GAIN_BITS) - im).share(shared.old_share)
-    weight.used_re = re - weight.im.times(behind, UNIT_BITS) + re.times(shared.mean_gain, GAIN_BITS)
-    weight.used_im = im + weight.re.times(behind, UNIT_BITS) + im.times(shared.mean_gain, GAIN_BITS)
+    weight.used_re = re - weight.im.times(behind, shift) + re.times(shared.mean_gain, GAIN_BITS)
+    weight.used_im = im + weight.re.times(behind, shift) + im.times(shared.mean_gain, GAIN_BITS)
 
 
 def _adapt_drift(r: TrackRoutine, error_re: Value, error_im: Value, gain: Value, variance: Value) -> None:

@@ -15,7 +15,8 @@ from unhum.hdl.track.processor.isa import Port
 from unhum.hdl.track.processor.sequencer import Stage, Writer
 from unhum.hdl.track.words import TrackRoutine
 from unhum.model.track import state
-from unhum.model.track.formats import LENGTH_MIXES, NOTHING, TURNS_PER_RADIAN
+from unhum.model.track.formats import NOTHING
+from unhum.model.track.model import LENGTH_MIXES, TURNS_PER_RADIAN
 
 
 def _clear(words: Words, *kinds: Any) -> None:
@@ -48,6 +49,8 @@ def begin(r: TrackRoutine) -> None:
 def steer(r: TrackRoutine) -> None:
     shared = r.shared
     loops.steer(r)
+    fall = r.tuning.established_fall
+    shared.established_fall = (shared.established_fall + r.select(shared.is_locked, -fall, 0)).at_least(fall)
     shared.was_locked, shared.is_locked, shared.old_share = shared.is_locked, False, r.clock.old_share
     if r.design.has_rival:
         switches = shared.poll < 0
@@ -81,7 +84,7 @@ def follow_level(r: TrackRoutine) -> None:
 def adopt(r: TrackRoutine) -> None:
     """A channel's part."""
     shared, channel = r.shared, r.channel
-    shared.is_locked |= shared.locks
+    shared.is_locked |= shared.locks & ~(shared.poll < 0)
     channel.is_locked = channel.has_hum = shared.locks
     channel.locked = shared.locks & channel.is_alive
     channel.gain, channel.gain_slope = channel.start, channel.end - channel.start
@@ -94,13 +97,22 @@ def adopt(r: TrackRoutine) -> None:
     channel.level = one.at_least(other).times(1, r.design.shown_bits + 1 - r.design.width)
 
 
+def measure_high(r: TrackRoutine) -> None:
+    measure(r)
+
+
+def correct_high(r: TrackRoutine) -> None:
+    correct(r)
+
+
 RESET = [Stage([reset_channel, reset_tone], each_channel=True), Stage([reset])]
 
 
-def stages(then: Writer) -> list[Stage]:
+def stages(then: Writer, *, has_high: bool = False) -> list[Stage]:
+    """Much is known beforehand about the high harmonics, so routines of their own are shorter."""
     return [
         Stage([begin]),
-        Stage([open_channel, measure, close_channel], each_channel=True),
+        Stage([open_channel, measure, *[measure_high] * has_high, close_channel], each_channel=True),
         Stage([steer]),
-        Stage([follow_level, correct, adopt], each_channel=True, then=then),
+        Stage([follow_level, correct, *[correct_high] * has_high, adopt], each_channel=True, then=then),
     ]

@@ -9,10 +9,6 @@ from unhum.model.track.formats import (
     DRIFT_SHIFT,
     ERROR_BITS,
     GAIN_BITS,
-    LEAST_LEVEL_DRIFT,
-    MOST_ERROR,
-    MOST_GAIN,
-    MOST_LEVEL_RATE,
     MOST_LOOP_VARIANCE,
     NOTHING,
     OCTAVE,
@@ -20,6 +16,7 @@ from unhum.model.track.formats import (
     SURPRISE_BITS,
     UNIT_BITS,
 )
+from unhum.model.track.loops import LEAST_LEVEL_DRIFT, MOST_ERROR, MOST_GAIN, MOST_LEVEL_RATE
 
 
 def pool(mean: Value, information: Value, value: Value, more: Value) -> tuple[Value, Value]:
@@ -38,7 +35,7 @@ def _follow(
 
     spread = (error.log_square() + -(2 * ERROR_BITS * OCTAVE + tuning.outlier_from)).at_least(expected)
     surprise = r.kept(error.scaled((SURPRISE_BITS - ERROR_BITS) * OCTAVE - spread.halved()))
-    leak = loop.slope.clamped(tuning.least_loop_trend_leak, -OCTAVE)
+    leak = loop.slope.clamped(tuning.trend_leak, -OCTAVE)
     push = r.kept(surprise.scaled((leak + OCTAVE).halved()))
     agreement = (loop.trend - push.share(tuning.overlap)).times(surprise, AGREEMENT_SHIFT)
     loop.drift = drift = (loop.drift + agreement.times(tuning.loop_follows, DRIFT_SHIFT)).clamped(least, most)
@@ -58,15 +55,14 @@ def _follow(
 
 def steer(r: TrackRoutine) -> None:
     tuning, shared, clock, is_locked = r.tuning, r.shared, r.clock, r.shared.is_locked
-    information, rate_variance = (
-        (shared.phase_say.times(2) - shared.spread).at_least(NOTHING),
-        shared.rate_variance,
-    )
+    information = (shared.phase_say.times(2) - shared.spread).at_least(NOTHING)
+    rate_variance = shared.rate_variance
     least = r.select(is_locked, tuning.least_phase_drift, tuning.first_drift)
     turn, rate_step = _follow(r, shared, shared.phase_error, information, least, tuning.most_phase_drift)
     chirp = shared.chirp - shared.chirp.share(tuning.leak)
     chirp += rate_step.scaled((shared.drift - rate_variance).at_most(0) + tuning.chirp_gain)
-    slew = r.kept(r.kept(1 << RATE_BITS).scaled(clock.most_slew))
+    slew = (rate_variance.halved() + tuning.unsettled_slew).at_least(clock.most_slew)
+    slew = r.kept(r.kept(1 << RATE_BITS).scaled(slew))
     searching = rate_step - shared.rate.share(r.select(information > NOTHING, 0, tuning.leak))
     most = r.kept(clock.most_rate.times(1 << RATE_BITS - UNIT_BITS))
     rate = shared.rate + r.select(is_locked, (rate_step + chirp).clamped(-slew, slew), searching)

@@ -5,16 +5,8 @@ from __future__ import annotations
 from unhum.hdl.track.loops import pool
 from unhum.hdl.track.processor.expressions import Value
 from unhum.hdl.track.words import TrackRoutine
-from unhum.model.track.formats import (
-    COARSE_BITS,
-    ERROR_BITS,
-    LEAST_SIZE,
-    NOTHING,
-    OCTAVE,
-    TO_UNIT,
-    UNIT_BITS,
-    UNMEASURED,
-)
+from unhum.model.track.formats import ERROR_BITS, NOTHING, OCTAVE, UNIT_BITS, UNMEASURED
+from unhum.model.track.measuring import COARSE_BITS, LEAST_SIZE, TO_UNIT
 
 
 def log_power(re: Value, im: Value) -> Value:
@@ -46,33 +38,37 @@ def open_channel(r: TrackRoutine) -> None:
 def measure(r: TrackRoutine) -> None:
     weight = r.weight
     size, envelope = log_power(weight.re, weight.im), r.shared.envelope + r.tone.log_inverse
-    left, change = _measure(r)
-    error_re, error_im = weight.measured_re - weight.re, weight.measured_im - weight.im
-    weight.error = log_power(error_re, error_im)
-    measured_size = weight.measured_re.log_square().at_least(weight.measured_im.log_square())
+    left, change, re, im = _measure(r)
+    error_re, error_im = re - weight.re, im - weight.im
+    weight.error, whole = log_power(error_re, error_im), re.log_square().at_least(im.log_square())
     unsteadiness = _estimate_noise(r, size, left, change, envelope)
     _count_repeats(r, left, change, envelope)
-    _detect_jump(r, measured_size, unsteadiness)
+    _detect_jump(r, whole, unsteadiness)
     _discriminate(r, size, error_re, error_im)
-    if r.design.has_rival:
-        _vote(r, size, measured_size)
+    if r.design.has_rival and 0 in r.tones:
+        _vote(r, size, whole)
 
 
-def _measure(r: TrackRoutine) -> tuple[Value, Value]:
+def _measure(r: TrackRoutine) -> tuple[Value, Value, Value, Value]:
+    """Gives the powers of what is left and of its change, and the whole in the format of a weight."""
     design, weight, tone = r.design, r.weight, r.tone
-    shift, most = design.error_shift + COARSE_BITS, 2 << design.weight_bits - COARSE_BITS
+    shift, most = (
+        design.error_shift + COARSE_BITS - design.report_shift,
+        2 << design.weight_bits - COARSE_BITS,
+    )
     re = weight.falling_re.times(tone.inverse_re, shift) + weight.falling_im.times(tone.inverse_im, shift)
     im = weight.falling_im.times(tone.inverse_re, shift) - weight.falling_re.times(tone.inverse_im, shift)
     if not design.is_pipelined:
         weight.falling_re, weight.falling_im = weight.rising_re, weight.rising_im
         weight.rising_re = weight.rising_im = 0
     re, im = (r.kept(it.clamped(-most, most).scaled(r.shared.to_whole)) for it in (re, im))
-    left, most = log_power(re, im), 2 << design.weight_bits
-    re, im = (weight.used_re + re).clamped(-most, most), (weight.used_im + im).clamped(-most, most)
-    least = r.select(tone.order < 2, NOTHING, r.shared.leak + tone.log_inverse).at_least(r.shared.least_noise)
-    change = log_power(re - weight.measured_re, im - weight.measured_im).at_least(least)
-    weight.measured_re, weight.measured_im = re, im
-    return left, change
+    left, most, finer = log_power(re, im), 2 << design.shown_bits, 1 << design.finer_bits
+    last_re, last_im = r.kept(weight.measured_re.times(finer)), r.kept(weight.measured_im.times(finer))
+    weight.measured_re = (weight.used_re + re.times(1, design.finer_bits)).clamped(-most, most)
+    weight.measured_im = (weight.used_im + im.times(1, design.finer_bits)).clamped(-most, most)
+    re, im = r.kept(weight.measured_re.times(finer)), r.kept(weight.measured_im.times(finer))
+    least = r.select(tone.is_first, NOTHING, r.shared.leak + tone.log_inverse).at_least(r.shared.least_noise)
+    return left, log_power(re - last_re, im - last_im).at_least(least), re, im
 
 
 def _estimate_noise(r: TrackRoutine, size: Value, left: Value, change: Value, envelope: Value) -> Value:
@@ -89,17 +85,17 @@ def _estimate_noise(r: TrackRoutine, size: Value, left: Value, change: Value, en
 
 def _count_repeats(r: TrackRoutine, left: Value, change: Value, envelope: Value) -> None:
     tuning, weight, tone = r.tuning, r.weight, r.tone
-    is_sought = (tone.order < 2) & ~(r.shared.is_locked & tone.is_own) & (left > envelope)
+    is_sought = tone.is_first & ~(r.shared.is_locked & tone.is_own) & (left > envelope)
     repeats = left > change + r.select(is_sought, 0, tuning.repeats_from)
-    more, fewer = (weight.repeats + OCTAVE).at_most(tone.wait), (weight.repeats + -tuning.lapse).at_least(0)
+    more, fewer = (weight.repeats + 2).at_most(tone.wait), (weight.repeats + -tuning.lapse).at_least(0)
     weight.repeats = r.select(repeats, more, fewer)
 
 
-def _detect_jump(r: TrackRoutine, measured_size: Value, unsteadiness: Value) -> None:
+def _detect_jump(r: TrackRoutine, whole: Value, unsteadiness: Value) -> None:
     tuning, shared, weight, tone = r.tuning, r.shared, r.weight, r.tone
-    counts = tone.steers & tone.is_sharp
+    counts = tone.shows_jumps
     shared.established = shared.established.at_least(r.select(counts, weight.established, 0))
-    is_known = measured_size < weight.established + tuning.most_jump
+    is_known = whole < weight.established + tuning.most_jump
     is_foreign = tone.steers & (weight.error > weight.noise + tuning.outlier_from)
     shared.jump_size = shared.jump_size.at_least(r.select(is_known & counts, weight.error, NOTHING))
     foreign = r.select(is_foreign, weight.error + tuning.foreign_margin, NOTHING)
@@ -115,7 +111,7 @@ def assumed_noise(r: TrackRoutine, variance: Value) -> Value:
 
 def _discriminate(r: TrackRoutine, size: Value, error_re: Value, error_im: Value) -> None:
     tuning, shared, weight, tone = r.tuning, r.shared, r.weight, r.tone
-    pulls = ~shared.is_locked & (tone.order < 2) & (weight.repeats > tone.wait - 1)
+    pulls = ~shared.is_locked & tone.is_first & (weight.repeats > tone.wait - 1)
     is_clear = (size > weight.variance + tuning.shown_from) | pulls
     counts = tone.steers & ((weight.fade > 0) | tone.is_low) & is_clear
     reach = (tuning.reach_at_noise + (size - weight.noise).share(tuning.reach_slope)).at_most(
@@ -138,11 +134,11 @@ def _discriminate(r: TrackRoutine, size: Value, error_re: Value, error_im: Value
     )
 
 
-def _vote(r: TrackRoutine, size: Value, measured_size: Value) -> None:
+def _vote(r: TrackRoutine, size: Value, whole: Value) -> None:
     tuning, shared, weight, tone = r.tuning, r.shared, r.weight, r.tone
     is_line = (size > weight.variance + tuning.locks_from) | (weight.repeats > tuning.doubt_from)
     own, rival = r.select(tone.is_low & tone.is_own, 1, 0), r.select(tone.is_low & ~tone.is_own, 1, 0)
-    lines, size = r.select(is_line, 1, 0), r.select(is_line, measured_size - tone.log_order.times(3), 0)
+    lines, size = r.select(is_line, 1, 0), r.select(is_line, whole - tone.log_order.times(3), 0)
     shared.own_lines += lines.times(own)
     shared.rival_lines += lines.times(rival)
     shared.own = shared.own.at_least(size.at_least(weight.established).times(own))

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
+from itertools import dropwhile
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Member, Out
 
+from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.track import learning
 from unhum.hdl.track.processor.assembler import Program, assemble
 from unhum.hdl.track.processor.datapath import Datapath
 from unhum.hdl.track.processor.isa import Port
 from unhum.hdl.track.processor.sequencer import Sequencer, Stage, Writer
-from unhum.hdl.track.words import EACH_TONE, TrackRoutine, tables
+from unhum.hdl.track.words import TrackRoutine, tables, tones_for
 from unhum.model.track import TrackParameters
 from unhum.model.track.design import Design
 from unhum.model.track.parameters import STATUS_BITS
@@ -39,12 +41,18 @@ def rate_at_reset(m: Module, p: TrackParameters, port: Value | None) -> Value:
     return rate
 
 
+def by_rate(m: Module, rate: Value, values: Sequence[int]) -> Value:
+    return delayed(m, Array(values)[rate], "by_rate") if len(set(values)) > 1 else Const(values[0])
+
+
 class Processor:
+    """`tones` has those that each routine runs for, if it runs for any."""
+
     def __init__(self, parameters: TrackParameters, stages: Sequence[Stage]) -> None:
         self._channels, self._design, self._stages = parameters.channels, Design.of(parameters), stages
-        self._routines = tuple(routine for stage in stages for routine in stage.routines)
-        self.program = _assembled(parameters, self._routines)
-        self.choice = Signal()
+        routines = tuple(routine for stage in stages for routine in stage.routines)
+        self.tones = {it: tones for it in routines if (tones := tones_for(it.__name__, parameters))}
+        self.program, self.choice = _assembled(parameters, routines), Signal(name="choice")
 
     def clocks(self, routine: Writer) -> int:
         return self.program.clocks[routine.__name__] + Sequencer.OVERHEAD
@@ -55,23 +63,19 @@ class Processor:
         return sum(
             self.clocks(routine)
             * (self._channels if stage.each_channel else 1)
-            * (self._design.tones if routine.__name__ in EACH_TONE else 1)
-            for stage in learning.stages(then=learning.begin)
+            * len(self.tones.get(routine, [0]))
+            for stage in dropwhile(lambda it: learning.begin not in it.routines, self._stages)
             for routine in stage.routines
         )
 
-    def build(self, m: Module, rate: Value) -> tuple[Sequencer, Datapath]:
-        design, each_tone = self._design, [it for it in self._routines if it.__name__ in EACH_TONE]
-        bank_bits = design.weight_bits + 3 if design.is_pipelined else design.word_bits
-        m.submodules.datapath = datapath = Datapath(self.program, design.word_bits, bank_bits, self._channels)
-        m.submodules.sequencer = sequencer = Sequencer(
-            self.program, self._stages, each_tone, self._channels, design.tones
-        )
+    def build(self, m: Module, rate: Value, late: int = 0) -> tuple[Sequencer, Datapath]:
+        """The datapath still needs its operands. It runs `late` clocks behind the sequencer."""
+        m.submodules.datapath = datapath = Datapath(self.program, self._design.word_bits)
+        m.submodules.sequencer = sequencer = Sequencer(self.program, self._stages, self.tones, self._channels)
         m.d.comb += [
-            datapath.instruction.eq(sequencer.instruction),
-            datapath.issue.eq(sequencer.issue),
-            datapath.bases.eq(sequencer.bases),
-            sequencer.table.eq(Cat(self.choice[: design.has_rival], rate)),
+            datapath.instruction.eq(delayed(m, sequencer.instruction, "running", late)),
+            datapath.issue.eq(delayed(m, sequencer.issue, "issue", late, reset_less=False)),
+            sequencer.table.eq(Cat(self.choice[: self._design.has_rival], rate)),
         ]
         for port, register in [(Port.BRANCH, sequencer.branches), (Port.CHOICE, self.choice)]:
             with m.If(datapath.ports[port]):
@@ -81,7 +85,7 @@ class Processor:
 
 @functools.lru_cache(maxsize=8)
 def _assembled(parameters: TrackParameters, writers: tuple[Writer, ...]) -> Program:
-    routines = {write.__name__: TrackRoutine(parameters) for write in writers}
+    routines = {write.__name__: TrackRoutine(parameters, write.__name__) for write in writers}
     for write in writers:
         write(routines[write.__name__])
-    return assemble(routines, tables(parameters), Design.of(parameters).tones)
+    return assemble(routines, tables(parameters), 1 if parameters.pipelined else len(parameters.tones))

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from unhum.model.track.formats import CARRIER_BITS, FACTOR_BITS, GAIN_BITS
+from unhum.model.track.formats import CARRIER_BITS, FACTOR_BITS, GAIN_BITS, ONE
 
 
 def tone_of(r: Any, weight: Any, carrier: Any) -> list[Any]:
@@ -52,10 +52,12 @@ def blank(r: Any, x: Any, hum: Any, is_held: Any) -> None:
     design, clock, channel = r.design, r.clock, r.channel
     to_signal = 1 << design.signal_bits - design.hum_bits
     x = r.kept(x.times(to_signal, 0))
-    first = r.select(r.shared.was_fresh, x, channel.first)
+    first = r.select(channel.fresh < 0, x, channel.first)
+    channel.fresh = r.select(is_held, channel.fresh, 0)
     high = x - (channel.second + first) - hum.times(to_signal, 0)
     size, count = high.magnitude(), 1 << design.signal_bits + 1 - design.width
-    limit = channel.envelope.times(r.tuning.impulse_from, FACTOR_BITS) + count
+    # In two parts, since a pipeline then needs no multiplier for a factor of five.
+    limit = channel.envelope + count + channel.envelope.times(r.tuning.impulse_from - ONE, FACTOR_BITS)
     is_impulse = size > limit
     follows = r.select(is_held, 0, 1)
     if_impulse = r.select(channel.until_buzz < 0, follows, 0)

@@ -10,15 +10,20 @@ from unhum.hdl.track.processor.expressions import Condition, Declared, Routine, 
 from unhum.hdl.track.processor.isa import NARROW_BITS, Place
 from unhum.model.track import TrackParameters, state
 from unhum.model.track.design import Clock, Design, Tone, tones_of
+from unhum.model.track.parameters import HIGHEST_LOW_ORDER
 
-EACH_TONE = ("reset_tone", "measure", "correct")  # the routines that run once for each
+
+def tones_for(routine: str, p: TrackParameters) -> range:
+    """Those that a routine runs once for."""
+    low = sum(order <= HIGHEST_LOW_ORDER or not p.pipelined for order, _ in p.tones)
+    spans = {"reset_tone": range(len(p.tones))} | dict.fromkeys(("measure", "correct"), range(low))
+    return range(low, len(p.tones)) if routine.endswith("_high") else spans.get(routine, range(0))
 
 
 class Frame(NamedTuple):
     """What the samples of a frame have in common."""
 
     ramp: int
-    was_fresh: bool
     late_frames: int  # in C
 
 
@@ -80,40 +85,47 @@ MAILED = (*state.Adopted._fields, "shown_re", "shown_im")
 _SUMMED = {*state.Samples._fields, *state.Sums._fields, "level"} - {"shown_re", "shown_im", "previous"}
 
 
-def _declare(*kinds: type, at: Place | None = None, has_mailbox: bool = False) -> dict[str, Declared]:
+def kinds_of(*groups: type) -> dict[str, Any]:
+    return {name: kind for group in groups for name, kind in get_type_hints(group).items()}
+
+
+def _declare(*groups: type, at: Place | None = None) -> dict[str, Declared]:
     """Words that are mostly added to go to the bank of `c`, and those that are multiplied to that of `a`."""
     words = {}
-    for name, kind in (it for each in kinds for it in get_type_hints(each).items()):
-        is_summed = name in _SUMMED or (has_mailbox and name.startswith("measured"))
-        place = Place.NARROW if kind is not int else Place.BANK_C if is_summed else Place.BANK_A
-        place = Place.MAILBOX if has_mailbox and name in MAILED else place
+    for name, kind in kinds_of(*groups).items():
+        place = Place.NARROW if kind is not int else Place.BANK_C if name in _SUMMED else Place.BANK_A
         words[name] = Declared(name, place if at is None else at, kind is bool)
-    aliases = _BETWEEN_PASSES | (REPORTED if has_mailbox else {})
-    return words | {name: words[other] for name, other in aliases.items() if other in words and at is None}
+    aliases = _BETWEEN_PASSES | (REPORTED if at == Place.REGISTER else {})
+    return words | {
+        name: words[other] for name, other in aliases.items() if other in words and at != Place.SHARED
+    }
 
 
 @functools.cache
-def _declarations(has_mailbox: bool) -> dict[str, dict[str, Declared]]:
+def _declarations(is_pipelined: bool) -> dict[str, dict[str, Declared]]:
     shared = _declare(state.Shared, state.Loop, Frame, Findings, at=Place.SHARED)
+    at = Place.REGISTER if is_pipelined else None
     return {
         "shared": shared | {"gain_ramp": shared["ramp"]},  # without a lag, the two are one
         "carrier": _declare(Carrier, at=Place.SHARED),
-        "channel": _declare(state.Samples, state.Adopted, state.Channel, state.Loop, has_mailbox=has_mailbox),
-        "weight": _declare(state.Sums, state.Weight, has_mailbox=has_mailbox),
+        "channel": _declare(state.Samples, state.Adopted, state.Channel, state.Loop, at=at),
+        "weight": _declare(state.Sums, state.Weight, at=at),
     }
 
 
 class _Constants:
     """The fields of a `Clock` or a `Tone`. One that is the same in all `rows` needs no table."""
 
-    def __init__(self, routine: Routine, prefix: str, rows: list[Any]) -> None:
-        self._routine, self._rows, self._kinds = routine, rows, get_type_hints(type(rows[0]))
-        names = [name for name, _ in _narrow_parts(rows[0])]
-        self._table = Words(routine, prefix, {name: Declared(name, Place.TABLE) for name in names})
+    def __init__(self, routine: TrackRoutine, prefix: str, rows: list[Any]) -> None:
+        self._routine, self._rows = routine, rows
+        place = Place.REGISTER if routine.design.is_pipelined else Place.TABLE
+        self._table = Words(
+            routine, prefix, {name: Declared(name, place) for name, _ in _narrow_parts(rows[0])}
+        )
 
     def __getattr__(self, name: str) -> Any:
         values = {getattr(row, name) for row in self._rows}
-        is_condition = self._kinds[name] is bool
+        is_condition = isinstance(min(values), bool)
         value: Value = self._routine.kept(-min(values) if is_condition else min(values))
         if len(values) > 1:
             value = getattr(self._table, name)
@@ -123,7 +135,7 @@ class _Constants:
 
 
 def _narrow_parts(row: Any) -> Iterator[tuple[str, int]]:
-    for name, value in row._asdict().items():
+    for name, value in vars(row).items():
         high = value + (1 << NARROW_BITS - 1) >> NARROW_BITS
         yield name, -value if isinstance(value, bool) else value - (high << NARROW_BITS)
         yield f"{name}_high", high
@@ -132,14 +144,18 @@ def _narrow_parts(row: Any) -> Iterator[tuple[str, int]]:
 class TrackRoutine(Routine):
     """One that runs for each tone uses that tone's `weight` and `tone`, and no `channel` or `clock`."""
 
-    def __init__(self, parameters: TrackParameters) -> None:
+    def __init__(self, parameters: TrackParameters, name: str = "") -> None:
         super().__init__()
-        self.parameters, self.design = parameters, Design.of(parameters)
+        self.parameters, self.design, self.tones = (
+            parameters,
+            Design.of(parameters),
+            tones_for(name, parameters),
+        )
         self.tuning, declared = self.design.tuning, _declarations(self.design.is_pipelined)
-        self.shared, self.channel = (Words(self, name, declared[name]) for name in ("shared", "channel"))
+        self.shared, self.channel = (Words(self, it, declared[it]) for it in ("shared", "channel"))
         self.carriers, self.weights = (
-            [Words(self, name, declared[name], index) for index in range(self.design.tones)]
-            for name in ("carrier", "weight")
+            [Words(self, it, declared[it], index) for index in range(self.design.tones)]
+            for it in ("carrier", "weight")
         )
         low_tones = range(self.design.low_tones * self.design.has_rival)
         self.chosen = [
@@ -147,12 +163,12 @@ class TrackRoutine(Routine):
         ]
         self.weight, rows = self.weights[0], _rows(parameters)
         self.clock = _Constants(self, "clock", [clock for clock, _ in rows])
-        self.tone = _Constants(self, "tone", [tone for _, tones in rows for tone in tones])
+        self.tone = _Constants(self, "tone", [tones[at] for _, tones in rows for at in self.tones or [0]])
 
 
 def _rows(p: TrackParameters) -> list[tuple[Clock, list[Tone]]]:
     return [
-        (Clock.of(p, fs), tones_of(p, fs, choice)) for fs in p.all_rates for choice in range(len(p.nominals))
+        (Clock(p, fs), tones_of(p, fs, choice)) for fs in p.all_rates for choice in range(len(p.nominals))
     ]
 
 

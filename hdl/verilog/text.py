@@ -44,6 +44,8 @@ def _declaration(store: Register | Memory, name: str) -> Iterator[str]:
     if isinstance(store, Register):
         yield f"reg {declared(store.width, name)};"
         return
+    if "ram_style" in store.attributes:
+        yield '(* ram_style = "distributed" *)'
     if "no_rw_check" in store.attributes:
         yield '(* no_rw_check, ramstyle = "no_rw_check" *)'  # for Yosys, and for Quartus
     if "rom_style" in store.attributes:

@@ -33,18 +33,17 @@ from unhum.model.track.records import Record, Records
 def correct_channel(
     design: Design, clock: Record, shared: Record, channel: Record, tones: Records, weights: Records
 ) -> None:
-    rise, rate, mean_gain = follow_level(design, clock, channel)
+    follow_level(design, clock, channel)
     nearby, strongest, is_locked = 0, 0, False
     for h in range(design.tones):
         tone, weight = tones[h], weights[h]
-        was_re, was_im = times(weight.re, weight.fade, LOG_BITS), times(weight.im, weight.fade, LOG_BITS)
         is_hidden = weight.noise > weight.power and abs(weight.power - weight.established) < OCTAVE
         weight.is_known = weight.fade > 0 or is_hidden
         gain, variance, doubt = _weigh(design, channel, tone, weight)
-        _correct(design, shared, tone, weight, gain, rise, rate)
+        _correct(design, shared, channel, tone, weight, gain)
         confidence = _confirm(design, shared, tone, weight, max(variance, doubt), nearby, strongest)
-        _establish(design, tone, weight, confidence)
-        _remember(clock, shared, tone, weight, was_re, was_im, rise + rate, mean_gain)
+        _establish(design, shared, tone, weight, confidence)
+        _remember(design, clock, shared, channel, tone, weight)
         _adapt_drift(design, weight, gain, variance)
         size = weight.power if confidence > NOTHING else 0
         nearby, strongest = max(nearby - design.tuning.lone_fall * tone.is_own, size), max(strongest, size)
@@ -75,16 +74,15 @@ def _weigh(design: Design, channel: Record, tone: Record, weight: Record) -> tup
 
 @inner
 def _correct(
-    design: Design, shared: Record, tone: Record, weight: Record, gain: int, rise: int, rate: int
+    design: Design, shared: Record, channel: Record, tone: Record, weight: Record, gain: int
 ) -> None:
     """The loops' steps, and then the weight's own, which leans the way of its trend."""
     re, im, turn = weight.re, weight.im, _turn_of(shared.turn, tone)
-    weight.error_re, weight.error_im = weight.measured_re - re, weight.measured_im - im
     turn_re, turn_im = times(im, turn, UNIT_BITS), times(re, turn, UNIT_BITS)
-    rise_re, rise_im = times(re, rise, GAIN_BITS), times(im, rise, GAIN_BITS)
-    rate_re, rate_im = times(re, rate, GAIN_BITS), times(im, rate, GAIN_BITS)
-    weight.measured_re += rate_re - turn_re
-    weight.measured_im += rate_im + turn_im
+    rise_re, rise_im = times(re, channel.rise, GAIN_BITS), times(im, channel.rise, GAIN_BITS)
+    rate_re, rate_im = times(re, channel.level_rate, GAIN_BITS), times(im, channel.level_rate, GAIN_BITS)
+    weight.measured_re += times(rate_re - turn_re, 1, design.finer_bits)
+    weight.measured_im += times(rate_im + turn_im, 1, design.finer_bits)
     lead = half(weight.noise) + gain + design.tuning.trend_lead - SURPRISE_BITS * OCTAVE
     lead = min(lead, (design.weight_bits - 14) * OCTAVE)
     error_re = weight.error_re - rise_re - turn_re + scale(weight.trend_re, lead)
@@ -108,10 +106,7 @@ def _confirm(
     """How far the weight stands above its variance, or nothing if it is not to be subtracted."""
     tuning, confidence = design.tuning, weight.power - variance
     if weight.is_known:
-        needed, confidence = (
-            0,
-            min(confidence, tuning.coasting - shared.variance - tone.log_order),
-        )
+        needed, confidence = 0, min(confidence, tuning.coasting - shared.variance - tone.log_order)
     else:
         needed = tuning.shown_from if shared.was_locked else tuning.locks_from if tone.is_low else EVERYTHING
     # A stimulator's line stands alone, and does not keep its phase to the mains.
@@ -120,12 +115,12 @@ def _confirm(
 
 
 @inner
-def _establish(design: Design, tone: Record, weight: Record, confidence: int) -> None:
+def _establish(design: Design, shared: Record, tone: Record, weight: Record, confidence: int) -> None:
     """The established hum follows what is confirmed, slowly unless that has lasted. It bounds the fade."""
     tuning, weight.fade, size = design.tuning, 0, weight.power if confidence > NOTHING else 0
     if weight.repeats < tone.wait:
         size = min(size, max(weight.established + tuning.established_rise, weight.noise + tuning.over_noise))
-    weight.established = max(size, weight.established - tuning.established_fall)
+    weight.established = max(size, weight.established - shared.established_fall)
     if confidence > NOTHING:
         bound = scale(OCTAVE, min(half(weight.established + tuning.most_jump - weight.power), 0))
         weight.fade = min(OCTAVE - scale(OCTAVE, -confidence), bound)
@@ -133,23 +128,18 @@ def _establish(design: Design, tone: Record, weight: Record, confidence: int) ->
 
 @inner
 def _remember(
-    clock: Record,
-    shared: Record,
-    tone: Record,
-    weight: Record,
-    was_re: int,
-    was_im: int,
-    growth: int,
-    gain: int,
+    design: Design, clock: Record, shared: Record, channel: Record, tone: Record, weight: Record
 ) -> None:
     """What will have been subtracted in the mean over the next window, which has already begun."""
-    re, im = times(weight.re, weight.fade, LOG_BITS), times(weight.im, weight.fade, LOG_BITS)
-    if re | im | was_re | was_im:
-        re += share(was_re + times(was_re, growth, GAIN_BITS) - re, clock.old_share)
-        im += share(was_im + times(was_im, growth, GAIN_BITS) - im, clock.old_share)
-    behind = _turn_of(shared.behind, tone)
-    weight.used_re = re + times(re, gain, GAIN_BITS) - times(weight.im, behind, UNIT_BITS)
-    weight.used_im = im + times(im, gain, GAIN_BITS) + times(weight.re, behind, UNIT_BITS)
+    shift, growth = LOG_BITS + design.finer_bits, channel.rise + channel.level_rate
+    re = weight.next_re = times(weight.re, weight.fade, shift)
+    im = weight.next_im = times(weight.im, weight.fade, shift)
+    if re | im | weight.shown_re | weight.shown_im:
+        re += share(weight.shown_re + times(weight.shown_re, growth, GAIN_BITS) - re, clock.old_share)
+        im += share(weight.shown_im + times(weight.shown_im, growth, GAIN_BITS) - im, clock.old_share)
+    behind, shift = _turn_of(shared.behind, tone), UNIT_BITS + design.finer_bits
+    weight.used_re = re + times(re, channel.mean_gain, GAIN_BITS) - times(weight.im, behind, shift)
+    weight.used_im = im + times(im, channel.mean_gain, GAIN_BITS) + times(weight.re, behind, shift)
 
 
 @inner

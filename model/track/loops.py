@@ -9,12 +9,7 @@ from unhum.model.track.formats import (
     AGREEMENT_SHIFT,
     DRIFT_SHIFT,
     ERROR_BITS,
-    FACTOR_BITS,
     GAIN_BITS,
-    LEAST_LEVEL_DRIFT,
-    MOST_ERROR,
-    MOST_GAIN,
-    MOST_LEVEL_RATE,
     MOST_LOOP_VARIANCE,
     NOTHING,
     OCTAVE,
@@ -28,6 +23,10 @@ from unhum.model.track.formats import (
     share,
 )
 from unhum.model.track.records import Record
+
+# These keep a value within its word.
+MOST_ERROR, LEAST_LEVEL_DRIFT = 1 << ERROR_BITS, -40 * OCTAVE
+MOST_GAIN, MOST_LEVEL_RATE = round(0.24 * 2**GAIN_BITS), round(0.125 * 2**RATE_BITS)
 
 
 @inner
@@ -49,7 +48,7 @@ def follow(
 
     spread = max(log_square(error) - 2 * ERROR_BITS * OCTAVE - tuning.outlier_from, expected)
     surprise = scale(error, (SURPRISE_BITS - ERROR_BITS) * OCTAVE - half(spread))
-    leak = clamp(loop.slope, tuning.least_loop_trend_leak, -OCTAVE)
+    leak = clamp(loop.slope, tuning.trend_leak, -OCTAVE)
     push = scale(surprise, half(leak + OCTAVE))
     agreement = times(loop.trend - share(push, tuning.overlap), surprise, AGREEMENT_SHIFT)
     loop.drift = clamp(loop.drift + times(agreement, tuning.loop_follows, DRIFT_SHIFT), least, most)
@@ -74,13 +73,12 @@ def steer(design: Design, clock: Record, shared: Record) -> None:
     turn, rate_step = follow(design, shared, shared.phase_error, information, least, tuning.most_phase_drift)
     chirp = shared.chirp - share(shared.chirp, tuning.leak)
     chirp += scale(rate_step, min(shared.drift - rate_variance, 0) + tuning.chirp_gain)
-    slew = scale(1 << RATE_BITS, clock.most_slew)
+    # The limit is wider while the search has left the rate uncertain.
+    slew = scale(1 << RATE_BITS, max(clock.most_slew, half(rate_variance) + tuning.unsettled_slew))
     rate = shared.rate + clamp(rate_step + chirp, -slew, slew)
     if is_searching:
-        chirp, rate = (
-            0,
-            shared.rate + rate_step - share(shared.rate, tuning.leak if information == NOTHING else 0),
-        )
+        leak = tuning.leak if information == NOTHING else 0
+        chirp, rate = 0, shared.rate + rate_step - share(shared.rate, leak)
         shared.rate_variance = max(shared.rate_variance, shared.reach)
         shared.variance = clamp(shared.variance, shared.rate_variance, shared.rate_variance + 2 * OCTAVE)
         shared.slope = -OCTAVE
@@ -94,22 +92,19 @@ def steer(design: Design, clock: Record, shared: Record) -> None:
 
 
 @inner
-def follow_level(design: Design, clock: Record, channel: Record) -> tuple[int, int, int]:
-    """Gives the level's correction, its rate, and the mean gain over the next window, each less one.
+def follow_level(design: Design, clock: Record, channel: Record) -> None:
+    """Finds the level's rise, its rate, and the mean gain over the next window, each less one.
 
     The samples' gain goes in a straight line from where it was to where the level is expected, so it has no
     step that would spread beside the hum.
     """
     most_drift, information = design.tuning.most_level_drift, channel.level_information
     step, rate_step = follow(design, channel, channel.level_error, information, LEAST_LEVEL_DRIFT, most_drift)
-    channel.rate = clamp(
-        channel.rate + rate_step - scale(channel.rate, min(channel.variance + design.tuning.damping, 0)),
-        -MOST_LEVEL_RATE,
-        MOST_LEVEL_RATE,
-    )
-    rise = clamp(times(step, 1, ERROR_BITS - GAIN_BITS), -MOST_GAIN, MOST_GAIN)
-    rate = times(channel.rate, 1, RATE_BITS - GAIN_BITS)
+    damped = channel.rate - scale(channel.rate, min(channel.variance + design.tuning.damping, 0))
+    channel.rate = clamp(damped + rate_step, -MOST_LEVEL_RATE, MOST_LEVEL_RATE)
+    rise = channel.rise = clamp(times(step, 1, ERROR_BITS - GAIN_BITS), -MOST_GAIN, MOST_GAIN)
+    rate = channel.level_rate = times(channel.rate, 1, RATE_BITS - GAIN_BITS)
     before, start = channel.start - rise - rate, clamp(channel.end - rise - rate, -MOST_GAIN, MOST_GAIN)
     channel.start, channel.end = start, share(rate, clock.lead)
     mean = share(before, clock.before_share) + share(start, clock.start_share)
-    return rise, rate, mean + share(channel.end, clock.end_share) + times(rate, clock.rate_share, FACTOR_BITS)
+    channel.mean_gain = mean + share(channel.end, clock.end_share) + share(rate, clock.rate_share)

@@ -6,12 +6,9 @@ from unhum.model.arithmetic import clamp, times
 from unhum.model.compiling import inner
 from unhum.model.track.design import Design
 from unhum.model.track.formats import (
-    COARSE_BITS,
     ERROR_BITS,
-    LEAST_SIZE,
     NOTHING,
     OCTAVE,
-    TO_UNIT,
     UNIT_BITS,
     UNMEASURED,
     half,
@@ -24,6 +21,10 @@ from unhum.model.track.formats import (
 from unhum.model.track.loops import pool
 from unhum.model.track.parameters import HIGHEST_LOW_ORDER
 from unhum.model.track.records import Record, Records
+
+COARSE_BITS = 3  # that a measurement lacks until it is known to fit
+LEAST_SIZE = 12 * OCTAVE  # of a weight that an error is divided by
+TO_UNIT = round((UNIT_BITS - 0.12) * OCTAVE)  # less the mean excess of a logarithm and its inverse
 
 
 @inner
@@ -39,10 +40,11 @@ def measure_channel(
     leak = envelope + log_square(4 * missing) - clock.log_window if 3 * missing > clock.block else NOTHING
     for h in range(design.tones):
         tone, weight = tones[h], weights[h]
-        left, change = _measure(design, clock, tone, weight, to_whole)
-        change = max(change, leak + tone.log_inverse if tone.order > 1 else NOTHING)
-        _estimate_noise(design, shared, channel, tone, weight, left, change, envelope + tone.log_inverse)
-        _count_repeats(design, shared, tone, weight, left, change, envelope + tone.log_inverse)
+        _measure(design, tone, weight, to_whole)
+        least = clock.least_noise if tone.is_first else max(clock.least_noise, leak + tone.log_inverse)
+        weight.change, weight.envelope = max(weight.change, least), envelope + tone.log_inverse
+        _estimate_noise(design, shared, channel, tone, weight)
+        _count_repeats(design, shared, tone, weight)
     has_jumped = _detect_jump(design, channel, tones, weights)
     _discriminate(design, shared, channel, tones, weights, channel.is_alive and not has_jumped)
     if design.has_rival:
@@ -50,38 +52,33 @@ def measure_channel(
 
 
 @inner
-def _measure(design: Design, clock: Record, tone: Record, weight: Record, to_whole: int) -> tuple[int, int]:
-    """Gives the power of the hum that is left in the output, and that of its change since the last window."""
-    shift, most = design.error_shift + COARSE_BITS, 2 << design.weight_bits - COARSE_BITS
-    re = times(weight.falling_re, tone.inverse_re, shift) + times(weight.falling_im, tone.inverse_im, shift)
-    im = times(weight.falling_im, tone.inverse_re, shift) - times(weight.falling_re, tone.inverse_im, shift)
+def _measure(design: Design, tone: Record, weight: Record, to_whole: int) -> None:
+    """The powers of the hum that is left in the output, of its change, of the error, and of the whole."""
+    shift = design.error_shift + COARSE_BITS - design.report_shift
+    most = 2 << design.weight_bits - COARSE_BITS
+    a, b = times(weight.falling_re, 1, design.report_shift), times(weight.falling_im, 1, design.report_shift)
     weight.falling_re, weight.falling_im = weight.rising_re, weight.rising_im
     weight.rising_re = weight.rising_im = 0
+    re = times(a, tone.inverse_re, shift) + times(b, tone.inverse_im, shift)
+    im = times(b, tone.inverse_re, shift) - times(a, tone.inverse_im, shift)
     re = scale(clamp(re, -most, most), to_whole + COARSE_BITS * OCTAVE)
     im = scale(clamp(im, -most, most), to_whole + COARSE_BITS * OCTAVE)
-    left, most = log_power(re, im), 2 << design.weight_bits
-    re, im = clamp(weight.used_re + re, -most, most), clamp(weight.used_im + im, -most, most)
-    change = max(log_power(re - weight.measured_re, im - weight.measured_im), clock.least_noise)
+    weight.left, most, finer = log_power(re, im), 2 << design.shown_bits, design.finer_bits
+    re = clamp(weight.used_re + times(re, 1, finer), -most, most)
+    im = clamp(weight.used_im + times(im, 1, finer), -most, most)
+    weight.change = log_power(re - weight.measured_re << finer, im - weight.measured_im << finer)
     weight.measured_re, weight.measured_im = re, im
-    weight.error = log_power(re - weight.re, im - weight.im)
-    return left, change
+    weight.error_re, weight.error_im = (re << finer) - weight.re, (im << finer) - weight.im
+    weight.error = log_power(weight.error_re, weight.error_im)
+    weight.whole = max(log_square(re << finer), log_square(im << finer))
 
 
 @inner
-def _estimate_noise(
-    design: Design,
-    shared: Record,
-    channel: Record,
-    tone: Record,
-    weight: Record,
-    left: int,
-    change: int,
-    envelope: int,
-) -> None:
+def _estimate_noise(design: Design, shared: Record, channel: Record, tone: Record, weight: Record) -> None:
     """From the change between windows, which steady hum does not enter."""
-    tuning, weight.now = design.tuning, UNMEASURED
+    tuning, change, weight.now = design.tuning, weight.change, UNMEASURED
     if channel.is_alive:
-        noise = min(weight.noise, max(left, change, envelope + 2 * OCTAVE))
+        noise = min(weight.noise, max(weight.left, change, weight.envelope + 2 * OCTAVE))
         weight.noise = noise + share(change - noise, tuning.noise_follows)
         weight.now, weight.unsteadiness = max(weight.noise, change + tuning.change_noise), max(change, noise)
     # The loops' own errors are no outliers.
@@ -90,13 +87,11 @@ def _estimate_noise(
 
 
 @inner
-def _count_repeats(
-    design: Design, shared: Record, tone: Record, weight: Record, left: int, change: int, envelope: int
-) -> None:
+def _count_repeats(design: Design, shared: Record, tone: Record, weight: Record) -> None:
     """A fundamental that is still sought may rotate, if it is most of the signal."""
-    is_sought = tone.order == 1 and not (shared.is_locked and tone.is_own) and left > envelope
-    repeats = left > change + (0 if is_sought else design.tuning.repeats_from)
-    weight.repeats = clamp(weight.repeats + (OCTAVE if repeats else -design.tuning.lapse), 0, tone.wait)
+    is_sought = tone.is_first and not (shared.is_locked and tone.is_own) and weight.left > weight.envelope
+    repeats = weight.left > weight.change + (0 if is_sought else design.tuning.repeats_from)
+    weight.repeats = clamp(weight.repeats + (2 if repeats else -design.tuning.lapse), 0, tone.wait)
 
 
 @inner
@@ -106,9 +101,9 @@ def _detect_jump(design: Design, channel: Record, tones: Records, weights: Recor
     for h in range(design.tones):
         tone, weight = tones[h], weights[h]
         if tone.steers:
-            is_known = measured_size(weight) < weight.established + tuning.most_jump
-            established = max(established, weight.established * tone.is_sharp)
-            if is_known and tone.is_sharp:
+            is_known = weight.whole < weight.established + tuning.most_jump
+            established = max(established, weight.established * tone.shows_jumps)
+            if is_known and tone.shows_jumps:
                 jump, noise = max(jump, weight.error), max(noise, weight.unsteadiness)
             elif not is_known and weight.error > weight.noise + tuning.outlier_from:
                 noise = max(noise, weight.error + tuning.foreign_margin)
@@ -118,11 +113,6 @@ def _detect_jump(design: Design, channel: Record, tones: Records, weights: Recor
     has_jumped: bool = evidence > tuning.jump_evidence
     channel.evidence, channel.reopens = 0 if has_jumped else evidence, has_jumped or is_new
     return has_jumped
-
-
-@inner
-def measured_size(weight: Record) -> int:
-    return max(log_square(weight.measured_re), log_square(weight.measured_im))
 
 
 @inner
@@ -140,7 +130,7 @@ def _discriminate(
     tuning, level, phase, level_information, phase_information = design.tuning, 0, 0, NOTHING, NOTHING
     for h in range(design.tones):
         tone, weight = tones[h], weights[h]
-        pulls = not shared.is_locked and tone.order == 1 and weight.repeats == tone.wait
+        pulls = not shared.is_locked and tone.is_first and weight.repeats == tone.wait
         is_clear = pulls or weight.power > weight.variance + tuning.shown_from
         if not (is_clear and tone.steers and (weight.fade or tone.is_low)):
             continue
@@ -149,11 +139,10 @@ def _discriminate(
         information = weight.power - log_add(weight.variance, assumed_noise(design, weight, weight.variance))
         to_unit = TO_UNIT - half(weight.power)
         re, im = scale(weight.re, to_unit), scale(weight.im, to_unit)
-        error_re, error_im = weight.measured_re - weight.re, weight.measured_im - weight.im
         relative = ERROR_BITS * OCTAVE - half(max(weight.power, weight.error, LEAST_SIZE))
-        along = scale(times(error_re, re, UNIT_BITS) + times(error_im, im, UNIT_BITS), relative)
-        across = times(error_re, im, UNIT_BITS) - times(error_im, re, UNIT_BITS)
-        across = scale(across, relative - half(tone.log_order))
+        along = times(weight.error_re, re, UNIT_BITS) + times(weight.error_im, im, UNIT_BITS)
+        across = times(weight.error_re, im, UNIT_BITS) - times(weight.error_im, re, UNIT_BITS)
+        along, across = scale(along, relative), scale(across, relative - half(tone.log_order))
         level, level_information = pool(level, level_information, along, information)
         phase, phase_information = pool(phase, phase_information, across, information + tone.log_order)
     channel.level_error, channel.level_information = level, level_information if counts else NOTHING
@@ -172,7 +161,7 @@ def _vote(design: Design, shared: Record, channel: Record, tones: Records, weigh
     for h in range(min(design.tones, 2 * HIGHEST_LOW_ORDER)):
         tone, weight = tones[h], weights[h]
         is_line = weight.power > weight.variance + tuning.locks_from or weight.repeats > tuning.doubt_from
-        size = measured_size(weight) - 3 * tone.log_order if is_line else 0
+        size = weight.whole - 3 * tone.log_order if is_line else 0
         if tone.is_low and tone.is_own:
             own_lines, own = own_lines + is_line, max(own, size, weight.established)
         elif tone.is_low:

@@ -10,15 +10,7 @@ from unhum.model.base import Counts, Model
 from unhum.model.compiling import inlined, inner
 from unhum.model.track.correcting import correct_channel
 from unhum.model.track.design import Design
-from unhum.model.track.formats import (
-    CARRIER_BITS,
-    GAIN_BITS,
-    LENGTH_MIXES,
-    LOG_BITS,
-    NOTHING,
-    TURNS_PER_RADIAN,
-    share,
-)
+from unhum.model.track.formats import CARRIER_BITS, ERROR_BITS, GAIN_BITS, NOTHING, ONE, PHASE_BITS, share
 from unhum.model.track.loops import steer
 from unhum.model.track.measuring import measure_channel
 from unhum.model.track.oscillator import oscillate, padded
@@ -27,6 +19,9 @@ from unhum.model.track.records import STRETCH, Record, Records, State
 from unhum.model.track.tuning import TUNING, Tuning
 
 Marks = NDArray[np.bool_]
+TURNS_PER_RADIAN = round(2 ** (PHASE_BITS - ERROR_BITS) / (2 * np.pi))
+# The length of a vector is within 1 % of the larger of these two mixes of its longer and its shorter part.
+LENGTH_MIXES = ((round(0.9904 * ONE), round(0.197 * ONE)), (round(0.8395 * ONE), round(0.561 * ONE)))
 
 
 class TrackModel(Model[TrackParameters]):
@@ -71,7 +66,7 @@ def _run(design: Design, state: State, x: Counts, hold: Marks, y: Counts) -> Non
             _synthesise(design, channel, state.weights[index], work, count)
             _subtract(design, state, channel, x[index, span], hold[index, span], y[index, span])
             _correlate(design, state.weights[index], work, count)
-        shared.is_fresh, shared.frame, start = 0, shared.frame + count, start + count
+        shared.frame, start = shared.frame + count, start + count
         shared.until_adopted = max(shared.until_adopted - count, -1)
 
 
@@ -97,8 +92,7 @@ def _subtract(design: Design, state: State, it: Record, x: Counts, hold: Marks, 
     clock, work = state.clock[0], state.work[0]
     to_hum, to_signal = design.hum_bits + 1 - design.width, design.signal_bits - design.hum_bits
     full_scale, most = 1 << design.width - 1, 2 << design.residual_bits
-    first = x[0] << to_hum + to_signal if state.shared[0].is_fresh else it.first
-    second, envelope, residual, live = it.second, it.envelope, it.residual, it.live
+    first, second, envelope, residual, live = it.first, it.second, it.envelope, it.residual, it.live
     previous, until_flat, until_quiet, until_buzz = it.previous, it.until_flat, it.until_quiet, it.until_buzz
     for n in range(len(x)):
         work.falling[n] = residual
@@ -108,6 +102,8 @@ def _subtract(design: Design, state: State, it: Record, x: Counts, hold: Marks, 
         y[n] = x[n] if is_flat else clamp(x[n] - times(work.hum[n], 1, to_hum), -full_scale, full_scale - 1)
         is_held = hold[n] or (is_flat and it.has_hum)
 
+        if it.fresh:
+            first, it.fresh = x[n] << to_hum + to_signal, -int(is_held)
         high = ((x[n] << to_hum) - work.hum[n] << to_signal) - first - second
         limit = share(envelope, design.tuning.impulse_from) + (1 << to_hum + to_signal)
         is_impulse = abs(high) > limit and not is_held
@@ -135,21 +131,20 @@ def _correlate(design: Design, weights: Records, work: Record, count: int) -> No
         work.falling[n] -= work.rising[n]
     for n in range(np.uint8(count), np.uint8(padded(count))):
         work.rising[n] = work.falling[n] = 0
-    shift = np.uint64(design.sum_shift)
-    bias = (1 << 50) + (1 << design.sum_shift - 1)
-    surplus = padded(count) << 50 - design.sum_shift
-    for h in range(design.tones):
-        a = b = c = d = np.uint64(0)
+    # Each product is rounded. Masking its low bits is quicker than shifting them out.
+    shift, half, mask = design.sum_shift, 1 << design.sum_shift - 1, -1 << design.sum_shift
+    for h, weight in enumerate(weights):
+        a = b = c = d = 0
         for n in range(padded(count)):
             falling, rising = np.int64(work.falling[n]), np.int64(work.rising[n])
-            a += np.uint64(falling * work.cos[h, n] + bias) >> shift
-            b += np.uint64(falling * work.sin[h, n] + bias) >> shift
-            c += np.uint64(rising * work.cos[h, n] + bias) >> shift
-            d += np.uint64(rising * work.sin[h, n] + bias) >> shift
-        weights[h].falling_re += np.int64(a) - surplus
-        weights[h].falling_im += np.int64(b) - surplus
-        weights[h].rising_re += np.int64(c) - surplus
-        weights[h].rising_im += np.int64(d) - surplus
+            a += falling * work.cos[h, n] + half & mask
+            b += falling * work.sin[h, n] + half & mask
+            c += rising * work.cos[h, n] + half & mask
+            d += rising * work.sin[h, n] + half & mask
+        weight.falling_re += a >> shift
+        weight.falling_im += b >> shift
+        weight.rising_re += c >> shift
+        weight.rising_im += d >> shift
 
 
 @inner
@@ -160,11 +155,15 @@ def _learn(design: Design, state: State) -> None:
     for index, channel in enumerate(state.channels):
         measure_channel(design, clock, shared, channel, state.tones[shared.choice], state.weights[index])
     steer(design, clock, shared)
+    # What is established at the start may be a burst. It is forgotten quickly until hum has lasted a while.
+    fall = design.tuning.established_fall
+    shared.established_fall = max(shared.established_fall - fall * shared.is_locked, fall)
     shared.choice ^= shared.poll < 0
     shared.was_locked, shared.is_locked = shared.is_locked and shared.poll >= 0, 0
     for index, channel in enumerate(state.channels):
         correct_channel(design, clock, shared, channel, state.tones[shared.choice], state.weights[index])
-        shared.is_locked |= channel.is_locked
+        # A nominal that has just been chosen gets a block of search, or its frequency would count as known.
+        shared.is_locked |= channel.is_locked and shared.poll >= 0
 
 
 @inner
@@ -174,13 +173,9 @@ def _adopt(design: Design, state: State) -> None:
     shared.phase += shared.jump * TURNS_PER_RADIAN
     shared.step = clock.step + times(shared.rate, clock.step_per_rate, design.rate_shift)
     shared.adopted_choice, shared.until_adopted = shared.choice, -1
-    shift = LOG_BITS + design.weight_bits - design.shown_bits
     for index, channel in enumerate(state.channels):
         for weight in state.weights[index]:
-            weight.shown_re, weight.shown_im = (
-                times(weight.re, weight.fade, shift),
-                times(weight.im, weight.fade, shift),
-            )
+            weight.shown_re, weight.shown_im = weight.next_re, weight.next_im
         channel.has_hum, channel.locked = channel.is_locked, channel.is_locked and channel.is_alive
         channel.gain, channel.gain_slope = channel.start, channel.end - channel.start
         fundamental = state.weights[index, shared.choice * design.low_tones]

@@ -14,31 +14,30 @@ from unhum.model.arithmetic import times
 from unhum.model.base import Counts
 from unhum.model.compiling import inner
 from unhum.model.track.design import Design
-from unhum.model.track.formats import (
-    ANGLE_BITS,
-    BETWEEN_BITS,
-    CARRIER_BITS,
-    FINE_ANGLE_BITS,
-    PHASE_BITS,
-    QUARTER,
-    SINE,
-    SINE_BITS,
-)
+from unhum.model.track.formats import CARRIER_BITS, PHASE_BITS
 from unhum.model.track.records import Record, State
+
+ANGLE_BITS = 16  # of a turn, on its way into a cosine
+FINE_ANGLE_BITS = 22  # the same, before it is multiplied by an order
+QUARTER = 1 << (ANGLE_BITS - 2)  # of a turn
+# sin(pi u / 2) over u, in powers of u squared from the highest, and just short of full scale.
+SINE_BITS, _PEAK = 24, 0.99975
+SINE = tuple(round(_PEAK * 2**SINE_BITS * term) for term in (-0.0043331, 0.0794343, -0.6458928, 1.5707910))
+BETWEEN_BITS = 7  # of an angle, between two entries of the table
+WAVE = np.rint(_PEAK * 2**CARRIER_BITS * np.cos(np.arange(512) * np.pi / 256)).astype(np.int64)
 
 
 @inner
 def oscillate(design: Design, state: State, count: int) -> None:
     """Fill the carriers and the ramps, and advance the phases."""
     shared, clock, work = state.shared[0], state.clock[0], state.work[0]
+    both_low = design.low_tones << design.has_rival
     for h in range(design.tones):
         order = state.tones[0, h].order
-        is_second = (
-            h >= design.low_tones if h < design.low_tones << design.has_rival else shared.adopted_choice > 0
-        )
+        is_second = h >= design.low_tones if h < both_low else shared.adopted_choice > 0
         phase, step = shared.phase + is_second * shared.apart, shared.step + is_second * clock.apart_step
         if design.is_pipelined:
-            _look_up(state.wave, phase, step, order, work.cos[h], work.sin[h], count)
+            _look_up(phase, step, order, work.cos[h], work.sin[h], count)
         elif order == 1:
             _series(phase, step, work.cos[h], work.sin[h], count)
     if not design.is_pipelined:
@@ -81,23 +80,22 @@ def _multiply(factors: Counts, work: Record, count: int) -> None:
 @inner
 def _short_times(one: Any, other: Any) -> Any:
     """`times` of two carriers in 32 bits, of which the compiler can take twice as many at once."""
-    return np.right_shift(
-        np.add(np.multiply(one, other), np.int32(1 << CARRIER_BITS - 1)), np.int32(CARRIER_BITS)
-    )
+    rounded = np.add(np.multiply(one, other), np.int32(1 << CARRIER_BITS - 1))
+    return np.right_shift(rounded, np.int32(CARRIER_BITS))
 
 
 @inner
-def _look_up(wave: Counts, phase: int, step: int, order: int, cos: Counts, sin: Counts, count: int) -> None:
+def _look_up(phase: int, step: int, order: int, cos: Counts, sin: Counts, count: int) -> None:
     for n in range(count):
         fine = (phase + n * step) >> (PHASE_BITS - FINE_ANGLE_BITS)
         angle = fine * order >> (FINE_ANGLE_BITS - ANGLE_BITS)
-        cos[n], sin[n] = _interpolate(wave, angle), _interpolate(wave, angle - QUARTER)
+        cos[n], sin[n] = _interpolate(angle), _interpolate(angle - QUARTER)
 
 
 @inner
-def _interpolate(wave: Counts, angle: int) -> int:
+def _interpolate(angle: int) -> int:
     at, fraction = divmod(angle, 1 << BETWEEN_BITS)
-    value, following = wave[at & (len(wave) - 1)], wave[(at + 1) & (len(wave) - 1)]
+    value, following = WAVE[at % len(WAVE)], WAVE[(at + 1) % len(WAVE)]
     return int(value + times(following - value, fraction, BETWEEN_BITS))
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-from unhum.model.track.parameters import TrackParameters
+from unhum.model.track.parameters import HIGHEST_LOW_ORDER, TrackParameters
 
 LONGEST_WAIT = 64  # clocks
 PLANNED_CLOCK_HZ = 62.5e6
-_MOST_LAG = 0.9  # of a block
+_MOST_LAG = 0.91  # of a block
 
 
 def lanes(p: TrackParameters) -> int:
@@ -24,7 +24,7 @@ def clocks_for_tones(p: TrackParameters) -> int:
 
 def learning_clocks(p: TrackParameters) -> int:
     """A bound on the learner's work after a block. It is stated here so that the model needs no program."""
-    return 300 + p.channels * (295 + 416 * len(p.tones))
+    return 200 + p.channels * (260 + sum(390 if order <= HIGHEST_LOW_ORDER else 340 for order, _ in p.tones))
 
 
 def lag_frames(p: TrackParameters, fs: float, block: int) -> int:

@@ -10,12 +10,12 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from unhum.model.base import MAX_FS, Counts, TwoForms, check_choice, check_integer, check_mains, check_number
+from unhum.model.base import MAX_FS, Counts, TwoForms, check_integer, check_mains, check_number
 from unhum.model.track.formats import PHASE_BITS
 
 HIGHEST_ORDER = 63
 STATUS_BITS = 24
-_MOST_WEIGHTS = 4900  # that a learner gets through in time. A channel's own work counts as one
+_MANY_WEIGHTS = 2048
 HIGHEST_LOW_ORDER = 3  # higher ones alone could confuse 50 Hz with 60 Hz
 _RANGE_HZ = 3.6
 _MOST_RATES, _RATES_WITHIN = 8, 4
@@ -37,7 +37,7 @@ class TrackParameters(TwoForms):
     `rate`, which it reads at reset as an index into them. Its logic does not depend on which one `fs` is.
     """
 
-    revision: ClassVar[int] = 3
+    revision: ClassVar[int] = 4
     optional_ports: ClassVar[tuple[str, ...]] = ("hold", "rates")
 
     mains: float | str = "auto"
@@ -47,7 +47,6 @@ class TrackParameters(TwoForms):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("hold", self.hold, (False, True))
         self._check_rates()
         if isinstance(self.mains, str) and self.mains == "auto":
             check_mains(50, min(self.all_rates))
@@ -122,16 +121,18 @@ class TrackParameters(TwoForms):
         return [int(order) for order in self.harmonics]
 
     @property
+    def is_large(self) -> bool:
+        """The weights of such a pipeline fill a chip's RAM, and its learner's time."""
+        return bool(self.pipelined) and self.channels * (len(self.orders) + HIGHEST_LOW_ORDER) > _MANY_WEIGHTS
+
+    @property
     def tones(self) -> list[tuple[int, int | None]]:
         """Each weight's order, and the index of its nominal frequency, or None for the chosen one.
 
-        The low harmonics of both nominals are measured all the time, so that either can be chosen. Where a
-        pipeline's learner has no time for that, only the fundamentals are.
+        The low harmonics of both nominals are measured all the time, so that either can be chosen. In a
+        large pipeline only the fundamentals are.
         """
-        is_large = (
-            self.pipelined and self.channels * (len(self.orders) + HIGHEST_LOW_ORDER + 1) > _MOST_WEIGHTS
-        )
-        low = [order for order in self.orders if order <= (1 if is_large else HIGHEST_LOW_ORDER)]
+        low = [order for order in self.orders if order <= (1 if self.is_large else HIGHEST_LOW_ORDER)]
         high: list[tuple[int, int | None]] = [(order, None) for order in self.orders[len(low) :]]
         return [*((order, side) for side in range(len(self.nominals)) for order in low), *high]
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from unhum.model.base import Counts
 from unhum.model.track import state
-from unhum.model.track.design import Clock, Design, Tone, factors_of, tones_of
-from unhum.model.track.formats import OCTAVE, WAVE
+from unhum.model.track.design import Clock, Design, factors_of, tones_of
+from unhum.model.track.formats import OCTAVE
 from unhum.model.track.parameters import TrackParameters
 from unhum.model.track.tuning import Tuning
 
@@ -23,14 +23,15 @@ _MOST_CARRIERS = 72
 _CACHE_LINE = 64
 # What one step of the learning leaves for a later one.
 _FOR_ALL = "phase_error phase_say spread reach poll turn behind was_locked adopted_choice until_adopted"
-_FOR_WEIGHT = "power error error_re error_im now usual unsteadiness is_known"
+_FOR_CHANNEL = "rise level_rate mean_gain"
+_FOR_WEIGHT = "power whole left change envelope error error_re error_im now usual unsteadiness"
+_FOR_WEIGHT += " is_known next_re next_im"
 
 
 class State(NamedTuple):
     clock: Records  # just one
     tones: Records  # by choice
     factors: Counts
-    wave: Counts
     shared: Records  # just one
     channels: Records
     weights: Records  # by channel
@@ -38,11 +39,12 @@ class State(NamedTuple):
 
     @classmethod
     def at_reset(cls, p: TrackParameters, tuning: Tuning) -> State:
-        clock, tones = _records((1,), Clock), _records((len(p.nominals), len(p.tones)), Tone)
-        clock[0] = Clock.of(p, p.fs, tuning)
-        tones[:] = [tones_of(p, p.fs, choice, tuning) for choice in range(len(p.nominals))]
+        choices = range(len(p.nominals))
+        clock = _table([Clock(p, p.fs, tuning)])
+        tones = np.array([_table(tones_of(p, p.fs, choice, tuning)) for choice in choices])
         shared = _records((1,), state.Shared, state.Loop, more=_FOR_ALL)
-        channels = _records((p.channels,), state.Samples, state.Adopted, state.Channel, state.Loop)
+        kinds = state.Samples, state.Adopted, state.Channel, state.Loop
+        channels = _records((p.channels,), *kinds, more=_FOR_CHANNEL)
         weights = _records((p.channels, len(p.tones)), state.Sums, state.Weight, more=_FOR_WEIGHT)
         shared["step"], shared["until_adopted"] = clock["step"], -1
         channels["drift"] = Design.of(p, tuning).tuning.first_drift
@@ -52,18 +54,22 @@ class State(NamedTuple):
             *((name, np.int32, (STRETCH,)) for name in ("rising", "falling")),
             *((name, np.int32, (_MOST_CARRIERS, STRETCH)) for name in ("cos", "sin")),
         ]
-        factors = np.array([factors_of(p, choice) for choice in range(len(p.nominals))], np.int64)
-        factors = factors.reshape(len(p.nominals), -1, 3)
-        return cls(clock, tones, factors, np.array(WAVE), shared, channels, weights, _aligned(work))
+        factors = np.array([np.array(factors_of(p, it), np.int64).reshape(-1, 3) for it in choices])
+        return cls(clock, tones, factors, shared, channels, weights, _aligned(work))
+
+
+def _table(rows: list[Any]) -> Records:
+    return np.array([tuple(vars(it).values()) for it in rows], _dtype(vars(rows[0])))
 
 
 def _records(shape: tuple[int, ...], *kinds: Any, more: str = "") -> Records:
-    names = [*(name for kind in kinds for name in kind._fields), *more.split()]
-    records = np.zeros(shape, np.dtype((np.record, [(name, np.int64) for name in names]), align=True))
-    for kind in kinds:
-        for name, first in kind._field_defaults.items():
-            records[name] = first
-    return records
+    firsts = {name: it for kind in kinds for name, it in kind._field_defaults.items()}
+    firsts |= dict.fromkeys(more.split(), 0)
+    return np.full(shape, np.array(tuple(firsts.values()), _dtype(firsts)))
+
+
+def _dtype(names: Iterable[str]) -> Any:
+    return np.dtype((np.record, [(name, np.int64) for name in names]), align=True)
 
 
 def _aligned(fields: Iterable[tuple[str, type, tuple[int, ...]]]) -> Records:

@@ -32,17 +32,18 @@ class Shared(NamedTuple):
     step: int = 0
     frame: int = 0  # within the block
     choice: bool = False  # of the second nominal
-    is_fresh: bool = True  # in the first frame
     is_locked: bool = False
     chirp: int = 0
     jump: int = 0  # of the phase, as the samples take up what was learnt
     usual_say: Narrow = _EVERYTHING
+    established_fall: Narrow = Narrow(OCTAVE)
 
 
 class Samples(NamedTuple):
     """What a channel's samples keep for themselves."""
 
     previous: int = 0
+    fresh: Narrow = Narrow(-1)  # until a sample that is not held has set the high-pass
     until_flat: Narrow = _ZERO  # each of these counts frames down to -1
     until_quiet: Narrow = Narrow(2)  # no impulse for a cycle
     until_buzz: Narrow = Narrow(-1)  # impulses in every cycle
@@ -93,7 +94,7 @@ class Weight(NamedTuple):
 
     re: int = 0
     im: int = 0
-    measured_re: int = 0
+    measured_re: int = 0  # these four have the format of what is shown
     measured_im: int = 0
     used_re: int = 0  # the mean of what was subtracted during the window
     used_im: int = 0
@@ -102,6 +103,6 @@ class Weight(NamedTuple):
     noise: Narrow = _EVERYTHING
     trend_re: Narrow = _ZERO
     trend_im: Narrow = _ZERO
-    repeats: Narrow = _ZERO
+    repeats: Narrow = _ZERO  # in half blocks
     established: Narrow = _ZERO
     fade: Narrow = _ZERO

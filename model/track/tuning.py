@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 
 Octaves = Annotated[float, "octaves"]  # the base-2 logarithm of a ratio of powers
 Factor = Annotated[float, "factor"]
-Blocks = Annotated[float, "blocks"]
+Blocks = Annotated[float, "blocks"]  # counted in halves
 
 
 class Tuning(NamedTuple):
@@ -29,8 +29,8 @@ class Tuning(NamedTuple):
     repeats_from: Octaves = 1.78  # what is left, over its change
     wait: Blocks = 9.0
     harmonic_wait: Blocks = 20.0
-    lapse: Blocks = 3.54  # taken off for a block that does not repeat
-    doubt_from: Blocks = 4.68
+    lapse: Blocks = 3.5  # taken off for a block that does not repeat
+    doubt_from: Blocks = 4.5
 
     # Jumps, and the established hum that bounds them.
     least_jump: Octaves = -5.77
@@ -39,7 +39,7 @@ class Tuning(NamedTuple):
     jump_evidence: Octaves = 3.3
     foreign_margin: Octaves = 1.01
     established_rise: Octaves = 0.15
-    established_fall: Octaves = 0.012
+    established_fall: Octaves = 0.008
     over_noise: Octaves = 7.13
 
     # The drift of a weight.
@@ -63,13 +63,13 @@ class Tuning(NamedTuple):
 
     # The loops of the phase and the level.
     loop_follows: Factor = 0.19
-    least_loop_trend_leak: Octaves = -4.54
     first_drift: Octaves = -27.2
     least_phase_drift: Octaves = -27.9
     most_phase_drift: Octaves = -12.9
     most_level_drift: Octaves = -5.0
     chirp_gain: Octaves = -2.49
     most_slew: Octaves = -8.2
+    unsettled_slew: Octaves = -3.0  # over the rate's standard deviation
     leak: Factor = 0.011
     most_say: Octaves = 1.0
 
@@ -77,7 +77,7 @@ class Tuning(NamedTuple):
     reach_at_noise: Octaves = -9.93
     reach_slope: Factor = 2.16
     most_reach: Octaves = -4.56
-    pull_reach: Octaves = -4.5
+    pull_reach: Octaves = -5.8
 
 
 TUNING = Tuning()

@@ -128,7 +128,7 @@ class TrackServesTheRightChannel(AroundCore):
         with m.If(self.owes & ~self.core.o.valid):
             for place in CHANNEL_PLACES:
                 bases = Array(n * program.sizes[place] for n in range(self.core.parameters.channels))
-                m.d.comb += Assert(datapath.bases[place.name] == bases[self.channel])
+                m.d.comb += Assert(core_module.submodules.sequencer.bases[place.name] == bases[self.channel])
         return m
 
 

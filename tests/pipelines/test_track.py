@@ -10,8 +10,13 @@ import unhum
 from tests.support.cores import bench_steps
 from unhum._bench import situations
 from unhum._bench.scenes import Scene
+from unhum.boards.catalog import BOARDS
+from unhum.boards.flow import block_rams
+from unhum.hdl.dataflow.wire import bounds_of
 from unhum.hdl.track import Track
-from unhum.model.track import TrackModel, TrackParameters, pace
+from unhum.hdl.track.pipeline.learner import layouts
+from unhum.model.track import TrackModel, TrackParameters, pace, state
+from unhum.model.track.design import Clock
 from unhum.sim.engine import RtlEngine
 from unhum.sim.verification.compare import compare
 
@@ -45,6 +50,7 @@ def assert_keeps_its_pace(core, engine, seconds):
             for it in [
                 *({"fs": 2000, "channels": channels, "harmonics": 3} for channels in (1, 2, 67, 1024)),
                 {"fs": 500, "channels": 2, "width": 24},
+                {"fs": 5000, "channels": 2, "harmonics": 62},  # two lanes, of which one is short
                 {"fs": 125, "channels": 1024, "width": 8},
                 {"fs": 1000, "channels": 256, "mains": 60},
                 {"fs": 360, "mains": 16.7, "harmonics": (1, 3, 7)},
@@ -66,7 +72,8 @@ def test_core_equals_model_with_stalls_and_without(options):
 
 @SLOW
 @pytest.mark.parametrize(
-    ("options", "clocks"), [({"channels": 1024, "harmonics": 3}, 2), ({"channels": 64}, 32)]
+    ("options", "clocks"),
+    [({"channels": 1024, "harmonics": 3}, 2), ({"channels": 64}, 32), ({"channels": 128}, 21)],
 )
 def test_a_headstage_at_30_khz_never_waits_for_the_learning(options, clocks):
     core = make(fs=30_000, **options)
@@ -95,3 +102,31 @@ def test_the_model_allows_the_learner_the_time_that_its_program_takes(fs, channe
     p = core.parameters
     assert 0.8 < core._form._learning_clocks / pace.learning_clocks(p) <= 1
     assert core.longest_stall <= min(64, math.floor(pace.PLANNED_CLOCK_HZ / fs / channels))
+
+
+@pytest.mark.parametrize(
+    ("board", "channels", "harmonics"),
+    [("ulx3s-85f", 128, 63), ("ulx3s-85f", 1024, 3), ("ulx3s-25f", 32, 63)],
+)
+def test_the_largest_streams_have_the_memory_and_the_time_at_84_mhz(board, channels, harmonics):
+    core = make(fs=30_000, channels=channels, harmonics=harmonics)
+    memory = block_rams(BOARDS[board])
+    assert memory.needed_by(core) <= memory.blocks
+    assert core.longest_stall * channels * 30_000 <= 84e6
+
+
+@pytest.mark.parametrize("width", [8, 16, 24])
+@pytest.mark.parametrize("fs", [125, 1000, 30_000])
+def test_each_word_of_a_weight_fits_its_place_in_the_row(fs, width):
+    """Block by block, on hum that flips between the rails, on noise at the rails, and on silence."""
+    p = TrackParameters(fs=fs, width=width, channels=4, harmonics=9, pipelined=True)
+    rng, t = np.random.default_rng(0), np.arange(8 * fs) / fs
+    hum = np.sign(np.cos(2 * np.pi * (50.2 * t + 0.5 * (t // 0.9))))
+    bursts = np.sign(rng.normal(size=len(t))) * (rng.random(len(t)) < t % 1)
+    x = np.array([hum, bursts, np.cos(2 * np.pi * 53 * t) * (t < 5), hum * (t % 2 < 1) / p.full_scale * 2])
+    x, model = np.rint(x * (p.full_scale - 1)).astype(np.int64), TrackModel(p)
+    for chunk in np.array_split(x, x.shape[1] // Clock(p, fs).block + 1, axis=1):
+        model.process(np.ascontiguousarray(chunk))
+        for name, field in layouts(p, state.Sums, state.Weight)[1]:
+            low, high = bounds_of(field.shape)
+            assert low <= model._state.weights[name].min() <= model._state.weights[name].max() <= high, name

@@ -13,6 +13,7 @@ from unhum.model.track import TrackParameters
 DIGESTS = {
     2: "f9ea7dc597",
     3: "3d5af121b8",
+    4: "976ed36398",
 }
 
 # fs, the hum's frequency, width, channels, settings

@@ -88,12 +88,7 @@ def test_a_fault_at_the_last_rate_fails_verify():
     )
 
 
-RESTLESS = pytest.mark.xfail(reason="once it has turned to 60 Hz, either may stay restless", strict=False)
-
-
-@pytest.mark.parametrize(
-    ("hz", "mains"), [(50.1, "auto"), (59.8, 60), pytest.param(59.8, "auto", marks=RESTLESS)]
-)
+@pytest.mark.parametrize(("hz", "mains"), [(50.1, "auto"), (59.8, 60), (59.8, "auto")])
 @pytest.mark.parametrize(
     ("rates", "options"),
     [

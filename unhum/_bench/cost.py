@@ -28,9 +28,13 @@ _SMALL: dict[str, dict[str, Any]] = {
 # On the large one, all have the same stream, whose mains period is no whole number of samples.
 _STREAM = {"channels": 64, "fs": 2000.0, "mains": 60.0}
 _HEADSTAGE = {"fs": 30_000.0, "mains": "auto", "pipelined": True}
+_ON_SMALL_ECP5: dict[str, dict[str, Any]] = {
+    "track, pipelined": _HEADSTAGE | {"channels": 32},
+    "track, pipelined, harmonics=3": _HEADSTAGE | {"channels": 64, "harmonics": 3},
+}
 _FURTHER: dict[str, dict[str, Any]] = {
     "track, harmonics=3": {"harmonics": 3},
-    "track, pipelined": _HEADSTAGE,
+    "track, pipelined": _HEADSTAGE | {"channels": 128},
     "track, pipelined, harmonics=3": _HEADSTAGE | {"channels": 1024, "harmonics": 3},
     "comb, pipelined, stages=2, even=true": {"pipelined": True, "stages": 2, "even": True},
     "clms, pipelined, reference=true": {"pipelined": True, "reference": True},
@@ -45,7 +49,7 @@ class _Job(NamedTuple):
 
 def _jobs(name: str, family: str) -> Iterator[_Job]:
     if family != _LARGE_CHIP:
-        rows = {} if name == BASELINE else {name: {}} | _SMALL
+        rows = {} if name == BASELINE else {name: {}} | _SMALL | (_ON_SMALL_ECP5 if family == "ecp5" else {})
     elif name in (SOFT_CORE, BASELINE):
         rows = {BASELINE: _STREAM}
     else:

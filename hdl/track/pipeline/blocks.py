@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-from amaranth import Array, Const, Module, Mux, Signal, Value
+from amaranth import Module, Mux, Signal, Value
 
 from unhum.hdl.dsp.channels import take_turns
-from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.track.pipeline.learner import Learner
+from unhum.hdl.track.program import by_rate
 from unhum.model.track import TrackParameters
 from unhum.model.track.design import Clock, Design
-from unhum.model.track.formats import CARRIER_BITS, FINE_ANGLE_BITS, PHASE_BITS
-
-
-def by_rate(m: Module, rate: Value, values: Sequence[int]) -> Value:
-    return delayed(m, Array(values)[rate], "by_rate") if len(set(values)) > 1 else Const(values[0])
+from unhum.model.track.formats import CARRIER_BITS, PHASE_BITS
+from unhum.model.track.oscillator import FINE_ANGLE_BITS
 
 
 class Blocks:
@@ -26,7 +21,7 @@ class Blocks:
     """
 
     def __init__(self, m: Module, p: TrackParameters, learner: Learner, takes: Value, rate: Value) -> None:
-        clocks, shift = [Clock.of(p, fs) for fs in p.all_rates], Design.of(p).ramp_shift
+        clocks, shift = [Clock(p, fs) for fs in p.all_rates], Design.of(p).ramp_shift
         apart_step, ramp_step = (
             by_rate(m, rate, [getattr(it, name) for it in clocks]) for name in ("apart_step", "ramp_step")
         )

@@ -10,11 +10,11 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from unhum.hdl.core import Core
 from unhum.hdl.dataflow.core import Outlet, loop_has_room
 from unhum.hdl.dataflow.graph import Graph
-from unhum.hdl.track.pipeline.blocks import Blocks, by_rate
+from unhum.hdl.track.pipeline.blocks import Blocks
 from unhum.hdl.track.pipeline.learner import Learner
 from unhum.hdl.track.pipeline.stages import Stages, turn_layout
 from unhum.hdl.track.processor.listing import listing
-from unhum.hdl.track.program import ports_of, rate_at_reset
+from unhum.hdl.track.program import by_rate, ports_of, rate_at_reset
 from unhum.model.track import TrackParameters
 from unhum.model.track.design import Clock
 from unhum.model.track.pace import clocks_for_tones
@@ -44,11 +44,11 @@ class PipelinedTrack(Core[TrackParameters]):
     def __init__(self, parameters: TrackParameters) -> None:
         super().__init__(parameters, **ports_of(parameters))
         self._groups, self._learner = clocks_for_tones(parameters), Learner(parameters)
-        self._clock = Clock.of(parameters, parameters.fs)
+        self._clock = Clock(parameters, parameters.fs)
         self._is_valid, self._turn = Signal(name="is_valid"), Signal(turn_layout(parameters), name="turn")
-        stages = Stages(parameters, self._is_valid, self._turn, self._learner.mailbox)
+        stages = Stages(parameters, self._is_valid, self._turn, self._learner)
         ends_report = stages.turn["ends_block"] & stages.channels.ends_frame
-        results = [stages.y, stages.locked, stages.level]
+        results = [stages.y, stages.channel.locked, stages.channel.level]
         outputs = [stages.channels.is_valid, stages.turn["adopts"], ends_report, *results, *stages.reports]
         self._graph = Graph(outputs, parameters.channels * self._groups)
 
@@ -94,8 +94,8 @@ class PipelinedTrack(Core[TrackParameters]):
 
         # The frequency is the same for all, so it need not travel through the stages.
         half = 1 << p.frequency_shift >> 1
-        nominal = by_rate(m, rate, [Clock.of(p, fs).step + half >> p.frequency_shift for fs in p.all_rates])
-        frequency, has_adopted = Signal(STATUS_BITS), Signal()
+        nominal = by_rate(m, rate, [Clock(p, fs).step + half >> p.frequency_shift for fs in p.all_rates])
+        frequency, has_adopted = Signal(STATUS_BITS, name="frequency"), Signal(name="has_adopted")
         newest = Mux(is_valid & adopts, learner.frequency, Mux(has_adopted, frequency, nominal))
         m.d.sync += has_adopted.eq(has_adopted | (is_valid & adopts))
         m.d.sync += frequency.eq(newest)
@@ -114,7 +114,7 @@ class PipelinedTrack(Core[TrackParameters]):
 
         blocks = Blocks(m, p, learner, takes, rate)
         self._issue_turns(m, takes, blocks.turn)
-        paces = [self._pace(Clock.of(p, fs)) for fs in p.all_rates]
+        paces = [self._pace(Clock(p, fs)) for fs in p.all_rates]
         waiting = Signal(range(max(paces)))
         gap = Mux(blocks.is_learning, by_rate(m, rate, paces), self._groups)
         m.d.sync += waiting.eq(Mux(takes, gap - 1, waiting - waiting.any()))

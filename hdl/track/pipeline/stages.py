@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 from amaranth import Module, Mux, Shape, Signal, Value, signed, unsigned
@@ -11,11 +12,12 @@ from unhum.hdl.dataflow import Operand, State, Turns, Wire, select, total
 from unhum.hdl.dataflow.table import interpolate, look_up
 from unhum.hdl.dataflow.wire import port, wire
 from unhum.hdl.track import samples
-from unhum.hdl.track.pipeline.mailbox import Mailbox, Slot
-from unhum.hdl.track.processor.isa import NARROW_BITS
+from unhum.hdl.track.pipeline.learner import Learner
+from unhum.hdl.track.pipeline.mailbox import Slot
 from unhum.model.track import TrackParameters
 from unhum.model.track.design import Clock, Design
-from unhum.model.track.formats import ANGLE_BITS, BETWEEN_BITS, CARRIER_BITS, FINE_ANGLE_BITS, QUARTER, WAVE
+from unhum.model.track.formats import CARRIER_BITS
+from unhum.model.track.oscillator import ANGLE_BITS, BETWEEN_BITS, FINE_ANGLE_BITS, QUARTER, WAVE
 from unhum.model.track.pace import clocks_for_tones, lanes
 from unhum.model.track.state import Samples
 
@@ -34,73 +36,68 @@ def turn_layout(p: TrackParameters) -> data.StructLayout:
 
 
 class Stages:
-    """`y`, `locked` and `level` are valid with `channels.is_valid`. `reports` write to the mailbox.
+    """`y` and `channel` are valid with `channels.is_valid`. `reports` write to the mailbox.
 
     A sample's turns must enter on successive clocks. To the functions of `samples`, this is their `r`.
     """
 
     select, kept = staticmethod(select), staticmethod(wire)
 
-    def __init__(self, p: TrackParameters, is_valid: Value, turn: data.View, mailbox: Mailbox) -> None:
-        self._p, self._mailbox, self._groups, self._lanes = p, mailbox, clocks_for_tones(p), lanes(p)
+    def __init__(self, p: TrackParameters, is_valid: Value, turn: data.View, learner: Learner) -> None:
+        self._p, self._learner, self._groups, self._lanes = p, learner, clocks_for_tones(p), lanes(p)
         self.design, self.tuning = Design.of(p), Design.of(p).tuning
         self.turn = it = {name: port(turn[name], name=name) for name in turn_layout(p).members}
         ends_frame, in_first_frame = it["ends_frame"] & it["ends_sample"], it["in_first_frame"]
         self._tones = Turns(
             p.channels * self._groups, port(is_valid, has_reset=True), ends_frame, in_first_frame
         )
-        self.channels = self._tones.only(it["ends_sample"], p.channels, ends_frame)
+        channels = self._tones.only(it["ends_sample"], p.channels, ends_frame)
+        self.channels = replace(channels, has_states_in_logic=learner.has_channels_in_logic)
         self.reports: list[Wire] = []
-        self.shared = SimpleNamespace(ramp=it["ramp"], gain_ramp=it["gain_ramp"], was_fresh=in_first_frame)
+        self.shared = SimpleNamespace(ramp=it["ramp"], gain_ramp=it["gain_ramp"])
         self.clock = SimpleNamespace(**{name: self._by_rate(name) for name in ("cycle", "tail", "buzz")})
 
         states = self._open_channel()
-        parts = [self.channels.held(part, ahead=self._groups - 1) for part in samples.split(self)]
+        parts = [part.wrapped(self.channel.residual.shape) for part in samples.split(self)]
+        parts = [self.channels.held(part, ahead=self._groups - 1) for part in parts]
         terms = []
         for lane in range(self._lanes):
             carrier = self._oscillate(lane)
             terms += samples.tone_of(self, self._shown(lane), carrier)
             self._correlate(lane, carrier, *parts)
 
-        x, hum = (
-            it["sample"] << self.design.hum_bits + 1 - p.width,
-            samples.synthesise(self, self._over_groups(total(terms))),
-        )
+        x = it["sample"] << self.design.hum_bits + 1 - p.width
+        hum = samples.synthesise(self, self._over_groups(total(terms)))
         is_flat = samples.find_flat(self, it["sample"])
         self.y = select(it["bypass"], it["sample"], samples.subtract(self, x, hum, is_flat))
-        is_held = is_flat & self._setting("has_hum", unsigned(1))
+        is_held = is_flat & self.channel.has_hum
         samples.blank(self, x, hum, is_held | it["hold"] if p.hold else is_held)
         for name, state in states.items():
             state.store(getattr(self.channel, name))
-        for name in ("live", "envelope"):
-            self._report(mailbox.channel(name), self.channels, getattr(self.channel, name))
+        reported = {name: getattr(self.channel, name) for name in ("live", "envelope")}
+        self._report(learner.channel_slot, self.channels, **reported)
 
     def _by_rate(self, name: str) -> Wire:
-        values = [getattr(Clock.of(self._p, fs), name) for fs in self._p.all_rates]
+        values = [getattr(Clock(self._p, fs), name) for fs in self._p.all_rates]
         return look_up(name, values, self.turn["rate"]) if len(set(values)) > 1 else wire(values[0])
 
     def _open_channel(self) -> dict[str, State]:
         """Set `channel`, and give the states among its words that change with each sample."""
-        design, clock = self.design, Clock.of(self._p, max(self._p.all_rates))
+        design, clock = self.design, Clock(self._p, max(self._p.all_rates))
         shapes = dict.fromkeys(("first", "second"), signed(design.signal_bits + 5))
         shapes |= {"envelope": unsigned(design.signal_bits + 4), "residual": signed(design.residual_bits + 2)}
         counts = {"until_flat": clock.cycle, "until_quiet": clock.cycle, "until_buzz": clock.buzz}
         shapes |= {name: Shape.cast(range(-1, most + 1)) for name, most in counts.items()}
         shapes["live"] = Shape.cast(range(clock.block + 1))
-        shapes["previous"] = signed(design.width)
+        shapes |= {"previous": signed(design.width), "fresh": signed(1)}
         states = {
             name: State(self.channels, name, shapes[name], first=it)
             for name, it in Samples()._asdict().items()
         }
         self.channel = channel = SimpleNamespace(**{name: state.old for name, state in states.items()})
         channel.live = select(self.turn["starts_block"], 0, channel.live)
-        channel.gain, channel.gain_slope = (
-            self._setting(it, signed(NARROW_BITS)) for it in ("gain", "gain_slope")
-        )
-        self.locked, self.level = (
-            self._setting("locked", unsigned(1)),
-            self._setting("level", unsigned(design.width)),
-        )
+        shapes = {"has_hum": unsigned(1), "locked": unsigned(1), "level": unsigned(design.width)}
+        vars(channel).update(self._adopted(self._learner.channel_slot, self.channels, shapes))
         return states
 
     def _oscillate(self, lane: int) -> SimpleNamespace:
@@ -120,31 +117,22 @@ class Stages:
         )
         angle = total(multiples) >> FINE_ANGLE_BITS - ANGLE_BITS
         cos, sin = (
-            interpolate("wave", WAVE, it.wrapped(unsigned(ANGLE_BITS)), BETWEEN_BITS)
+            interpolate("wave", WAVE.tolist(), it.wrapped(unsigned(ANGLE_BITS)), BETWEEN_BITS)
             for it in (angle, angle - QUARTER)
         )
         return SimpleNamespace(cos=cos, sin=sin)
 
     @staticmethod
     def _of_group(values: list[int], group: Wire) -> Wire:
-        return (
-            look_up("of_group", list(map(int, values)), group)
-            if len(set(values)) > 1
-            else wire(int(values[0]))
-        )
+        numbers = list(map(int, values))
+        return look_up("of_group", numbers, group) if len(set(numbers)) > 1 else wire(numbers[0])
 
     def _shown(self, lane: int) -> SimpleNamespace:
         """A lane without a tone is sent nothing, and keeps a weight of zero."""
-        is_idle = (
-            self.turn["ends_sample"] if (self._groups - 1) * self._lanes + lane >= self.design.tones else 0
-        )
-        weight = {}
-        for name in ("shown_re", "shown_im"):
-            state = State(self._tones, name, signed(self.design.shown_bits + 1), first=0)
-            sent = self._received(self._mailbox.weight(name, lane), self._tones).wrapped(state.old.shape)
-            weight[name] = select(self.turn["adopts"], select(is_idle, 0, sent), state.old)
-            state.store(weight[name])
-        return SimpleNamespace(**weight)
+        is_short = (self._groups - 1) * self._lanes + lane >= self.design.tones
+        shapes = dict.fromkeys(("shown_re", "shown_im"), signed(self.design.shown_bits + 1))
+        is_idle = self.turn["ends_sample"] if is_short else 0
+        return SimpleNamespace(**self._adopted(self._learner.lane_slots[lane], self._tones, shapes, is_idle))
 
     def _over_groups(self, value: Wire) -> Wire:
         """The sum over a sample's turns, with its last."""
@@ -163,22 +151,24 @@ class Stages:
         states = {name: State(self._tones, name, signed(self.design.sum_bits), first=0) for name in _SUMS}
         sums, ends = SimpleNamespace(**{name: it.old for name, it in states.items()}), self.turn["ends_block"]
         samples.correlate(self, sums, carrier, falling, rising)
-        for part in ("re", "im"):
-            fallen, risen = getattr(sums, f"falling_{part}"), getattr(sums, f"rising_{part}")
-            states[f"falling_{part}"].store(select(ends, risen, fallen))
-            states[f"rising_{part}"].store(select(ends, 0, risen))
-            self._report(self._mailbox.weight(f"falling_{part}", lane), self._tones, fallen)
+        fallen = {}
+        for falling_part, rising_part in [("falling_re", "rising_re"), ("falling_im", "rising_im")]:
+            states[falling_part].store(select(ends, getattr(sums, rising_part), getattr(sums, falling_part)))
+            states[rising_part].store(select(ends, 0, getattr(sums, rising_part)))
+            fallen[falling_part] = getattr(sums, falling_part).rounded(self.design.report_shift)
+        self._report(self._learner.lane_slots[lane], self._tones, **fallen)
 
-    def _setting(self, name: str, shape: Shape) -> Wire:
-        """A word that the learner decides. The samples keep a copy, as it is at work on the next."""
-        state = State(self.channels, name, shape, first=0)
-        sent = self._received(self._mailbox.channel(name), self.channels).wrapped(shape)
-        state.store(value := select(self.turn["adopts"], sent, state.old))
-        return value
+    def _adopted(
+        self, slot: Slot, turns: Turns, shapes: dict[str, Shape], is_idle: Operand = 0
+    ) -> dict[str, Wire]:
+        """The words that the learner decides. The samples keep a copy, as it is at work on the next."""
+        words = slot.read(turns.only(self.turn["adopts"], turns.count, turns.ends_frame))
+        for name, sent in words.items():
+            state = State(turns, name, shape := shapes.get(name, sent.shape), first=0)
+            words[name] = select(self.turn["adopts"], select(is_idle, 0, sent.wrapped(shape)), state.old)
+            state.store(words[name])
+        return words
 
-    def _received(self, slot: Slot, turns: Turns) -> Wire:
-        return slot.read(turns.only(self.turn["adopts"], turns.count, turns.ends_frame))
-
-    def _report(self, slot: Slot, turns: Turns, value: Operand) -> None:
+    def _report(self, slot: Slot, turns: Turns, **words: Wire) -> None:
         reporting = turns.only(self.turn["ends_block"], turns.count, turns.ends_frame)
-        self.reports.append(slot.write(reporting, value))
+        self.reports.append(slot.report(reporting, words))

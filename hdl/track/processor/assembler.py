@@ -19,19 +19,11 @@ from unhum.hdl.track.processor.expressions import (
     Word,
     lengths_of,
 )
-from unhum.hdl.track.processor.isa import (
-    C_READ,
-    CHANNEL_PLACES,
-    MAILBOX_READ,
-    WRITE,
-    Join,
-    Place,
-    Port,
-    Term,
-)
+from unhum.hdl.track.processor.isa import C_READ, WRITE, Join, Place, Port, Term
 
 _READ_AT = {"a": 0, "b": 0, "c": C_READ}
-REACHED = {"a": [Place.BANK_A], "b": [Place.TABLE, Place.NARROW], "c": [Place.BANK_C, Place.MAILBOX]}
+_OWN = {"a": [Place.BANK_A], "b": [Place.TABLE, Place.NARROW], "c": [Place.BANK_C]}
+REACHED = {port: [*places, Place.REGISTER] for port, places in _OWN.items()}
 _LONG_ROUTINE = 100
 
 
@@ -53,20 +45,9 @@ class Program:
     constants: dict[str, list[int]]  # by port
     tables: list[list[int]]  # by rate, and then by nominal frequency
 
-    @property
-    def is_large(self) -> bool:
-        """One that serves a pipeline may have a thousand channels."""
-        return self.sizes[Place.MAILBOX] > 0
-
-    @property
-    def most_wait(self) -> int:
-        """Idle clocks after an instruction."""
-        return WRITE + self.is_large
-
-    def first_of(self, place: Place) -> int:
-        """Where a place begins in its operand's field."""
-        port, places = next(it for it in REACHED.items() if place in it[1])
-        before = [Place.SHARED, *places[: places.index(place)]]
+    def first_of(self, place: Place, port: str) -> int:
+        """Where a place begins in an operand's field."""
+        before = [Place.SHARED, *REACHED[port][: REACHED[port].index(place)]]
         return sum(self.sizes[it] for it in before) + len(self.constants[port])
 
 
@@ -88,7 +69,7 @@ def assemble(
         _drop_unused(routine)
         _route_operands(routine)
         _store_results(routine)
-        issues[name] = _schedule(routine.operations, is_large=sizes[Place.MAILBOX] > 0)
+        issues[name] = _schedule(routine.operations, forwards=sizes[Place.REGISTER] > 0)
         temporaries |= _allocate(issues[name], sizes[Place.SHARED])
     sizes[Place.SHARED] = max(temporaries.values()) + 1
     operations = [operation for issue in issues.values() for operation in issue]
@@ -105,7 +86,7 @@ def assemble(
             port: sorted({it.number for op in operations if isinstance(it := op.operands[port], Constant)})
             for port in _READ_AT
         },
-        tables=[[it for name in places if name in table for it in table[name]] for table in tables],
+        tables=[[it for name in places if places[name] == Place.TABLE for it in row[name]] for row in tables],
     )
 
     def locate(value: Value) -> tuple[Place, int]:
@@ -119,13 +100,13 @@ def assemble(
         if isinstance(value, Constant):
             return sizes[Place.SHARED] + program.constants[port].index(value.number)
         place, offset = locate(value)
-        return offset if place == Place.SHARED else program.first_of(place) + offset
+        return offset if place == Place.SHARED else program.first_of(place, port) + offset
 
     for name, issue in issues.items():
         program.entries[name] = len(program.instructions)
         waits = [later - now - 1 for now, later in pairwise(issue.values())]
-        assert max(waits, default=0) <= program.most_wait
-        for operation, wait in zip(issue, [*waits, program.most_wait + 1], strict=True):
+        assert max(waits, default=0) <= WRITE
+        for operation, wait in zip(issue, [*waits, WRITE + 1], strict=True):
             fields = {port: encode(value, port) for port, value in operation.operands.items()}
             fields["place"], fields["target"] = locate(operation)
             program.instructions.append({**fields, "form": program.forms.index(operation.form), "wait": wait})
@@ -173,11 +154,7 @@ def _route_operands(routine: Routine) -> None:
         best = min(operation.orders(), key=misses)
         for port, value in zip("abc", best, strict=True):
             is_reached = _reaches(port, _home(value))
-            setattr(
-                operation,
-                port,
-                value if is_reached else copies.setdefault(value, _copy(routine, value)),
-            )
+            setattr(operation, port, value if is_reached else copies.setdefault(value, _copy(routine, value)))
     routine.operations[:0] = copies.values()
 
 
@@ -212,27 +189,24 @@ def _is_in(place: Place, value: Value) -> bool:
     return (word := _home(value)) is not None and word.place == place
 
 
-def _schedule(operations: list[Operation], *, is_large: bool) -> dict[Operation, int]:
+def _schedule(operations: list[Operation], *, forwards: bool) -> dict[Operation, int]:
+    """A processor that `forwards` can read a result in the clock that writes it."""
     writers = {operation.target: operation for operation in operations}
     waits: dict[Operation, list[tuple[Operation, int]]] = {operation: [] for operation in operations}
     for operation in operations:
         for port, value in operation.operands.items():
             if isinstance(value, Operation):
-                is_read_ahead = is_large and any(_is_in(place, value) for place in CHANNEL_PLACES)
-                read_at = MAILBOX_READ if _is_in(Place.MAILBOX, value) else _READ_AT[port] - is_read_ahead
-                waits[operation].append((value, WRITE + 1 - read_at))
+                waits[operation].append((value, WRITE + 1 - forwards - _READ_AT[port]))
             elif isinstance(value, Stored) and writers.get(value.word, operation) is not operation:
                 waits[writers[value.word]].append((operation, 1))
 
     def port_is_free(operation: Operation, now: int, starts: Mapping[Operation, int]) -> bool:
         written = [other for other, start in starts.items() if start + WRITE == now]
         reads = [(Place.BANK_A, operation.a), (Place.NARROW, operation.b)]
-        return is_large or not any(
-            _is_in(bank, it) and _is_in(bank, other) for bank, it in reads for other in written
-        )
+        return not any(_is_in(bank, it) and _is_in(bank, other) for bank, it in reads for other in written)
 
     # A long routine has work to spare. Leaning toward its written order keeps fewer temporaries alive.
-    leaning = 1 if len(operations) > _LONG_ROUTINE else 0
+    leaning = int(len(operations) > _LONG_ROUTINE and not forwards)
     return schedule(waits, tail=lambda _: 0, leaning=leaning, may_start=port_is_free)
 
 

@@ -2,57 +2,54 @@
 
 from __future__ import annotations
 
-from amaranth import Array, Cat, Const, Module, Mux, Signal, signed
-from amaranth.lib import data, wiring
+from amaranth import Array, Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.dsp.delay import delayed
 from unhum.hdl.dsp.leading_one import leading_one
 from unhum.hdl.dsp.multiplier import Multiplier
 from unhum.hdl.track.processor.assembler import Program
-from unhum.hdl.track.processor.isa import CHANNEL_PLACES, WRITE, Join, Place, Port, Term
-from unhum.hdl.track.processor.memories import B_BITS, Memories
+from unhum.hdl.track.processor.isa import B_BITS, WRITE, Join, Place, Port, Term
 from unhum.model.track.formats import LOG_BITS, MANTISSA_BITS
 
 _MOST_SHIFT = 63
 
 
-def bases_layout(program: Program, channels: int) -> data.StructLayout:
-    """What is added to the address of a channel's words, or of a table's, by the name of their place."""
-    counts = dict.fromkeys(CHANNEL_PLACES, channels) | {Place.TABLE: len(program.tables)}
-    return data.StructLayout({it.name: range(count * program.sizes[it]) for it, count in counts.items()})
-
-
 class Datapath(wiring.Component):
-    """Takes `instruction` when `issue` is high, and reads its operands from the next clock on.
+    """Takes `instruction` when `issue` is high. It needs `a` and `b` two clocks later, and `c` `C_READ` more.
 
-    `WRITE` clocks after that its `result` is in memory, and is marked in `ports` if it is meant for one.
-    A large program runs a clock later. While `has_mail`, `mail` takes the place of its operand `c`.
+    `WRITE + 1` clocks after the instruction it has the `result`, which is marked in `ports` if it is for one.
     """
 
-    def __init__(self, program: Program, word_bits: int, bank_bits: int, channels: int) -> None:
-        self._program, self._word, self._channels = program, signed(word_bits), channels
-        self._bank_bits = bank_bits
-        inputs = {
-            "instruction": In(program.layout),
-            "issue": In(1),
-            "bases": In(bases_layout(program, channels)),
+    def __init__(self, program: Program, word_bits: int) -> None:
+        self._program, word = program, signed(word_bits)
+        inputs = {"instruction": program.layout, "issue": 1, "a": word, "b": word, "c": word}
+        target = {
+            "is_live": 1,
+            "place": program.layout["place"].shape,
+            "offset": program.layout["target"].shape,
         }
-        outputs = {"result": Out(self._word), "ports": Out(len(Port))}
+        outputs = {"result": word, "ports": len(Port), **target}
         super().__init__(
-            {**inputs, "sample": In(self._word), "mail": In(self._word), "has_mail": In(1), **outputs}
+            {name: In(it) for name, it in {**inputs, "sample": word}.items()}
+            | {name: Out(it) for name, it in outputs.items()}
         )
 
+    def writes(self, place: Place) -> Value:
+        """Whether the next clock's result goes to `offset` in that place."""
+        return self.is_live & (self.place == place)
+
     def elaborate(self, platform: object) -> Module:
-        m, program, result = Module(), self._program, self.result
-        memories = Memories(
-            m, program, self._channels, self._bank_bits, self.instruction, self.issue, self.bases, result
-        )
-        a, b, c, now = memories.a, memories.b, memories.c, memories.instruction
-        if program.is_large:
-            c = Mux(self.has_mail, self.mail, c)
+        m, program, result, now = Module(), self._program, self.result, self.instruction
+        a, b, c = self.a, self.b, self.c
+        m.d.comb += [
+            self.is_live.eq(delayed(m, self.issue, "live", WRITE, reset_less=False)),
+            self.place.eq(delayed(m, now.place, "later_place", WRITE)),
+            self.offset.eq(delayed(m, now.target, "later_target", WRITE)),
+        ]
         for port in Port:
-            m.d.sync += self.ports[port].eq(memories.writes(Place.SHARED) & (memories.offset == port))
+            m.d.sync += self.ports[port].eq(self.writes(Place.SHARED) & (self.offset == port))
         form = delayed(m, now.form, "form")
 
         # Clock 1: choose the factors.

@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import add, sub
 from typing import Any, NamedTuple
 
-from unhum.hdl.track.processor.isa import Join, Place, Port, Term
+from unhum.hdl.track.processor.isa import C_READ, WRITE, Join, Place, Port, Term
 from unhum.model.track.formats import FACTOR_BITS, OCTAVE
+
+_JOINED: dict[Join, Any] = {Join.ADD: add, Join.SUBTRACT: sub, Join.MAXIMUM: max, Join.MINIMUM: min}
 
 
 class Value:
@@ -31,24 +34,24 @@ class Value:
     def __ge__(self, other: Operand) -> Condition:
         return self > other - 1 if isinstance(other, int) else ~(self < other)
 
-    def __add__(self, other: Operand) -> Operation:
+    def __add__(self, other: Operand) -> Value:
         return self.routine.join(Join.ADD, self, other)
 
     __radd__ = __add__
 
-    def __sub__(self, other: Operand) -> Operation:
+    def __sub__(self, other: Operand) -> Value:
         return self.routine.join(Join.SUBTRACT, self, other)
 
-    def __rsub__(self, other: Operand) -> Operation:
+    def __rsub__(self, other: Operand) -> Value:
         return self.routine.join(Join.SUBTRACT, other, self)
 
-    def at_least(self, other: Operand) -> Operation:
+    def at_least(self, other: Operand) -> Value:
         return self.routine.join(Join.MAXIMUM, self, other)
 
-    def at_most(self, other: Operand) -> Operation:
+    def at_most(self, other: Operand) -> Value:
         return self.routine.join(Join.MINIMUM, self, other)
 
-    def clamped(self, low: Operand, high: Operand) -> Operation:
+    def clamped(self, low: Operand, high: Operand) -> Value:
         return self.at_least(low).at_most(high)
 
     def times(self, factor: Operand, bits: int = 0) -> Product:
@@ -63,7 +66,7 @@ class Value:
     def __neg__(self) -> Product:
         return self.times(-1)
 
-    def magnitude(self) -> Operation:
+    def magnitude(self) -> Value:
         kept = self.routine.kept(self)
         return kept.at_least(-kept)
 
@@ -73,7 +76,7 @@ class Value:
     def log_square(self) -> Product:
         return self.routine.product(Term.LOG_SQUARE, self, 0)
 
-    def log_add(self, other: Operand) -> Operation:
+    def log_add(self, other: Operand) -> Value:
         one, other = self.routine.kept(self), self.routine.kept(other)
         larger = one.at_least(other)
         return larger + self.routine.product(Term.SCALE, OCTAVE, one.at_most(other) - larger)
@@ -96,11 +99,16 @@ class Condition:
         return Condition(self.word, not self.is_inverted)
 
     def __and__(self, other: Condition) -> Condition:
+        for one, another in [(self, other), (other, self)]:
+            if isinstance(one.word, Constant):
+                return another if (one.word.number < 0) != one.is_inverted else one
         if self.is_inverted and other.is_inverted:
             return Condition(self.word.at_most(other.word), is_inverted=True)
         return Condition(self.sign.at_least(other.sign))
 
     def __or__(self, other: Condition) -> Condition:
+        if isinstance(self.word, Constant) or isinstance(other.word, Constant):
+            return ~(~self & ~other)
         if self.is_inverted and other.is_inverted:
             return Condition(self.word.at_least(other.word), is_inverted=True)
         return Condition(self.sign.at_most(other.sign))
@@ -179,6 +187,11 @@ class Operation(Value):
     def operands(self) -> dict[str, Value]:
         return {"a": self.a, "b": self.b, "c": self.c}
 
+    @cached_property
+    def ready(self) -> int:
+        """The first clock that could read the result."""
+        return WRITE + 1 + max(_ready(self.a), _ready(self.b), _ready(self.c) - C_READ, 0)
+
     @property
     def form(self) -> tuple[Term, Join, int]:
         return self.term, self.join, self.shift
@@ -231,18 +244,31 @@ class Words:
         if is_condition != isinstance(value, Condition | bool):
             raise TypeError(f"{word.name} holds {'a condition' if is_condition else 'a number'}")
         if isinstance(value, Condition):
-            value = value.sign if word.place == Place.SHARED else routine.select(value, -1, 0)
+            value = (
+                value.sign if word.place in (Place.SHARED, Place.REGISTER) else routine.select(value, -1, 0)
+            )
         routine.words[word] = routine.kept(-value if isinstance(value, bool) else value)
 
 
+def _ready(value: Operand) -> int:
+    return value.ready if isinstance(value, Operation) else 0
+
+
+def _number(value: Operand) -> Operand:
+    return value.number if isinstance(value, Constant) else value
+
+
 class Routine:
+    """What is known beforehand, or has been worked out already, takes no operation."""
+
     def __init__(self) -> None:
+        self._known: dict[tuple[Any, ...], Operation] = {}
         self.operations: list[Operation] = []
         self.words: dict[Word, Value] = {}
         self.ports: dict[Port, Value] = {}
 
-    def sample(self) -> Value:
-        return self.product(Term.SAMPLE, 0, 1).alone
+    def sample(self, shift: int = 0) -> Product:
+        return self.product(Term.SAMPLE, 0, 1, shift)
 
     def select(self, condition: Condition, then: Operand, otherwise: Operand) -> Value:
         if condition.is_inverted:
@@ -264,20 +290,23 @@ class Routine:
     def product(self, term: Term, a: Operand, b: Operand, shift: int = 0) -> Product:
         return Product(self, term, self.kept(a), self.kept(b), shift)
 
-    def join(self, join: Join, left: Operand, right: Operand) -> Operation:
+    def join(self, join: Join, left: Operand, right: Operand) -> Value:
+        one, other = _number(left), _number(right)
+        if isinstance(one, int) and isinstance(other, int):
+            return self.kept(_JOINED[join](one, other))
         if join in (Join.MAXIMUM, Join.MINIMUM):
             left, right = (it.alone if isinstance(it, Product) and it.rounds else it for it in (left, right))
         may_swap = join != Join.SUBTRACT and not isinstance(right, Product)
-        # The newer operand is likelier to be awaited, so it gets the port that is read late.
-        if may_swap and (isinstance(left, Product) or self._age(right) < self._age(left)):
+        # The operand that is awaited longer gets the port that is read late.
+        if may_swap and (isinstance(left, Product) or _ready(right) > _ready(left)):
             left, right = right, left
         if not isinstance(right, Product):
             right = self.product(Term.TIMES, right, 1)
         return self.add(join, self.kept(left), right.term, right.a, right.b, right.shift)
 
     def add(self, join: Join, c: Value, term: Term, a: Value, b: Value, shift: int) -> Operation:
-        self.operations.append(Operation(self, join, c, term, a, b, shift))
-        return self.operations[-1]
-
-    def _age(self, value: Operand) -> int:
-        return len(self.operations) - (self.operations.index(value) if isinstance(value, Operation) else -1)
+        key = join, term, shift, *map(_number, (a, b, c))
+        if key not in self._known:
+            self._known[key] = Operation(self, join, c, term, a, b, shift)
+            self.operations.append(self._known[key])
+        return self._known[key]

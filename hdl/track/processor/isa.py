@@ -6,9 +6,9 @@ from enum import IntEnum
 
 # Clocks after `a` and `b` are read. `c` is read late, so sums chain quickly.
 C_READ = 4
-MAILBOX_READ = 1  # as good as: its reads come a clock later than this, and so do its writes
 WRITE = 6
 NARROW_BITS = 16  # of what the multiplier takes from `b`
+B_BITS = 18  # of a logarithm in `b`. The word's own sign is kept above them
 
 
 class Term(IntEnum):
@@ -36,7 +36,7 @@ class Place(IntEnum):
     BANK_C = 2  # one in the memory of `c`
     NARROW = 3  # a channel's word of 16 bits, which `b` reads from a memory with a single port
     TABLE = 4  # a constant of the rate or of a tone, in the memory of `b`
-    MAILBOX = 5  # a channel's word that the pipeline shares, which `c` reaches from afar
+    REGISTER = 5  # any of those four in a pipeline's learner, where every operand reaches it
 
 
 CHANNEL_PLACES = (Place.BANK_A, Place.BANK_C, Place.NARROW)

@@ -43,6 +43,15 @@ def test_a_strong_tone_that_comes_on_beside_faint_hum_makes_no_spike():
     assert abs(unhum.clean(clean + hum, 1000) - clean - hum).max() < 1.5 * abs(hum).max()
 
 
+@pytest.mark.parametrize("hum", [0, 200])
+@pytest.mark.parametrize("hz", [50, 100, 150])
+def test_a_burst_at_the_very_start_does_not_make_later_ones_pass_for_hum(hz, hum):
+    t = times(1000, 12)
+    clean = eeg(np.random.default_rng(1), t) + 2000 * np.sin(TAU * hz * t) * (t % 5 < 0.25)
+    error = unhum.clean(clean + hum * np.cos(TAU * 50.02 * t + 1), 1000) - clean
+    assert np.std(error[t > 4]) < 0.1 * np.std(clean[t > 4])
+
+
 @pytest.mark.parametrize("sway_hz", [0.1, 0.25])
 def test_swaying_hum_leaves_no_lines_beside_it(sway_hz):
     t = times(1000, 30)

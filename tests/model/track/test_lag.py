@@ -14,7 +14,7 @@ FS, OPTIONS = 1430, {"harmonics": 3}
 
 
 def lag_of(**options):
-    return Clock.of(TrackParameters(pipelined=True, **options), options["fs"]).lag
+    return Clock(TrackParameters(pipelined=True, **options), options["fs"]).lag
 
 
 def test_the_lag_is_no_longer_than_the_stream_needs():
@@ -39,8 +39,8 @@ def loss(case):
     ],
     ids=["steady", "drifting", "swelling", "jumping"],
 )
-def test_the_longest_lag_costs_little(hum, most_db):
-    scenes = [Scene(np.random.default_rng(seed), FS, 20, 2) for seed in range(4)]
+def test_the_lag_of_a_thousand_channels_costs_little(hum, most_db):
+    scenes = [Scene(np.random.default_rng(seed), FS, 20, 2) for seed in range(40)]
     found = np.mean([loss(s.done(s.eeg(), hum(s))) for s in scenes])
     assert 0 < abs(found) < most_db
 

@@ -88,5 +88,8 @@ def test_a_reference_without_a_mechanism_is_beyond_the_bound(make, name):
 @pytest.mark.parametrize(
     "options", [{"fs": 250}, {"fs": 1000}, {"fs": 48_000, "channels": 1, "seconds": 4}], ids=str
 )
-def test_once_settled_they_differ_by_a_three_hundredth_of_the_hum(options):
-    assert distance(functools.partial(steady, **options)) > 50
+def test_once_settled_they_differ_by_a_five_hundredth_of_the_hum(options):
+    """From 3 s on, since an alias is confirmed only after 1.5 s, and not always in the same block."""
+    case, ours = model_on(functools.partial(steady, **options), 0)
+    settled = np.s_[:, round(3 * case.fs) :]
+    assert np.std((ours - run(case, reference))[settled]) < np.std((case.noisy - case.clean)[settled]) / 500
