@@ -10,6 +10,8 @@ import unhum
 from tests.support.commands import clean, hummy, refusal, tone
 from unhum import _synthetic
 from unhum._api import open_cleaner
+from unhum._bench import situations
+from unhum._bench.field import cut_db
 from unhum._stages import both_ways
 from unhum._stages.blending import Blender
 
@@ -31,6 +33,13 @@ def test_both_ends_and_every_seam_lose_their_hum(seconds, mains, short_segments)
     x = hummy(FS, seconds, mains=mains)
     assert abs(unhum.clean(x, FS) - truth(seconds))[:, :10].max() > 150
     assert abs(unhum.clean(x, FS, offline=True) - truth(seconds)).max() < 40
+
+
+def test_a_run_that_has_not_settled_is_not_believed_on_the_strength_of_a_burst():
+    """In the last moments of this recording, a burst happens to cancel the hum."""
+    case = situations.many_harmonics(np.random.default_rng([12, 30170421]))
+    live, offline = (cut_db(case, unhum.clean(case.noisy, case.fs, offline=it)) for it in (False, True))
+    assert offline > live - 1
 
 
 def test_the_right_run_is_found_under_a_strong_tone_beside_the_hum():

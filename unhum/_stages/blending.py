@@ -22,7 +22,7 @@ _SCALES = (1, 4)  # of those. The longer is deaf to a strong tone beside the hum
 _EVIDENCE = 0.11  # under a half, since smoothed slots share theirs
 _SWITCH_CHANCE = 0.002  # in a slot
 _SETTLED_FROM = 0.8  # of the power that the other run takes
-_UNSETTLED_ODDS = 0.5  # in a slot
+_UNSETTLED_ODDS = 0.25  # in a slot
 _SHARES = np.array([0.0, 0.5, 1.0])  # of the backward run
 
 _SIDES_HZ = (1.0, 2.0, 7.0, 15.0)  # from the line: the corners of a trapezium
