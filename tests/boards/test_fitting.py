@@ -96,7 +96,7 @@ def test_a_wrong_estimate_of_the_memory_is_mended(tmp_path, monkeypatch):
 @pytest.mark.campaign
 def test_the_icebreaker_doubles_its_clock_where_it_must(tmp_path):
     result = run(
-        "build", "icebreaker", "--source", "ads1299", "--fs", 8000, "--channels", 4, "-o", tmp_path, "--json"
+        "build", "icebreaker", "--source", "ads1299", "--fs", 8000, "--channels", 6, "-o", tmp_path, "--json"
     )
     assert result.summary["clock_mhz"] == 24
     assert "Derived frequency constraint of 24.0 MHz" in (tmp_path / "nextpnr.log").read_text()
