@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import stream, wiring
-from amaranth.lib.memory import Memory, WritePort
+from amaranth.lib.memory import WritePort
 from amaranth.lib.wiring import In, Out
 
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.delay import delayed
+from unhum.hdl.dsp.memories import ram
 from unhum.hdl.io.adc import Adc
 from unhum.hdl.io.dac import resize
 
@@ -65,9 +66,7 @@ class ByteQueue(wiring.Component):
 
 def _ram(m: Module, o: stream.Interface, depth: int) -> tuple[WritePort, Signal]:
     """Gives the port for writing, and the address of the word on `o`."""
-    m.submodules.memory = memory = Memory(
-        shape=len(o.payload), depth=depth, init=[], attrs={"no_rw_check": 1}
-    )
+    m.submodules.memory = memory = ram(len(o.payload), depth)
     # A word is not offered while it is written. Told so, Yosys adds no logic for that case.
     reader = memory.read_port(domain="comb")
     m.d.comb += o.payload.eq(delayed(m, reader.data, "oldest"))

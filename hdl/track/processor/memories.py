@@ -21,13 +21,8 @@ class Memories:
     def __init__(
         self, m: Module, program: Program, channels: int, bases: data.View, datapath: Datapath
     ) -> None:
-        self._m, self._program, self._channels, self._bases, self._datapath = (
-            m,
-            program,
-            channels,
-            bases,
-            datapath,
-        )
+        self._m, self._program, self._datapath = m, program, datapath
+        self._channels, self._bases = channels, bases
         now, result = datapath.instruction, datapath.result
         a = self._joint("a", None, now.a, result)
         b = self._joint("b", Place.TABLE, now.b, Cat(result[:B_BITS], result[-1]))
@@ -39,12 +34,8 @@ class Memories:
 
     def _joint(self, port: str, bank: Place | None, field: Value, word: Value) -> Value:
         """The shared words, the operand's constants, and then the bank."""
-        m, program, datapath, constants = (
-            self._m,
-            self._program,
-            self._datapath,
-            self._program.constants[port],
-        )
+        m, program, datapath = self._m, self._program, self._datapath
+        constants = program.constants[port]
         writes, to, shared = datapath.writes(Place.SHARED), datapath.offset, program.sizes[Place.SHARED]
         depth = shared + len(constants)
         if bank is not None:
