@@ -6,18 +6,16 @@ from __future__ import annotations
 import bisect
 import dataclasses
 import math
-import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from amaranth.back import rtlil
 from amaranth.lib import wiring
 
 from unhum.boards.top import Top
+from unhum.hdl.verilog.netlist import memories_of
 from unhum.model.base import Parameters
 
 _USUAL_LEAST = 3  # a faster clock is taken rather than go below this many
-_MEMORY = re.compile(r"((?:  attribute .*\n)*)  memory width (\d+) size (\d+)")
 
 
 class BlockRams(NamedTuple):
@@ -32,8 +30,7 @@ class BlockRams(NamedTuple):
     def needed_by(self, top: wiring.Component) -> int:
         """An estimate, in which each memory is made of blocks of its best shape."""
         used = 0
-        for attributes, *size in _MEMORY.findall(rtlil.convert(top, emit_src=False)):
-            width, depth = map(int, size)
+        for width, depth, attributes in memories_of(top):
             is_elsewhere = "ram_style" in attributes or ("single_port" in attributes and self.has_large_ram)
             if width * depth > self.in_logic_bits and not is_elsewhere:
                 used += min(math.ceil(width / wide) * math.ceil(depth / deep) for wide, deep in self.shapes)

@@ -1,8 +1,8 @@
-"""From Amaranth's netlist to a `Circuit`. That netlist is private to Amaranth; only this file reads it."""
+"""From Amaranth's netlist to a `Circuit`. Only this file reads what is private to Amaranth."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
@@ -16,9 +16,9 @@ from unhum.hdl.verilog.logic import Logic
 _KNOWN_SERIES = "0.5."  # its successor has no `Matches` or `PriorityMatch`
 
 
-def lower(component: wiring.Component) -> Circuit:
+def _check_amaranth(component: wiring.Component) -> None:
     try:
-        from amaranth.hdl._ir import PortDirection, build_netlist
+        from amaranth.hdl._ir import PortDirection, build_netlist  # noqa: F401
         from amaranth.hdl._nir import Matches, PriorityMatch  # noqa: F401
     except ImportError:
         is_known = False
@@ -30,6 +30,22 @@ def lower(component: wiring.Component) -> Circuit:
             f"Amaranth {amaranth.__version__} has a netlist from which unhum cannot write Verilog: "
             f"install 'amaranth=={_KNOWN_SERIES}*'"
         )
+
+
+def memories_of(component: wiring.Component) -> Iterator[tuple[int, int, Mapping[str, object]]]:
+    """The width, depth and attributes of each. It makes no netlist, which is slow for a large RAM."""
+    _check_amaranth(component)
+    fragments = [amaranth.Fragment.get(component, None)]
+    for fragment in fragments:
+        fragments += [inner for inner, *_ in fragment.subfragments]
+        if isinstance(fragment, amaranth.hdl.MemoryInstance):
+            yield amaranth.Shape.cast(fragment._data.shape).width, fragment._data.depth, fragment._attrs
+
+
+def lower(component: wiring.Component) -> Circuit:
+    _check_amaranth(component)
+    from amaranth.hdl._ir import PortDirection, build_netlist
+
     directions = {wiring.In: PortDirection.Input, wiring.Out: PortDirection.Output}
     ports = {
         "__".join(map(str, path)): (amaranth.Value.cast(value), directions[member.flow])
