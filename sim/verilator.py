@@ -29,6 +29,8 @@ _VERILATOR_FLAGS = [
     *("--x-assign", "fast", "--no-assert", "--timescale", "1ns/1ns", "-Wno-fatal", "-Wno-lint", "-Wno-style"),
 ]
 
+_verilog_of = functools.lru_cache(maxsize=1)(to_verilog)  # a check opens many simulations of one design
+
 
 class Simulation:
     """What a driver's `sim_open` makes. An `int` goes to C++ as an int64_t, and a `float` as a double."""
@@ -96,7 +98,7 @@ def build(
 ) -> Path:
     """The linked file, named `top`. `runtime` names further sources from Verilator's include folder."""
     root = _root()
-    verilog = design if isinstance(design, str) else to_verilog(design)
+    verilog = design if isinstance(design, str) else _verilog_of(design)
     files = {**headers, "driver.cpp": driver.read_text(), "top.v": verilog}
     flags = [*_VERILATOR_FLAGS, *verilator_flags]
 
