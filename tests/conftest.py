@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -8,6 +9,8 @@ RECORDINGS = ROOT.parent / "shared" / "recordings"
 
 # The workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A netlist is millions of objects, and at its usual pace the collector takes an eighth of a worker's time.
+gc.set_threshold(200_000, 20, 20)
 # Lab Streaming Layer would look for streams by multicast and broadcast.
 os.environ["LSLAPICFG"] = str(ROOT / "tests" / "support" / "lsl_api.cfg")
 

@@ -26,11 +26,11 @@ def suggestions(line, folder):
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
-        (f"icebreaker {COMB} --source ads1299 --fs 16000", "--fs 4000"),
         (f"icebreaker {COMB} --clock 1 --baud 1000000", "--clock 4"),
         *(
             pytest.param(*case, marks=SLOW)
             for case in [
+                (f"icebreaker {COMB} --source ads1299 --fs 16000", "--fs 4000"),
                 (f"icebreaker {COMB} --source ads1299 --fs 300", "--fs 250"),
                 ("icebreaker --source ads1299 --fs 16000", "--channels 1"),
                 ("ulx3s --source ads1299 --fs 4000 --set harmonics=60", "--set harmonics="),

@@ -39,7 +39,7 @@ def spoil(path, index):
 
 def test_the_testbench_passes_under_verilator_without_warnings_but_not_without_vectors(tmp_path):
     export(tmp_path, "apalms", "--name", "top", "--channels", "2")
-    done = run_testbench(tmp_path, "-CFLAGS", "-O0")
+    done = run_testbench(tmp_path, "-O0")
     assert "PASS" in done.stdout
     # Verilator only warns of a missing file, and zeros in give zeros out.
     (tmp_path / "elsewhere").mkdir()

@@ -103,11 +103,11 @@ def test_the_fifo_is_for_the_clock_that_is_given(clock, needs_fifo, tmp_path):
 )
 def test_the_figures_hold_whatever_the_hum_does(options):
     p = TrackParameters(width=16, **options)
-    said, t = measure_timing(Track(p)), np.arange(30 * options["fs"]) / p.fs
+    said, t = measure_timing(core := Track(p)), np.arange(30 * options["fs"]) / p.fs
     noise = np.random.default_rng(0).normal(0, 300, (p.channels, len(t)))
     for hz in (0, 64, np.where(t // 3 % 2, 50, 60), np.where(t // 0.2 % 2, 50, 60)):
         x = np.rint(8000 * np.sin(2 * np.pi * hz * t) + noise).astype(np.int64)
-        taken_at = RtlEngine(Track(p)).times_taken(x)
+        taken_at = RtlEngine(core).times_taken(x)
         assert np.diff(taken_at).max() - 1 <= said.longest_stall
         assert queue(taken_at, p.channels, said.least_clock_mhz * 1e6 / p.fs)[0] <= said.fifo_depth
 

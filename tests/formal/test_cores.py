@@ -33,7 +33,7 @@ CORES = {
     "kalman-fir": {"fs": 250, "bandwidth": 25},
 }
 PLAIN = [name for name in CORES if name != "track"]
-QUICK = ["comb", "clms", "apalms", "notch"]
+QUICK = ["comb", "clms"]
 EACH = [*QUICK, *campaign(*(it for it in PLAIN if it not in QUICK))]
 
 ABSTRACT = [*ANY_PRODUCT, *ANY_STATE, "cutpoint w:*datapath.result w:*branches"]  # the last two are track's

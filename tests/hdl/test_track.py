@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import unhum
+from tests.support import campaign
 from tests.support.cores import assert_core_equals_model
 from unhum._bench import situations
 from unhum.hdl.track import Track
@@ -16,15 +17,17 @@ from unhum.sim.engine import measure_clocks_per_sample
     "options",
     [
         {"fs": 500, "channels": 3},
-        {"fs": 250, "mains": 60, "width": 16},
         {"fs": 125, "width": 8, "channels": 2},
         {"fs": 48_000, "mains": 50, "harmonics": 1, "width": 12},
         {"fs": 1000, "mains": 60, "harmonics": 15, "channels": 2},
         {"fs": 360, "mains": 16.7, "harmonics": (1, 3, 7)},
-        {"fs": 160, "channels": 32},
-        {"fs": 5000, "width": 24},
-        pytest.param({"fs": 160, "channels": 256}, marks=pytest.mark.campaign),
-        pytest.param({"fs": 48_000, "width": 24, "channels": 2}, marks=pytest.mark.campaign),
+        *campaign(
+            {"fs": 250, "mains": 60, "width": 16},
+            {"fs": 160, "channels": 32},
+            {"fs": 160, "channels": 256},
+            {"fs": 5000, "width": 24},
+            {"fs": 48_000, "width": 24, "channels": 2},
+        ),
     ],
     ids=str,
 )
@@ -40,7 +43,12 @@ def test_core_equals_model_on_a_recording(recordings, name):
 
 
 @pytest.mark.parametrize(
-    "make", [situations.many_harmonics, situations.impedance_test, situations.on_and_off, situations.moving]
+    "make",
+    [
+        situations.impedance_test,
+        situations.on_and_off,
+        *campaign(situations.many_harmonics, situations.moving),
+    ],
 )
 def test_core_equals_model_where_each_mechanism_is_at_work(make):
     case = make(np.random.default_rng(0))

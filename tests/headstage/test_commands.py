@@ -14,6 +14,8 @@ from unhum._filters import FILTERS
 from unhum._recordings.survey import load_signals
 from unhum.boards import flow
 
+STEP_UV = 4.5e6 / 12 / (2**23 - 1)
+
 
 def test_the_virtual_board_plays_a_recording_to_stream(tmp_path):
     x = noise(16, 10, 3000)
@@ -50,13 +52,11 @@ class Spoiling:
 @pytest.mark.parametrize(
     ("settings", "name", "microvolts"),
     [
-        ({"source": "ads1299", "gain": 12}, "a.bdf", 4.5e6 / 12 / (2**23 - 1)),
-        (
-            {"source": "ads1299", "gain": 12, "protocol": "unhum", "baud": 115_200},
-            "a.dat",
-            4.5e6 / 12 / (2**23 - 1),
+        ({"source": "ads1299", "gain": 12}, "a.bdf", STEP_UV),
+        *campaign(
+            ({"source": "ads1299", "gain": 12, "protocol": "unhum", "baud": 115_200}, "a.dat", STEP_UV),
+            ({"source": "mcp3208"}, "a.npz", 1),
         ),
-        *campaign(({"source": "mcp3208"}, "a.npz", 1)),
     ],
 )
 def test_a_serial_board_is_recorded_whole_but_for_a_damaged_frame(tmp_path, settings, name, microvolts):

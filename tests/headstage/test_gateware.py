@@ -112,9 +112,8 @@ def worst_latencies(traffic, got):
     ("source", "channels", "fs"),
     [
         ("rhd2164", 64, 30000),
-        ("rhd2164", 33, 20000),
         ("rhd2132", 32, 30000),
-        *campaign(("rhd2132", 1, 25000)),
+        *campaign(("rhd2164", 33, 20000), ("rhd2132", 1, 25000)),
         *(
             pytest.param(source, channels, fs, marks=pytest.mark.campaign)
             for source, channels in [("rhd2164", 64), ("rhd2164", 32), ("rhd2132", 31), ("rhd2132", 2)]

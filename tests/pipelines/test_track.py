@@ -21,6 +21,7 @@ from unhum.sim.engine import RtlEngine
 from unhum.sim.verification.compare import compare
 
 SLOW = pytest.mark.campaign
+SHARED_BUILD = {"fs": 2000, "channels": 3, "harmonics": 4, "hold": True}  # with tests/sim/test_controls.py
 
 
 def make(**options):
@@ -44,11 +45,12 @@ def assert_keeps_its_pace(core, engine, seconds):
 @pytest.mark.parametrize(
     "options",
     [
-        {"fs": 2000, "channels": 3, "harmonics": 4},
+        SHARED_BUILD,
         *(
             pytest.param(it, marks=SLOW)
             for it in [
                 *({"fs": 2000, "channels": channels, "harmonics": 3} for channels in (1, 2, 67, 1024)),
+                {"fs": 2000, "channels": 3, "harmonics": 4},
                 {"fs": 500, "channels": 2, "width": 24},
                 {"fs": 5000, "channels": 2, "harmonics": 62},  # two lanes, of which one is short
                 {"fs": 125, "channels": 1024, "width": 8},

@@ -9,6 +9,8 @@ from amaranth import Module
 from amaranth.lib import wiring
 
 import unhum
+from tests.pipelines.test_track import SHARED_BUILD
+from tests.support import campaign
 from tests.support.commands import run
 from tests.support.cores import Impostor, bench_steps
 from unhum.hdl.track import Track
@@ -32,13 +34,21 @@ def hummy(fs, seconds, channels, hz=50.1):
     return signal, signal + np.rint(hum).astype(np.int64)
 
 
-@pytest.mark.parametrize("engine", ["compact", "pipelined", "c"])
-def test_bypass_and_hold_belong_to_their_word(engine):
-    p, (_, x) = dataclasses.replace(P, pipelined=engine == "pipelined"), hummy(400, 3, 3)
+@pytest.mark.parametrize(
+    ("engine", "p"),
+    [
+        ("rtl", P),
+        ("c", P),
+        ("rtl", TrackParameters(width=16, pipelined=True, **SHARED_BUILD)),
+        *campaign(("rtl", dataclasses.replace(P, pipelined=True))),
+    ],
+)
+def test_bypass_and_hold_belong_to_their_word(engine, p):
+    _, x = hummy(p.fs, 3, 3)
     bypass, hold = np.random.default_rng(0).random((2, *x.shape)) < 0.3
     it = CEngine(p) if engine == "c" else RtlEngine(Track(p), stalls=0.3)
     it.controls.update(bypass=bypass, hold=hold)
-    y = unhum.clean(x, 400, width=16, harmonics=3, rates=p.rates, pipelined=p.pipelined, hold=hold)
+    y = unhum.clean(x, p.fs, width=16, harmonics=p.harmonics, rates=p.rates, pipelined=p.pipelined, hold=hold)
     assert np.array_equal(it.process(x), np.where(bypass, x, y)) and np.mean(x != y) > 0.5
 
 

@@ -10,8 +10,8 @@ from amaranth.lib import wiring
 from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.memory import Memory
 
+from tests.export.clocked import run_clocked
 from tests.support.cores import Impostor
-from tests.support.exports import run_testbench
 from unhum._cli import main
 from unhum._filters import FILTERS, Filter
 from unhum.hdl.dsp.channels import take_turns
@@ -108,6 +108,6 @@ def test_both_checks_fail(name, fs, width, channels, impostor, monkeypatch, tmp_
     )
     assert np.mean(given != expected) >= 0.2
     assert sum(path.stat().st_size for path in tmp_path.glob("*.hex")) < 50e6
-    done = run_testbench(tmp_path)
+    done = run_clocked(tmp_path)
     assert done.returncode and "PASS" not in done.stdout
     assert int(re.search(r"FAIL: a wrong result.* at sample (\d+)", done.stdout)[1]) >= first
