@@ -44,8 +44,8 @@ RARE = "a true fault, but so small that it seldom tips a rounding"
 SURVIVORS = {
     "comb": {"inv B[2] of $385": "every read and write moves by half the ring"},
     "track": {
-        "const0 A[0] of sequencer.$procmux$63": "that input is never chosen",
-        "const1 A[0] of datapath.\\multiplier.$20": "that term is zero either way",
+        "const1 Y[0] of $57": "the RAM also reads while it is written, and nothing uses that word",
+        "const1 Y[1] of sequencer.$139": "a true fault, for hdl/test_track.py: two sums outlive a reset",
     },
     "clms": {
         "cnot0 Q[20] of multiplier.$68 by bit 37": UNREAD,
@@ -71,7 +71,6 @@ SURVIVORS = {
         "const0 B[3] of $362": SAME_CONSTANT,
         "const1 Q[2] of $auto$ff.cc:337:slice$167": "it only slows the core, which other tests count",
     },
-    "track, pipelined": {"const1 B[0] of $1491": "that asks whether an unsigned number is at least zero"},
     "apalms, pipelined": {"cnot0 Q[6] of $1402 by bit 13": UNREAD},
 }
 
