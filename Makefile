@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n auto --dist worksteal
+# Without its bytecode, each process that a test starts would compile unhum again.
+unexport PYTHONDONTWRITEBYTECODE
 # What fits in a minute on two cores. No synthesis, proofs, cocotb or AVR tools.
 QUICK_TESTS := tests/model tests/released \
 	$(patsubst %,tests/hdl/test_%.py,comb dataflow notch random) \

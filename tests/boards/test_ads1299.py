@@ -103,6 +103,7 @@ def test_a_chip_that_gets_its_power_late_is_not_started_too_soon(there_before, m
         assert to_samples(first[2:26], 3) == list(X[:, 0]) and not board.pins.fault_led, moment
 
 
+@SLOW
 def test_at_4_khz_it_uses_our_framing_with_the_chosen_inputs_and_the_fpgas_clock():
     x, settings = noise(24, 6, 500), dict(source="ads1299", gain=6, reference="srb1", adc_clock="fpga")
     board = make_board(stand_in(4000, 16, 6), 9e6, x, **settings)

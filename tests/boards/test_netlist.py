@@ -6,6 +6,9 @@ from tests.support.cores import VARIANTS, assert_core_equals_model
 from tests.support.netlist import ice40_netlist
 from unhum._filters import find_filter
 
+# `make test` has the netlist of an export, and in test_build.py that of a bitstream.
+pytestmark = pytest.mark.campaign
+
 SETTINGS = {
     "track": {"channels": 2},
     "comb": {"mains": 60, "channels": 2, "width": 16},
@@ -17,13 +20,7 @@ SETTINGS = {
 }
 
 
-QUICK = ["apalms"]  # the tests of the export have a netlist of `track`, and test_build.py one of `comb`
-
-
-@pytest.mark.parametrize(
-    "name",
-    [it if it in QUICK else pytest.param(it, marks=pytest.mark.campaign) for it in [*SETTINGS, *VARIANTS]],
-)
+@pytest.mark.parametrize("name", [*SETTINGS, *VARIANTS])
 def test_netlist_equals_model(name, tmp_path):
     row = find_filter(name)
     options = {"fs": 250 if row.module != "bands" else row.usual_fs, **SETTINGS.get(name, {})}
@@ -33,7 +30,6 @@ def test_netlist_equals_model(name, tmp_path):
     assert_core_equals_model(name, verilog=verilog, **options)
 
 
-@pytest.mark.campaign
 @pytest.mark.parametrize(
     ("name", "options"),
     [

@@ -76,6 +76,7 @@ def position_of(part, whole):
     return starts[0]
 
 
+@pytest.mark.campaign
 def test_brainflow_receives_the_golden_models_values_with_frequency_and_lock(tmp_path):
     x = hummy_counts(250, 8, 60)
     np.savez(tmp_path / "in.npz", x=x, fs=250)

@@ -63,8 +63,7 @@ def test_core_equals_model_on_a_recording(recordings, name):
     "make",
     [
         situations.impedance_test,
-        situations.on_and_off,
-        *campaign(situations.many_harmonics, situations.moving),
+        *campaign(situations.on_and_off, situations.many_harmonics, situations.moving),
     ],
 )
 def test_core_equals_model_where_each_mechanism_is_at_work(make):

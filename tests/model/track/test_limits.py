@@ -85,7 +85,7 @@ def test_an_offset_changes_nothing():
     assert np.array_equal(unhum.clean(x + offset, FS) - offset, unhum.clean(x, FS))
 
 
-@pytest.mark.parametrize("was_locked", [False, True])
+@pytest.mark.parametrize("was_locked", [True, pytest.param(False, marks=pytest.mark.campaign)])
 def test_it_locks_after_a_day_of_flat_input(was_locked):
     scene, model = Scene(2, 4), TrackModel(TrackParameters(fs=FS))
     if was_locked:
