@@ -141,7 +141,7 @@ def draw_streams(folder: Path) -> None:
 
 def draw_report(folder: Path, scratch: Path) -> None:
     hum = _synthetic.hum(500, 60, 50.1, 300, harmonics={2: 0.1, 3: 0.2})
-    noise = 3 * np.random.default_rng(0).standard_normal(len(hum))
+    noise = 3 * np.random.default_rng(1).standard_normal(len(hum))  # the ECG has the seed 0
     source, page = scratch / "ecg.npz", scratch / "report.html"
     np.savez(source, x=_synthetic.ecg(500, 60) + hum + noise, fs=500, channels=["Lead II"], unit="uV")
     if main(["clean", str(source), "-o", str(scratch / "clean.edf"), "--report", str(page)]):
