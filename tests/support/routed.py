@@ -131,6 +131,8 @@ def gowin_ram(cell):
         for n, row in enumerate(rows)
         for at in range(32)
     )
+    if cell.kind.startswith("SP") and cell.number("BIT_WIDTH") == 36:
+        return gowin_ram_in_halves(cell, contents)
     sides = (
         [("", "BIT_WIDTH")] if cell.kind.startswith("SP") else [("A", "BIT_WIDTH_0"), ("B", "BIT_WIDTH_1")]
     )
@@ -150,6 +152,16 @@ def gowin_ram(cell):
         )
         drivers += cell.drive(f"DO{it}" if is_dual else "DO", 36, f"{cell.name}_{n}") * (is_dual or it != "A")
     return block_ram(cell.name, contents, ports) + drivers
+
+
+def gowin_ram_in_halves(cell, contents):
+    """nextpnr makes a single port of 36 bits from two of 18, each with its own address and byte enables."""
+    data, ports = [cell.net(f"DI{at}") for at in range(36)], []
+    for it, half in [("", data[:18]), ("B", data[18:])]:
+        controls = (cell.net(f"{name}{it}") for name in ("CLK", "CE", "WRE"))
+        ports.append((18, *controls, cell.bus(f"AD{it}", 14), "{" + ", ".join(reversed(half)) + "}"))
+    word = f"wire [35:0] {cell.name}_word = {{{cell.name}_1[17:0], {cell.name}_0[17:0]}};\n"
+    return block_ram(cell.name, contents, ports) + word + cell.drive("DO", 36, f"{cell.name}_word")
 
 
 def multiplier(cell, width, signs, product):
