@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 import unhum
+from tools.track_tuning.mechanisms import MECHANISMS
 from unhum._bench.cases.harms import HARMS, eeg, times
 from unhum._bench.draws import draw
 from unhum._bench.harm import trials
@@ -12,6 +13,7 @@ from unhum._bench.scenes import TAU, Scene
 from unhum.model.track import TrackModel, TrackParameters
 from unhum.model.track.design import Design
 from unhum.model.track.formats import OCTAVE
+from unhum.model.track.tuning import TUNING
 
 
 @pytest.mark.parametrize("harm", HARMS, ids=lambda it: it.__name__)
@@ -34,6 +36,16 @@ def test_it_subtracts_at_most_five_times_the_established_hum(seed, pipelined):
         now = to_counts * (2 ** (model._state.weights["established"] / OCTAVE / 2)).sum(axis=1)
         assert (taken <= 5 * np.maximum(before, now) + 1).all()
         before = now
+
+
+def test_only_the_established_hum_stops_a_burst_that_climbs_by_jumps():
+    """It is in step with 1,000 counts of hum, and each of its three stairs could be a jump of that."""
+    p, t = TrackParameters(fs=1000), times(1000, 9)
+    stairs = np.clip((t - 8) // 0.15 + 1, 0, 3) * (t < 8.45)
+    x = 1000 * 2.5**stairs * np.sin(TAU * 50 * t) + np.random.default_rng(0).normal(0, 10, len(t))
+    x, without = np.rint([x]).astype(np.int64), TUNING._replace(**MECHANISMS["established hum"])
+    taken, unbounded = (abs(x - TrackModel(p, it).process(x)).max() for it in (TUNING, without))
+    assert taken < 5000 < unbounded
 
 
 def test_a_strong_tone_that_comes_on_beside_faint_hum_makes_no_spike():

@@ -79,9 +79,11 @@ def test_a_filter_that_never_locks_costs_more_with_no_recordings(capsys, monkeyp
 
 @pytest.mark.campaign
 def test_each_mechanism_changes_a_cost():
+    """But for the bound, which acts only on rare bursts. The search leaves it alone; test_harm.py has one."""
     (batch,) = trials.batches([100], None)
     present = batch(TUNING)
-    assert [name for name, it in MECHANISMS.items() if batch(TUNING._replace(**it)) == present] == []
+    idle = {name for name, it in MECHANISMS.items() if batch(TUNING._replace(**it)) == present}
+    assert idle <= {"established hum"}
 
 
 @pytest.mark.parametrize(
