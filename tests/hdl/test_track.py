@@ -35,21 +35,16 @@ def test_core_equals_model(options):
     assert_core_equals_model("track", **options)
 
 
-def forgets_at_a_reset(engine):
+def test_a_reset_leaves_nothing_of_any_harmonic():
     """With hum on every harmonic, for long enough that the aliases are cancelled too."""
-    p, rng = engine.parameters, np.random.default_rng(0)
+    p, rng = TrackParameters(fs=500, channels=3), np.random.default_rng(0)
+    engine = RtlEngine(Track(p))
     angle = 2 * np.pi * 50.3 * np.arange(round(3.01 * p.fs)) / p.fs
     for level in (p.full_scale / 16, p.full_scale / 1000):
         hum = sum(np.cos(order * angle + rng.uniform(0, 6, (p.channels, 1))) for order in p.orders)
         x = np.rint(level * (hum + rng.normal(0, 0.01, hum.shape))).astype(np.int64)
         engine.reset()
-        if not np.array_equal(engine.process(x), TrackModel(p).process(x)):
-            return False
-    return True
-
-
-def test_a_reset_leaves_nothing_of_any_harmonic():
-    assert forgets_at_a_reset(RtlEngine(Track(TrackParameters(fs=500, channels=3))))
+        assert np.array_equal(engine.process(x), TrackModel(p).process(x)), level
 
 
 @pytest.mark.parametrize("name", ["ecg50_porr_1000", "eeg60_openbci_250"])
