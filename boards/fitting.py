@@ -29,10 +29,9 @@ class BlockRams(NamedTuple):
 
     def needed_by(self, top: wiring.Component) -> int:
         """An estimate, in which each memory is made of blocks of its best shape."""
-        used = 0
+        used, elsewhere = 0, {"ram_style", "unclocked", *["single_port"] * self.has_large_ram}
         for width, depth, attributes in memories_of(top):
-            is_elsewhere = "ram_style" in attributes or ("single_port" in attributes and self.has_large_ram)
-            if width * depth > self.in_logic_bits and not is_elsewhere:
+            if width * depth > self.in_logic_bits and elsewhere.isdisjoint(attributes):
                 used += min(math.ceil(width / wide) * math.ceil(depth / deep) for wide, deep in self.shapes)
         return used
 

@@ -24,7 +24,10 @@ _IN_LOGIC = 64  # words. Yosys makes logic of a ROM that has fewer
 
 
 def ram(shape: ShapeLike, depth: int, *, in_logic: bool = False) -> Memory:
-    """No word of it is read in the clock that writes it. `in_logic` keeps it out of the block RAM."""
+    """No word of it is read in the clock that writes it.
+
+    `in_logic` keeps it out of the block RAM. `synth_ice40` refuses that, so no small core may ask.
+    """
     style = {"ram_style": "distributed"} if in_logic else {}
     return Memory(shape=shape, depth=depth, init=[], attrs={"no_rw_check": 1, **style})
 

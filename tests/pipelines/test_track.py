@@ -15,6 +15,7 @@ from unhum.boards.flow import block_rams
 from unhum.hdl.dataflow.wire import bounds_of
 from unhum.hdl.track import Track
 from unhum.hdl.track.pipeline.learner import layouts
+from unhum.hdl.verilog.netlist import memories_of
 from unhum.model.track import TrackModel, TrackParameters, pace, state
 from unhum.model.track.design import Clock
 from unhum.sim.engine import RtlEngine
@@ -53,7 +54,7 @@ def assert_keeps_its_pace(core, engine, seconds):
                 *({"fs": 2000, "channels": channels, "harmonics": 3} for channels in (1, 2, 67, 1024)),
                 {"fs": 2000, "channels": 3, "harmonics": 4},
                 {"fs": 500, "channels": 2, "width": 24},
-                {"fs": 5000, "channels": 2, "harmonics": 62},  # two lanes, of which one is short
+                {"fs": 12_000, "channels": 2, "harmonics": 62},  # two lanes, of which one is short
                 {"fs": 125, "channels": 1024, "width": 8},
                 {"fs": 1000, "channels": 256, "mains": 60},
                 {"fs": 360, "mains": 16.7, "harmonics": (1, 3, 7)},
@@ -133,3 +134,9 @@ def test_each_word_of_a_weight_fits_its_place_in_the_row(fs, width):
         for name, field in layouts(p, state.Sums, state.Weight)[1]:
             low, high = bounds_of(field.shape)
             assert low <= model._state.weights[name].min() <= model._state.weights[name].max() <= high, name
+
+
+@pytest.mark.parametrize(("channels", "is_marked"), [(2, False), (32, True)])
+def test_only_a_core_that_no_ice40_holds_asks_for_the_ram_that_an_ice40_lacks(channels, is_marked):
+    core = make(fs=30_000, channels=channels)
+    assert any("ram_style" in attributes for *_, attributes in memories_of(core)) == is_marked

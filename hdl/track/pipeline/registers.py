@@ -13,10 +13,10 @@ from operator import or_
 
 from amaranth import Array, Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
+from amaranth.lib.memory import Memory
 
 from unhum.hdl.dsp.channels import take_turns
 from unhum.hdl.dsp.delay import delayed
-from unhum.hdl.dsp.memories import ram
 from unhum.hdl.track.pipeline.mailbox import Slot
 from unhum.hdl.track.processor.assembler import Program
 from unhum.hdl.track.processor.datapath import Datapath
@@ -73,7 +73,9 @@ class Registers:
     def connect(self) -> None:
         m, program, datapath = self._m, self._program, self._datapath
         shared, word = program.sizes[Place.SHARED], signed(len(datapath.result))
-        m.submodules.shared = memory = ram(word, shared, in_logic=True)
+        # No block RAM can be read without a clock, so synthesis needs no telling where this goes.
+        attributes = {"no_rw_check": 1, "unclocked": 1}
+        m.submodules.shared = memory = Memory(shape=word, depth=shared, init=[], attrs=attributes)
         writer = memory.write_port()
         m.d.comb += [
             writer.en.eq(delayed(m, datapath.writes(Place.SHARED), "writes_shared")),
