@@ -3,6 +3,8 @@
 import re
 
 import pytest
+from amaranth import Assert, Module
+from amaranth.lib import wiring
 from amaranth.sim import Simulator
 
 from tests.formal.properties import (
@@ -136,6 +138,22 @@ def test_a_core_that_mixes_channels_fails_that_proof(tmp_path):
 def test_track_works_on_each_sample_in_its_own_channel(tmp_path):
     any_program = [*ABSTRACT, "cutpoint t:$mem_v2"]
     prove(TrackServesTheRightChannel(make("track", 3)), tmp_path, engine="abc pdr", script=any_program)
+
+
+class FailsInItsFortiethClock(wiring.Component):
+    clock: wiring.Out(8)
+
+    def elaborate(self, platform):
+        m = Module()
+        m.d.sync += self.clock.eq(self.clock + 1)
+        m.d.comb += Assert(self.clock != 39)
+        return m
+
+
+def test_a_bounded_proof_reaches_its_last_clock(tmp_path):
+    prove_for(39, FailsInItsFortiethClock(), tmp_path)
+    with pytest.raises(AssertionError, match="bmc: FAIL"):
+        prove_for(40, FailsInItsFortiethClock(), tmp_path)
 
 
 def test_saturation_and_rounding(tmp_path):
