@@ -2,7 +2,7 @@
 
 Only a wrong value or a broken handshake is a catch. A fault that survives must be listed in `SURVIVORS`, with
 the reason why it does not show. It then meets a hundred times as many random samples, which show it only if
-it is `RARE`.
+it is `RARE` or `STALE`.
 """
 
 import re
@@ -41,11 +41,12 @@ SAME_CONSTANT = "that bit of the constant has this value already"
 DECIDED = "whenever the bit is inverted, the other bit decides the result"
 UNREAD = "nothing reads that bit of the product"
 RARE = "a true fault, but so small that it seldom tips a rounding"
+STALE = "a true fault, which hdl/test_track.py catches: two sums outlive a reset"
 SURVIVORS = {
     "comb": {"inv B[2] of $385": "every read and write moves by half the ring"},
     "track": {
         "const1 Y[0] of $57": "the RAM also reads while it is written, and nothing uses that word",
-        "const1 Y[1] of sequencer.$139": "a true fault, for hdl/test_track.py: two sums outlive a reset",
+        "const1 Y[1] of sequencer.$139": STALE,
     },
     "clms": {
         "cnot0 Q[20] of multiplier.$68 by bit 37": UNREAD,
@@ -120,4 +121,4 @@ def test_the_bench_catches_every_fault_but_the_listed_ones(name, tmp_path):
     samples = 10 * sum(step.samples.size for step in mutants.steps)
     for title, fault in survivors.items():
         shows = any(mutants.at_length(fault, samples=samples, seed=seed).mismatch for seed in range(10))
-        assert shows == (SURVIVORS[name][title] == RARE), title
+        assert shows == (SURVIVORS[name][title] in (RARE, STALE)), title
