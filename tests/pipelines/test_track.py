@@ -40,7 +40,7 @@ def assert_keeps_its_pace(core, engine, seconds):
     engine.stalls, start, model = 0, engine.clocks, TrackModel(p)
     first_frame = engine.process(x[:, :1])
     # The three clocks in which the rate's constants arrive after a reset are no wait for the learning.
-    assert engine.longest_wait <= max(3, pace.clocks_for_tones(p) - 1)
+    assert engine.longest_wait <= max(3, core.longest_stall - 1)
     engine.longest_wait = 0
     assert np.array_equal(np.hstack([first_frame, engine.process(x[:, 1:])]), model.process(x))
     assert engine.status()["locked"].all()
