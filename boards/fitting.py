@@ -29,7 +29,10 @@ class BlockRams(NamedTuple):
 
     def needed_by(self, top: wiring.Component) -> int:
         """An estimate, in which each memory is made of blocks of its best shape."""
-        used, elsewhere = 0, {"ram_style", "unclocked", *["single_port"] * self.has_large_ram}
+        elsewhere = {"ram_style", "unclocked"}  # the marks of memories that take no block
+        if self.has_large_ram:
+            elsewhere.add("single_port")
+        used = 0
         for width, depth, attributes in memories_of(top):
             if width * depth > self.in_logic_bits and elsewhere.isdisjoint(attributes):
                 used += min(math.ceil(width / wide) * math.ceil(depth / deep) for wide, deep in self.shapes)
